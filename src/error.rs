@@ -32,11 +32,13 @@ pub struct Diagnostic {
     pub locations: Vec<String>,
     /// What to change, a line each.
     pub help: Vec<String>,
+    /// Every place that it applies to, when `locations` only sums them up.
+    pub(crate) all_locations: Vec<String>,
 }
 
 impl Diagnostic {
     pub(crate) fn new(message: impl Into<String>) -> Self {
-        Self { message: message.into(), locations: Vec::new(), help: Vec::new() }
+        Self { message: message.into(), locations: Vec::new(), help: Vec::new(), all_locations: Vec::new() }
     }
 
     pub(crate) fn at(mut self, location: impl Into<String>) -> Self {
@@ -98,13 +100,17 @@ impl Error {
 
     /// Adds a location to the last diagnostic.
     pub(crate) fn at(mut self, location: impl Into<String>) -> Self {
-        self.diagnostics.last_mut().into_iter().zip([location]).for_each(|(d, l)| d.locations.push(l.into()));
+        if let Some(last) = self.diagnostics.last_mut() {
+            last.locations.push(location.into());
+        }
         self
     }
 
     /// Adds a fix to the last diagnostic.
     pub(crate) fn help(mut self, help: impl Into<String>) -> Self {
-        self.diagnostics.last_mut().into_iter().zip([help]).for_each(|(d, h)| d.help.push(h.into()));
+        if let Some(last) = self.diagnostics.last_mut() {
+            last.help.push(help.into());
+        }
         self
     }
 

@@ -2,6 +2,7 @@
 
 pub mod arm;
 pub mod blackfin;
+pub mod decode;
 pub mod h8300;
 pub mod m68k;
 pub mod microblaze;

@@ -1,7 +1,7 @@
 //! A relocation type as a row of data.
 
-use crate::image::Field;
 use crate::image::field::OPAQUE;
+use crate::image::{Field, GotReferenceKind};
 
 /// What a relocation computes. S is the symbol's address, A the addend, P the place, and G the address of the
 /// symbol's slot in the global offset table, whose origin is GOT.
@@ -44,6 +44,18 @@ pub enum Meaning {
     ThreadLocal,
     /// Something that no format of ours can express; a noun phrase that says what.
     Unsupported(&'static str),
+}
+
+impl Meaning {
+    /// The part that such a relocation has in using the GOT, given whether its symbol is the GOT's own.
+    pub fn got_reference(self, names_got: bool) -> Option<GotReferenceKind> {
+        match self {
+            Self::FromGot | Self::SlotFromGot => Some(GotReferenceKind::Offset),
+            Self::GotRelative => Some(GotReferenceKind::Origin),
+            Self::Absolute | Self::Relative if names_got => Some(GotReferenceKind::Origin),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Debug)]

@@ -16,7 +16,7 @@ pub use loader::{Loader, Motion, Role, SegmentRule, Start};
 pub use symbol::{Source, Symbol, SymbolKind, demangle};
 pub use target::{Cpu, Endian, Target};
 
-use crate::error::{Error, Result};
+use crate::error::{Diagnostic, Error, Result};
 
 /// An index in [`Image::sections`]. It counts from 1 inside, so that an optional one keeps a [`Fixup`] small.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -131,6 +131,22 @@ pub struct Got {
     pub in_register: bool,
 }
 
+/// A field that code needs in order to use the global offset table. Most have no fixup, since they never change.
+#[derive(Debug, Clone, Copy)]
+pub struct GotReference {
+    pub place: Place,
+    pub kind: GotReferenceKind,
+    pub origin: Origin,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum GotReferenceKind {
+    /// The distance from the table's origin to a slot or to a symbol. Code adds it to a register.
+    Offset,
+    /// The origin itself, as an address or as a distance from the code. Code puts it in a register.
+    Origin,
+}
+
 pub struct Image<'a> {
     pub target: Target,
     /// The input's `e_flags`, which name the ABI.
@@ -144,9 +160,13 @@ pub struct Image<'a> {
     /// The offset is odd for Thumb code.
     pub entry: Option<Place>,
     pub got: Option<Got>,
+    /// In no particular order.
+    pub got_references: Vec<GotReference>,
     /// The names of undefined symbols.
     pub imports: Vec<Cow<'a, [u8]>>,
     pub source: Box<dyn Source + 'a>,
+    /// What the passes so far have found that the image's user should know.
+    pub warnings: Vec<Diagnostic>,
 }
 
 impl<'a> Image<'a> {
@@ -161,8 +181,10 @@ impl<'a> Image<'a> {
             mobility: Mobility::Free,
             entry: None,
             got: None,
+            got_references: Vec::new(),
             imports: Vec::new(),
             source: Box::new(Vec::new()),
+            warnings: Vec::new(),
         }
     }
 

@@ -52,6 +52,11 @@ pub trait Source {
         false
     }
 
+    /// The object or archive member that supplied the bytes at `place`, or failing that their source file.
+    fn file(&self, _place: Place) -> Option<String> {
+        None
+    }
+
     /// `file:line` of the code at `place`, if there is debug information.
     fn line(&self, _place: Place) -> Option<String> {
         None

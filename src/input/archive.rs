@@ -25,6 +25,18 @@ impl File {
         Self { path, members: (0..count).map(|_| OnceLock::new()).collect(), contents }
     }
 
+    /// Its own path, and those of the files that it names if it is a thin archive.
+    pub fn paths(&self) -> Vec<PathBuf> {
+        let mut paths = vec![self.path.clone()];
+        if let Some(archive) = ArchiveFile::parse(&*self.contents).ok().filter(ArchiveFile::is_thin) {
+            let folder = self.path.parent().unwrap_or(Path::new(""));
+            for member in archive.members().map_while(Result::ok) {
+                paths.push(folder.join(super::os_string(member.name().to_vec())));
+            }
+        }
+        paths
+    }
+
     pub fn is_archive(&self) -> bool {
         self.contents.starts_with(b"!<arch>\n") || self.contents.starts_with(b"!<thin>\n")
     }

@@ -1,5 +1,6 @@
 //! Input files: mapping them, reading ELF, and turning a linked ELF into an image.
 
+pub mod abi;
 pub mod archive;
 pub mod elf;
 pub mod expansion;

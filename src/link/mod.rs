@@ -18,6 +18,7 @@
 mod arm;
 mod chunk;
 mod collect;
+mod compatibility;
 mod debug;
 mod eh_frame;
 mod fold;
@@ -46,7 +47,7 @@ use self::resolve::Object;
 use self::sections::Output;
 use self::symbol::{Global, Ref};
 use crate::arch::Arch;
-use crate::error::Result;
+use crate::error::{Diagnostic, Result};
 use crate::image::{Cpu, Loader, Segment, Target};
 use crate::input::archive::File;
 
@@ -81,6 +82,7 @@ pub struct Link<'a> {
     entry: Option<Ref>,
     got: Option<ChunkId>,
     imports: Vec<&'a [u8]>,
+    warnings: Vec<Diagnostic>,
     /// Built only when a message wants a source line.
     debug_sections: OnceLock<Vec<DebugSection>>,
 }
@@ -92,6 +94,8 @@ impl<'a> Link<'a> {
         link.read_relocations()?;
         let frames = link.read_frames()?;
         link.collect_garbage(&frames);
+        let warnings = link.check_objects()?;
+        link.warnings.extend(warnings);
         link.merge_constants()?;
         link.fold_identical_code(&frames);
         link.build_eh_frame(&frames);

@@ -11,7 +11,10 @@ use crate::arch::riscv::GLOBAL_POINTER;
 use crate::arch::{GOT_SYMBOL, INDIRECT_FUNCTION, Meaning};
 use crate::error::{Error, Result};
 use crate::image::field::{Misfit, OPAQUE, Range, sign_extend};
-use crate::image::{Anchor, Cpu, Field, Fixup, Got, Image, Origin, Place, SectionId, SectionKind, Target, demangle};
+use crate::image::{
+    Anchor, Cpu, Field, Fixup, Got, GotReference, GotReferenceKind, Image, Origin, Place, SectionId, SectionKind,
+    Target, demangle,
+};
 use crate::input::linked::thread_local;
 
 /// A value, with what it moves with and what it counts from.
@@ -67,10 +70,43 @@ impl<'a> Link<'a> {
             image.section(entry.section).kind.is_code() && u64::from(entry.offset) < image.section(entry.section).size
         });
         image.got = got.and_then(place).map(|origin| Got { origin, in_register: self.got_is_in_register() });
+        image.got_references = self.got_references();
+        image.warnings.clone_from(&self.warnings);
         image.imports = self.imports.iter().map(|&name| name.into()).collect();
         image.abi_flags = self.objects.iter().fold(0, |flags, object| flags | object.elf.flags);
         image.source = Box::new(self);
         Ok(image)
+    }
+
+    fn got_references(&self) -> Vec<GotReference> {
+        let mut references = Vec::new();
+        if self.got.is_none() {
+            return references;
+        }
+        let got = self.by_name.get(GOT_SYMBOL.as_bytes()).map(|&index| Ref::Global(index));
+        for (_, chunk) in self.live() {
+            for relocation in &chunk.relocations {
+                let kind = match relocation.formula {
+                    Formula::Address(Base::Got) | Formula::Slot(Base::Got, _) => GotReferenceKind::Offset,
+                    Formula::Address(_) if Some(relocation.symbol) == got => GotReferenceKind::Origin,
+                    _ => continue,
+                };
+                let place = self.place_of(chunk, relocation.offset);
+                references.push(GotReference { place, kind, origin: self.origin(relocation) });
+            }
+        }
+        references
+    }
+
+    fn place_of(&self, chunk: &Chunk<'_>, offset: u32) -> Place {
+        let section = SectionId::new(chunk.output as usize);
+        let start = (chunk.address - self.outputs[section.index()].section.address) as u32;
+        Place { section, offset: start + offset }
+    }
+
+    fn origin(&self, relocation: &Relocation) -> Origin {
+        let number = Some(relocation.number).filter(|&number| number != u16::MAX);
+        Origin { symbol: self.symbol_number(relocation.symbol), relocation: number }
     }
 
     fn got_is_in_register(&self) -> bool {
@@ -94,8 +130,6 @@ impl<'a> Link<'a> {
         let chunk = self.chunk(id);
         let stored = chunk.data.len().min(bytes.len());
         bytes[..stored].copy_from_slice(&chunk.data[..stored]);
-        let section = SectionId::new(chunk.output as usize);
-        let start = (chunk.address - self.outputs[section.index()].section.address) as u32;
         let mut relocations =
             chunk.relocations.iter().filter(|relocation| relocation.formula != Formula::Nothing).peekable();
         while let Some(relocation) = relocations.next() {
@@ -115,11 +149,8 @@ impl<'a> Link<'a> {
                 _ => relocation.field.write(bytes, self.target, result.value),
             };
             stored.map_err(|misfit| self.misfit(id, relocation, misfit))?;
-            let origin = Origin {
-                symbol: self.symbol_number(relocation.symbol),
-                relocation: Some(relocation.number).filter(|&n| n != u16::MAX),
-            };
-            let (place, Value { target, base, value }) = (Place { section, offset: start + relocation.offset }, result);
+            let Value { target, base, value } = result;
+            let (place, origin) = (self.place_of(chunk, relocation.offset), self.origin(relocation));
             let fixup = Fixup { place, field: relocation.field, target, base, value, origin };
             if target != base.map_or(Anchor::Fixed, Anchor::Section) || self.arch.can_make_absolute(&fixup) {
                 fixups.push(fixup);

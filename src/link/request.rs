@@ -62,6 +62,14 @@ pub struct Request {
     pub gc_sections: bool,
     pub folding: Folding,
     pub no_relax: bool,
+    /// The program uses RISC-V's gp for itself.
+    pub no_relax_gp: bool,
+    /// `--warn-common`
+    pub warns_of_commons: bool,
+    /// `--no-warn-mismatch`: objects whose attributes conflict are linked all the same.
+    pub allows_mismatch: bool,
+    pub no_enum_size_warning: bool,
+    pub no_wchar_size_warning: bool,
     pub allow_multiple_definitions: bool,
     pub sort_by_alignment: bool,
     pub sort_by_name: bool,

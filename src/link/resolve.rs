@@ -418,6 +418,7 @@ impl<'a> Resolver<'a> {
             required: roots[..required].to_vec(),
             got: None,
             imports: Vec::new(),
+            warnings: Vec::new(),
             debug_sections: OnceLock::new(),
         })
     }

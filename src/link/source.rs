@@ -126,6 +126,14 @@ impl Source for &Link<'_> {
         self.placed(self.name(reference), &Link::symbol(self, reference), matches!(reference, Ref::Global(_)))
     }
 
+    fn file(&self, place: Place) -> Option<String> {
+        let output = self.outputs.get(place.section.index())?;
+        let address = output.section.address + u64::from(place.offset);
+        let ends_before = |&id: &ChunkId| self.chunk(id).address + self.chunk(id).size <= address;
+        let id = *output.chunks.get(output.chunks.partition_point(ends_before))?;
+        self.chunk(id).object.map(|_| self.file_of(id))
+    }
+
     fn line(&self, place: Place) -> Option<String> {
         self.line_at(self.outputs.get(place.section.index())?.section.address + u64::from(place.offset))
     }

@@ -1,10 +1,14 @@
 //! What every test needs: a scratch folder, the `flatlink` command, and cross compilers.
 #![allow(dead_code)]
 
+mod case;
+
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+#[allow(unused_imports)]
+pub use case::{Case, Route};
 pub use flatlink_rig::Board;
 
 pub const FLATLINK: &str = env!("CARGO_BIN_EXE_flatlink");

@@ -24,7 +24,7 @@ pub fn valid(case: usize, random: &mut Random) -> Result<Sample> {
     let shift = if settings.relocations { PAGE * (1 + random.below(1 << 18)) } else { 0 };
     let memory = sketch::memory(&image, shift as i64)?;
     let name = format!("{target}-{}-{}", magic.name().to_lowercase(), shape.name);
-    let bytes = write::write(image, &settings)?;
+    let bytes = write::write(image, &settings)?.bytes;
     Ok(Sample { name, bytes, target: Some(target), fields, memory, ..Sample::default() })
 }
 

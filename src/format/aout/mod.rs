@@ -44,7 +44,7 @@ impl Backend for Aout {
     }
 
     fn write(&self, image: Image<'_>, options: &Options) -> Result<Output> {
-        write::write(image, &options.settings()?).map(Output::new)
+        write::write(image, &options.settings()?)
     }
 
     /// Two bytes of magic would fit too many files, so the machine must be known as well.

@@ -10,6 +10,7 @@ use crate::image::{
     Anchor, Fixup, Image, Loader, Mobility, Motion, Role, Section, SectionKind, SegmentRule, Start, Target,
 };
 use crate::lower::{Lowered, lower};
+use crate::output::Output;
 
 /// Relocations promise that text and data can each go anywhere.
 pub fn loader(target: Target, settings: &Settings) -> Result<Loader> {
@@ -32,7 +33,7 @@ pub fn loader(target: Target, settings: &Settings) -> Result<Loader> {
     Ok(Loader { fields: vec![&WORD32], skips_zero, ..Loader::new(name, motion, segments) })
 }
 
-pub fn write(image: Image<'_>, settings: &Settings) -> Result<Vec<u8>> {
+pub fn write(image: Image<'_>, settings: &Settings) -> Result<Output> {
     let (target, magic) = (image.target, settings.magic);
     let loader = loader(target, settings)?;
     refuse_unfit(&image, settings)?;
@@ -85,7 +86,7 @@ pub fn write(image: Image<'_>, settings: &Settings) -> Result<Vec<u8>> {
         bytes.append(&mut strings);
     }
     header.store(&mut bytes);
-    Ok(bytes)
+    Ok(Output::new(&image, bytes))
 }
 
 fn refuse_unfit(image: &Image<'_>, settings: &Settings) -> Result<()> {

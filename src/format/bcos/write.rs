@@ -77,7 +77,7 @@ pub fn write(image: Image<'_>, settings: &Settings) -> Result<Output> {
     check_areas(&header, text, data)?;
     header.process_space = process_space(&header, data, image.target, settings)?;
     header.store(&mut file, settings.crc);
-    Ok(Output::new(file))
+    Ok(Output::new(&image, file))
 }
 
 /// The ends that a manifest sets must leave the program able to run.

@@ -64,9 +64,10 @@ pub fn write(mut image: Image<'_>, settings: &Settings) -> Result<Output> {
     file::check(&header).map_err(|finding| too_large(finding.message))?;
     let file = File { header, bytes: bytes.into() };
     let warnings = if uses_ids { Module::new(&file, dialect).warnings() } else { Vec::new() };
-    let warnings = warnings.into_iter().map(|warning| Diagnostic::new(warning.message)).collect();
-    let addresses = image.sections.iter().map(|section| section.address).collect();
-    Ok(Output { warnings, addresses, ..Output::new(file.into_bytes(settings.compress_level)?) })
+    let warnings: Vec<Diagnostic> = warnings.into_iter().map(|warning| Diagnostic::new(warning.message)).collect();
+    let mut output = Output::new(&image, file.into_bytes(settings.compress_level)?);
+    output.warnings.extend(warnings);
+    Ok(output)
 }
 
 /// The header's positions, and the file up to its relocation table, with room for so many `entries`.

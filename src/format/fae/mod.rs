@@ -46,7 +46,7 @@ impl Backend for Fae {
     }
 
     fn write(&self, image: Image<'_>, options: &Options) -> Result<Output> {
-        write::write(image, &options.settings()?).map(Output::new)
+        write::write(image, &options.settings()?)
     }
 
     fn recognises(&self, file: &[u8]) -> bool {

@@ -10,6 +10,7 @@ use crate::error::{Error, Result};
 use crate::format::report::{Finding, require_sound};
 use crate::image::{Endian, Image, Loader, Mobility, Motion, Role, Section, Segment, SegmentRule, Start, Target};
 use crate::lower::lower;
+use crate::output::Output;
 
 /// `jmp` with a 4-byte constant, in either encoding.
 const JUMP_SIZE: u64 = 6;
@@ -36,12 +37,17 @@ fn text_address(data: &Segment) -> u64 {
     HEADER_SIZE + defined + RECORD_HEAD * (u64::from(defined > 0) + u64::from(reserved > 0))
 }
 
-pub fn write(image: Image<'_>, settings: &Settings) -> Result<Vec<u8>> {
-    let bytes =
-        if image.mobility == Mobility::Settled { rewrite(&image, settings)? } else { lay_out(image, settings)? };
+pub fn write(image: Image<'_>, settings: &Settings) -> Result<Output> {
+    let output = if image.mobility == Mobility::Settled {
+        Output::new(&image, rewrite(&image, settings)?)
+    } else {
+        lay_out(image, settings)?
+    };
     // Nothing else tells Flex code from m68k code, or one encoding from the other.
-    let file = File::parse(&bytes)?;
-    let Err(Finding { message, .. }) = require_sound(verify::check(&file, settings.encoding)) else { return Ok(bytes) };
+    let file = File::parse(&output.bytes)?;
+    let Err(Finding { message, .. }) = require_sound(verify::check(&file, settings.encoding)) else {
+        return Ok(output);
+    };
     let error = Error::refused(format!("the program is not sound Flex code: {message}"));
     Err(match file.encoding() {
         encoding if encoding == settings.encoding || file.listing(encoding).fault.is_some() => {
@@ -52,7 +58,7 @@ pub fn write(image: Image<'_>, settings: &Settings) -> Result<Vec<u8>> {
     })
 }
 
-fn lay_out(image: Image<'_>, settings: &Settings) -> Result<Vec<u8>> {
+fn lay_out(image: Image<'_>, settings: &Settings) -> Result<Output> {
     let entry = image.entry_point()?;
     let is_code = |section: &Section<'_>| section.kind.is_code() && section.size > 0;
     let jumps = entry.offset > 0 || image.sections[..entry.section.index()].iter().any(is_code);
@@ -76,7 +82,7 @@ fn lay_out(image: Image<'_>, settings: &Settings) -> Result<Vec<u8>> {
         Endian::Big.push(&mut bytes, image.address(entry), 4);
     }
     image.append_segment(text, &mut bytes);
-    Ok(bytes)
+    Ok(Output::new(&image, bytes))
 }
 
 /// Writes an extracted image with the records that it had.

@@ -54,7 +54,7 @@ pub fn write(image: Image<'_>, settings: &Settings) -> Result<Output> {
     add_relocations(&mut module, &image, &relocations, &used_indexes);
     add_functions(&mut module, &image, settings)?;
 
-    let mut output = Output::new(module.to_bytes()?);
+    let mut output = Output::new(&image, module.to_bytes()?);
     // A damaged input can have calls to imports that overlap, which lowering does not check.
     require_sound(verify(&output.bytes))?;
     if settings.exports.is_empty() {

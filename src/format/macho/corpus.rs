@@ -21,7 +21,7 @@ pub fn valid(case: usize, random: &mut Random) -> Result<Sample> {
     let fields =
         vec![("target", Value::text(target)), ("kind", Value::text(kind.name())), ("entry", Value::Hex(entry))];
     let (name, memory) = (format!("{target}-{}-{}", kind.name(), shape.name), sketch::memory(&image, 0)?);
-    let bytes = write::write(image, &settings)?;
+    let bytes = write::write(image, &settings)?.bytes;
     Ok(Sample { name, bytes, target: Some(target), fields, memory, ..Sample::default() })
 }
 

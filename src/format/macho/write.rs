@@ -15,6 +15,7 @@ use crate::error::{Error, Result};
 use crate::image::layout::MAX_IMAGE_SIZE;
 use crate::image::{Anchor, Cpu, Image, Loader, Motion, Role, Section, SectionKind, SegmentRule, Start, SymbolKind};
 use crate::lower::lower;
+use crate::output::Output;
 
 /// A symbol names its section in one byte.
 const MAX_SECTIONS: u64 = 255;
@@ -29,7 +30,7 @@ pub fn loader(settings: &Settings, headers: u64) -> Loader {
     Loader::new("a Mach-O loader", Motion::Never, segments)
 }
 
-pub fn write(image: Image<'_>, settings: &Settings) -> Result<Vec<u8>> {
+pub fn write(image: Image<'_>, settings: &Settings) -> Result<Output> {
     let machine = Machine::for_target(image.target)?;
     let is_executable = settings.kind == Kind::Executable;
     if is_executable && settings.address == 0 {
@@ -94,7 +95,7 @@ pub fn write(image: Image<'_>, settings: &Settings) -> Result<Vec<u8>> {
     encoder.mach_header(&mut start, &header);
     start.append(&mut commands);
     bytes[..start.len()].copy_from_slice(&start);
-    Ok(bytes)
+    Ok(Output::new(&image, bytes))
 }
 
 fn bare_segment(name: &str, permissions: VmProt, vmaddr: u64, vmsize: u64) -> Segment {

@@ -39,7 +39,7 @@ pub fn valid(case: usize, random: &mut Random) -> Result<Sample> {
         ("build_date", Value::Number(settings.build_date.into())),
     ];
     let memory = sketch::memory(&image, load_address.wrapping_sub(settings.image_base) as i64)?;
-    let (name, bytes) = (format!("{target}-{}", shape.name), write::write(image, &settings)?);
+    let (name, bytes) = (format!("{target}-{}", shape.name), write::write(image, &settings)?.bytes);
     Ok(Sample { name, bytes, target: Some(target), fields, memory, ..Sample::default() })
 }
 

@@ -33,7 +33,7 @@ impl Backend for Pe {
     }
 
     fn write(&self, image: Image<'_>, options: &Options) -> Result<Output> {
-        write::write(image, &options.settings()?).map(Output::new)
+        write::write(image, &options.settings()?)
     }
 
     fn recognises(&self, file: &[u8]) -> bool {

@@ -11,10 +11,11 @@ use crate::arch::riscv::GLOBAL_POINTER;
 use crate::error::{Error, Result};
 use crate::image::{Anchor, Endian, Fixup, Image, Place, Role, SectionKind, Segment};
 use crate::lower::{Lowered, lower};
+use crate::output::Output;
 
 const FILE_ALIGNMENT: u32 = 512;
 
-pub fn write(image: Image<'_>, settings: &Settings) -> Result<Vec<u8>> {
+pub fn write(image: Image<'_>, settings: &Settings) -> Result<Output> {
     let machine = Machine::for_target(image.target)?;
     refuse_unfit(&image, settings)?;
     let mut loader = firmware::describe(machine, settings);
@@ -77,7 +78,7 @@ pub fn write(image: Image<'_>, settings: &Settings) -> Result<Vec<u8>> {
     bytes.resize(bytes.len().next_multiple_of(8), 0);
     let sum = checksum(&bytes, signature);
     Endian::Little.write(&mut bytes[signature + CHECKSUM_FIELD..][..4], sum.into());
-    Ok(bytes)
+    Ok(Output::new(&image, bytes))
 }
 
 fn refuse_unfit(image: &Image<'_>, settings: &Settings) -> Result<()> {

@@ -23,9 +23,11 @@ use crate::image::{Image, Mobility, Section, SectionId, SectionKind, demangle};
 pub fn read(data: &[u8], complete: bool) -> Result<Image<'_>> {
     let elf = Elf::parse(data)?;
     refuse_unfit(&elf)?;
+    let warnings = super::abi::check(&elf)?;
     let (sections, ids) = loaded_sections(&elf)?;
     let mut image = Image::new(elf.target, sections);
     image.abi_flags = elf.flags;
+    image.warnings = warnings;
     image.entry = image.place(elf.entry).filter(|entry| image.section(entry.section).kind.is_code());
     let file = Linked::new(elf, ids, &image.sections);
 

@@ -10,7 +10,7 @@ use super::{is_undefined_weak, thread_local, unwind};
 use crate::arch::{GOT_SYMBOL, INDIRECT_FUNCTION, Meaning, Row, Site, riscv};
 use crate::error::{Error, Result};
 use crate::image::field::{Part, WORD32, sign_extend};
-use crate::image::{Anchor, Cpu, Fixup, Image, Origin, Place, SectionId, Source, demangle};
+use crate::image::{Anchor, Cpu, Fixup, GotReference, Image, Origin, Place, SectionId, Source, demangle};
 use crate::input::elf::{Home, Relocation, Relocations, Symbol, corrupt};
 
 /// A relocation with what it refers to.
@@ -181,6 +181,9 @@ impl Reader<'_, '_> {
         let (address, index, addend) = (relocation.offset, relocation.symbol, relocation.addend);
         let reference = Reference { place, address, row, index, symbol, anchor, addend, stored };
         self.gots.is_named |= names_got;
+        if let Some(kind) = row.meaning.got_reference(names_got) {
+            self.image.got_references.push(GotReference { place, kind, origin: reference.fixup(None, 0).origin });
+        }
         if symbol.kind == elf::STT_GNU_IFUNC {
             return Err(self.unsupported(&reference, INDIRECT_FUNCTION));
         }

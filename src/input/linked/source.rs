@@ -114,13 +114,17 @@ impl<'a> Linked<'a> {
 
 impl Source for Linked<'_> {
     fn symbols(&self) -> Vec<Symbol<'_>> {
+        self.debug_symbols().into_iter().filter(Symbol::is_named).collect()
+    }
+
+    fn debug_symbols(&self) -> Vec<Symbol<'_>> {
         let is_in_image = |symbol: &input::Symbol| match symbol.home {
             Home::Section(index) => self.id(index).is_some() || self.elf.section(index).is_ok_and(|s| s.size == 0),
             Home::Absolute => symbol.kind != elf::STT_FILE,
             Home::Undefined | Home::Common => false,
         };
         let symbols = self.elf.symbols.iter().filter(|(_, symbol)| is_in_image(symbol));
-        symbols.map(|(_, symbol)| self.convert(&symbol)).filter(Symbol::is_named).collect()
+        symbols.map(|(_, symbol)| self.convert(&symbol)).filter(|s| s.is_named() || s.name.starts_with(b"$")).collect()
     }
 
     fn weak_names(&self) -> Vec<&[u8]> {

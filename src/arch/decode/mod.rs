@@ -1,0 +1,1 @@
+//! What instructions do to registers and to the flow of control.
