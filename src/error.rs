@@ -34,11 +34,19 @@ pub struct Diagnostic {
     pub help: Vec<String>,
     /// Every place that it applies to, when `locations` only sums them up.
     pub(crate) all_locations: Vec<String>,
+    /// The address of each such place in the linked ELF, by which a linker's map tells the object that supplied it.
+    pub(crate) addresses: Vec<u64>,
 }
 
 impl Diagnostic {
     pub(crate) fn new(message: impl Into<String>) -> Self {
-        Self { message: message.into(), locations: Vec::new(), help: Vec::new(), all_locations: Vec::new() }
+        Self {
+            message: message.into(),
+            locations: Vec::new(),
+            help: Vec::new(),
+            all_locations: Vec::new(),
+            addresses: Vec::new(),
+        }
     }
 
     pub(crate) fn at(mut self, location: impl Into<String>) -> Self {
