@@ -57,6 +57,9 @@ fn refuse_unfit(elf: &Elf<'_>) -> Result<()> {
             .help("convert the file as the linker wrote it; the image holds no symbols anyway"));
     }
     if elf.sections.iter().any(|section| section.has(elf::SHF_TLS) && section.size > 0) {
+        if GLIBC_SYMBOLS.iter().any(|name| elf.symbols.find(name).is_some()) {
+            return Err(glibc());
+        }
         let variables = elf.symbols.iter().filter(|(_, symbol)| symbol.kind == elf::STT_TLS && symbol.size > 0);
         return Err(thread_local(variables.map(|(_, symbol)| elf.symbols.name(&symbol))));
     }
@@ -65,6 +68,16 @@ fn refuse_unfit(elf: &Elf<'_>) -> Result<()> {
             .help("link it without `AT` in the script, or with the script that `flatlink script` prints"));
     }
     Ok(())
+}
+
+/// Symbols of glibc's static library that no other C library has. Its start-up code, `errno` and stdio each bring one.
+pub const GLIBC_SYMBOLS: &[&str] =
+    &["__libc_multiple_libcs", "_dl_relocate_static_pie", "_dl_non_dynamic_init", "__libc_errno", "_IO_2_1_stdout_"];
+
+/// The refusal of a program that is linked with glibc.
+pub fn glibc() -> Error {
+    Error::refused("the program is linked with glibc, which needs an MMU and thread-local storage")
+        .help("build it with a toolchain whose C library is uClibc-ng or musl, or with -nostdlib")
 }
 
 /// The refusal of these thread-local variables.
