@@ -12,4 +12,9 @@ impl Link<'_> {
         }
         Ok(warnings)
     }
+
+    /// Whether some RISC-V object says that gp is not the global pointer.
+    pub(super) fn gp_is_reserved(&self) -> bool {
+        false
+    }
 }

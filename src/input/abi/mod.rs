@@ -1,5 +1,9 @@
 //! What an ELF file says of the system that it is for.
 
+mod sections;
+
+pub use self::sections::is_loaded;
+
 use super::elf::Elf;
 use crate::error::{Diagnostic, Result};
 
