@@ -1,6 +1,8 @@
 //! 32-bit ARM, in its A32 and Thumb instruction sets.
 //!
-//! - Bit 0 of a code address says Thumb. The PC reads 8 bytes ahead in A32 and 4 in Thumb.
+//! - Bit 0 of a code address says Thumb. It is no part of the address: a relocation takes it off a function's symbol,
+//!   adds the addend, and for most types ors it in again.
+//! - The PC reads 8 bytes ahead in A32 and 4 in Thumb. Thumb's `ADR` and loads round it down to a word first.
 //! - Objects use REL: the addend is in the field. Once linked, a `MOVT` has lost the low half of its address, which
 //!   only its `MOVW` still has.
 //! - A branch that is too short, or that must change instruction set, goes through a veneer that the linker adds. A
@@ -40,8 +42,23 @@ pub static THUMB_MOVW: Field =
 pub static THUMB_MOVT: Field =
     Field::bits("Thumb MOVT", THUMB, &[(16, 8, 0), (24, 3, 12), (27, 1, 26), (28, 4, 16)], Range::Wraps).high(0);
 pub static PREL31: Field = Field::bits("31-bit offset", Unit::Data(4), &[(0, 31, 0)], Range::Signed(31));
-static LOAD12: Field = Field::bits("LDR offset", CODE, &[(0, 12, 0)], Range::Unsigned(12));
+/// A Cortex-M0 has no `MOVW`. Without a literal pool, it builds an address from four bytes, in a `MOVS` and three `ADDS`.
+pub static THUMB_BYTE0: Field = Field::bits("Thumb byte 0", Unit::Code(2), &[(0, 8, 0)], Range::Wraps).low();
+pub static THUMB_BYTE1: Field = Field::bits("Thumb byte 1", Unit::Code(2), &[(8, 8, 0)], Range::Wraps).high(0);
+pub static THUMB_BYTE2: Field = Field::bits("Thumb byte 2", Unit::Code(2), &[(16, 8, 0)], Range::Wraps).high(0);
+pub static THUMB_BYTE3: Field = Field::bits("Thumb byte 3", Unit::Code(2), &[(24, 8, 0)], Range::Wraps).high(0);
+static LOAD12: Field =
+    Field::new("LDR offset", CODE, Codec::Custom { get: get_load, put: put_load }, Range::Signed(13));
+static LOAD8: Field =
+    Field::new("LDRD offset", CODE, Codec::Custom { get: get_split_load, put: put_split_load }, Range::Signed(9));
+static ADR: Field = Field::new("ADR", CODE, Codec::Custom { get: get_adr, put: put_adr }, Range::Signed(32));
 static THUMB_LOAD12: Field = Field::bits("Thumb LDR offset", THUMB, &[(0, 12, 0)], Range::Unsigned(12));
+static THUMB_LITERAL8: Field =
+    Field::bits("Thumb ADR or LDR", Unit::Code(2), &[(2, 8, 0)], Range::Unsigned(10)).aligned(4);
+static THUMB_LITERAL12: Field =
+    Field::new("Thumb LDR.W", THUMB, Codec::Custom { get: get_load, put: put_load }, Range::Signed(13));
+static THUMB_ADR: Field =
+    Field::new("Thumb ADR.W", THUMB, Codec::Custom { get: get_thumb_adr, put: put_thumb_adr }, Range::Signed(13));
 pub static BRANCH24: Field =
     Field::new("B or BL", CODE, Codec::Custom { get: get_branch, put: put_branch }, Range::Signed(26)).aligned(2);
 pub static THUMB_BRANCH25: Field =
@@ -63,14 +80,14 @@ static TABLE: Table = table! {
     1   PC24               Branch BRANCH24;
     2   ABS32              Absolute WORD32;
     3   REL32              Relative OFFSET32;
-    4   LDR_PC_G0          Relative;
+    4   LDR_PC_G0          Relative LOAD12;
     5   ABS16              Absolute WORD16;
     6   ABS12              Absolute;
     7   THM_ABS5           Absolute;
     8   ABS8               Absolute WORD8;
     9   SBREL32            Unsupported(STATIC_BASE);
     10  THM_CALL           Branch THUMB_BRANCH25;
-    11  THM_PC8            Relative;
+    11  THM_PC8            Relative THUMB_LITERAL8;
     12  BREL_ADJ           Unsupported(STATIC_BASE);
     13  TLS_DESC           ThreadLocal;
     14  THM_SWI8           Unsupported("an obsolete ABI");
@@ -90,7 +107,7 @@ static TABLE: Table = table! {
     28  CALL               Branch BRANCH24;
     29  JUMP24             Branch BRANCH24;
     30  THM_JUMP24         Branch THUMB_BRANCH25;
-    31  BASE_ABS           Absolute WORD32;
+    31  BASE_ABS           Unsupported("the address of a segment");
     32  ALU_PCREL_7_0      Relative;
     33  ALU_PCREL_15_8     Relative;
     34  ALU_PCREL_23_15    Relative;
@@ -112,18 +129,18 @@ static TABLE: Table = table! {
     50  THM_MOVT_PREL      Relative THUMB_MOVT;
     51  THM_JUMP19         Branch THUMB_BRANCH21;
     52  THM_JUMP6          Relative;
-    53  THM_ALU_PREL_11_0  Relative;
-    54  THM_PC12           Relative;
+    53  THM_ALU_PREL_11_0  Relative THUMB_ADR;
+    54  THM_PC12           Relative THUMB_LITERAL12;
     55  ABS32_NOI          Absolute WORD32;
     56  REL32_NOI          Relative OFFSET32;
     57  ALU_PC_G0_NC       Relative;
-    58  ALU_PC_G0          Relative;
+    58  ALU_PC_G0          Relative ADR;
     59  ALU_PC_G1_NC       Relative;
     60  ALU_PC_G1          Relative;
     61  ALU_PC_G2          Relative;
     62  LDR_PC_G1          Relative;
     63  LDR_PC_G2          Relative;
-    64  LDRS_PC_G0         Relative;
+    64  LDRS_PC_G0         Relative LOAD8;
     65  LDRS_PC_G1         Relative;
     66  LDRS_PC_G2         Relative;
     67  LDC_PC_G0          Relative;
@@ -175,10 +192,10 @@ static TABLE: Table = table! {
     129 THM_TLS_DESCSEQ16  ThreadLocal;
     130 THM_TLS_DESCSEQ32  ThreadLocal;
     131 THM_GOT_BREL12     SlotFromGot THUMB_LOAD12;
-    132 THM_ALU_ABS_G0_NC  Absolute;
-    133 THM_ALU_ABS_G1_NC  Absolute;
-    134 THM_ALU_ABS_G2_NC  Absolute;
-    135 THM_ALU_ABS_G3     Absolute;
+    132 THM_ALU_ABS_G0_NC  Absolute THUMB_BYTE0;
+    133 THM_ALU_ABS_G1_NC  Absolute THUMB_BYTE1;
+    134 THM_ALU_ABS_G2_NC  Absolute THUMB_BYTE2;
+    135 THM_ALU_ABS_G3     Absolute THUMB_BYTE3;
     136 THM_BF16           Relative;
     137 THM_BF12           Relative;
     138 THM_BF18           Relative;
@@ -191,6 +208,87 @@ static TABLE: Table = table! {
     166 TLS_LDM32_FDPIC    ThreadLocal;
     167 TLS_IE32_FDPIC     ThreadLocal;
 };
+
+/// Whether this relocation type ors the Thumb bit into the address of a function. The others leave it off.
+pub fn keeps_thumb_bit(number: u16) -> bool {
+    const WITHOUT: [&str; 9] =
+        ["ABS16", "ABS8", "ABS32_NOI", "REL32_NOI", "LDR_PC_G0", "LDRS_PC_G0", "THM_PC8", "THM_PC12", "GOTOFF12"];
+    TABLE.get(number.into()).is_none_or(|row| !WITHOUT.contains(&row.name))
+}
+
+/// Whether this field counts from the word that holds its instruction, and not from the instruction.
+pub fn counts_from_word(field: &Field) -> bool {
+    [&THUMB_LITERAL8, &THUMB_LITERAL12, &THUMB_ADR].contains(&field)
+}
+
+/// The addend in an object's field, for the fields that do not hold it as they hold a value.
+pub fn unusual_addend(field: &Field, stored: i64) -> Option<i64> {
+    if *field == THUMB_LITERAL8 {
+        // The field has no sign, so its highest value stands for -4, which makes up for the PC reading ahead.
+        return Some((stored + 4) % 1024 - 4);
+    }
+    // Each of the four instructions holds the whole addend, which must fit in its byte.
+    let byte = [&THUMB_BYTE0, &THUMB_BYTE1, &THUMB_BYTE2, &THUMB_BYTE3].iter().position(|byte| *byte == field)?;
+    Some(stored >> (8 * byte))
+}
+
+/// A load adds its offset if this bit is set, and subtracts it if not.
+const UP: u64 = 1 << 23;
+
+fn signed(magnitude: u64, is_added: bool) -> i64 {
+    if is_added { magnitude as i64 } else { -(magnitude as i64) }
+}
+
+fn up(value: i64) -> u64 {
+    if value >= 0 { UP } else { 0 }
+}
+
+fn get_load(unit: u64) -> i64 {
+    signed(unit & 0xfff, unit & UP != 0)
+}
+
+fn put_load(unit: u64, value: i64) -> u64 {
+    unit & !(UP | 0xfff) | up(value) | value.unsigned_abs() & 0xfff
+}
+
+fn get_split_load(unit: u64) -> i64 {
+    signed(unit >> 4 & 0xf0 | unit & 0xf, unit & UP != 0)
+}
+
+fn put_split_load(unit: u64, value: i64) -> u64 {
+    let magnitude = value.unsigned_abs();
+    unit & !(UP | 0xf0f) | up(value) | (magnitude & 0xf0) << 4 | magnitude & 0xf
+}
+
+/// A32's `ADR` is an `ADD` to the PC or a `SUB` from it, of eight bits that are rotated right by an even number.
+const ADD: u64 = 1 << 23;
+const SUB: u64 = 1 << 22;
+
+fn get_adr(unit: u64) -> i64 {
+    let magnitude = (unit as u32 & 0xff).rotate_right(2 * (unit as u32 >> 8 & 15));
+    signed(magnitude.into(), unit & SUB == 0)
+}
+
+fn put_adr(unit: u64, value: i64) -> u64 {
+    let magnitude = value.unsigned_abs() as u32;
+    // Where no rotation serves, the instruction does not read back as `value`, and storing it fails.
+    let rotation = (0..16).find(|rotation| magnitude.rotate_left(2 * rotation) <= 0xff).unwrap_or(0);
+    let operand = rotation << 8 | magnitude.rotate_left(2 * rotation) & 0xff;
+    unit & !(ADD | SUB | 0xfff) | if value >= 0 { ADD } else { SUB } | u64::from(operand)
+}
+
+/// The bits that turn Thumb's `ADDW` into `SUBW`.
+const THUMB_SUB: u64 = 0x00a0_0000;
+
+fn get_thumb_adr(unit: u64) -> i64 {
+    signed(unit >> 15 & 0x800 | unit >> 4 & 0x700 | unit & 0xff, unit & THUMB_SUB == 0)
+}
+
+fn put_thumb_adr(unit: u64, value: i64) -> u64 {
+    let magnitude = value.unsigned_abs();
+    let operand = (magnitude & 0x800) << 15 | (magnitude & 0x700) << 4 | magnitude & 0xff;
+    unit & !(THUMB_SUB | 0x0400_70ff) | if value >= 0 { 0 } else { THUMB_SUB } | operand
+}
 
 /// Whether an A32 branch is `BLX`, which keeps bit 1 of its offset in bit 24.
 pub fn is_blx(unit: u64) -> bool {

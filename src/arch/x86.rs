@@ -21,10 +21,11 @@ pub static X86_64: Arch = Arch {
     ..Arch::new(Cpu::X86_64, &[62], "R_X86_64_", &X86_64_TABLE)
 };
 
-/// PC32 serves for `call` and `jmp` too, and a GOT32X operand with no base register holds its slot's address.
+/// PC32 serves for `call` and `jmp` too, and a GOT operand with no base register holds its slot's address.
 fn refine(row: &'static Row, site: &Site<'_>) -> &'static Row {
     static BY_INSTRUCTION: Table = table! {
         2  PC32   Branch OFFSET32;
+        3  GOT32  SlotAbsolute WORD32;
         43 GOT32X SlotAbsolute WORD32;
     };
     let applies = if row.number == 2 { matches!(site.before, 0xe8 | 0xe9) } else { site.before & 0xc7 == 5 };

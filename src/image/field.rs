@@ -195,13 +195,21 @@ impl Field {
             Codec::Bits(runs) => runs
                 .iter()
                 .fold(unit, |unit, &(from, n, to)| unit & !(mask(n) << to) | (rounded as u64 >> from & mask(n)) << to),
-            Codec::Custom { put, .. } => put(unit, value),
+            Codec::Custom { put, .. } => put(unit, target.distance(0, value as u64)),
             Codec::Opaque => return Err(Misfit::Opaque),
         };
         if !self.range.contains(rounded, target) {
             return Err(Misfit::OutOfRange);
         }
-        if value & (i64::from(self.align) - 1) != 0 { Err(Misfit::Misaligned) } else { Ok(encoded) }
+        if value & (i64::from(self.align) - 1) != 0 {
+            return Err(Misfit::Misaligned);
+        }
+        // An irregular encoding may have no form for a value within its range.
+        let is_irregular = matches!(self.codec, Codec::Custom { .. }) && matches!(self.range, Range::Signed(_));
+        if is_irregular && self.decode(encoded) != target.distance(0, value as u64) {
+            return Err(if value % 4 == 0 { Misfit::OutOfRange } else { Misfit::Misaligned });
+        }
+        Ok(encoded)
     }
 }
 

@@ -40,7 +40,7 @@ use std::sync::OnceLock;
 use rustc_hash::FxHashMap;
 
 pub use self::debug::DebugSection;
-pub use self::request::{Definition, Folding, Input, Request, Target2};
+pub use self::request::{CommonOrder, Definition, Folding, Input, Request, Target2};
 
 use self::chunk::{Chunk, ChunkId};
 use self::resolve::Object;

@@ -1,11 +1,13 @@
 //! What to link, and finding it on disk.
 
 use std::ffi::OsString;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
+use crate::image::{Cpu, Endian};
 use crate::input::archive::File;
 use crate::input::{Contents, os_string};
 
@@ -45,10 +47,22 @@ pub enum Target2 {
     GotRelative,
 }
 
+/// `--sort-common`: the order of common symbols in bss.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum CommonOrder {
+    #[default]
+    Input,
+    /// The most aligned first.
+    Descending,
+    Ascending,
+}
+
 #[derive(Debug, Clone, Default)]
 pub struct Request {
     /// Each with whether all of an archive is wanted.
     pub inputs: Vec<(Input, bool)>,
+    /// The runs of `inputs` that lie between `--start-group` and `--end-group`.
+    pub in_group: Vec<Range<usize>>,
     pub search_paths: Vec<PathBuf>,
     pub sysroot: PathBuf,
     pub entry: Option<String>,
@@ -60,7 +74,15 @@ pub struct Request {
     /// For each `--wrap`: the name, `__wrap_` and the name, and `__real_` and the name.
     pub wraps: Vec<[String; 3]>,
     pub gc_sections: bool,
+    /// Whether a reference to `__start_NAME` or `__stop_NAME` keeps the sections of that name. By default it does.
+    pub keeps_start_stop: Option<bool>,
     pub folding: Folding,
+    pub common_order: CommonOrder,
+    /// `-N`: the program may write to its code and constants.
+    pub writable_text: bool,
+    /// What `-EB` or `-EL`, and `-m`, say of the objects.
+    pub expected_endian: Option<Endian>,
+    pub expected_cpu: Option<Cpu>,
     pub no_relax: bool,
     /// The program uses RISC-V's gp for itself.
     pub no_relax_gp: bool,
