@@ -13,20 +13,22 @@ use super::expansion::{check_decompressed, check_names, check_stored, string_at}
 use crate::arch::{Arch, arm};
 use crate::error::{Error, Result};
 use crate::image::layout::MAX_IMAGE_SIZE;
-use crate::image::{Cpu, Endian, SectionKind, SymbolKind, Target};
+use crate::image::{Cpu, Endian, SectionKind, SymbolKind, Target, demangle};
 
 pub struct Elf<'a> {
     pub target: Target,
     pub arch: &'static Arch,
     pub kind: elf::FileType,
     pub flags: u32,
+    pub os_abi: u8,
+    pub abi_version: u8,
     pub entry: u64,
     pub sections: Vec<Section<'a>>,
     /// Whether some segment is stored at one address and runs at another.
     pub has_load_addresses: bool,
     pub symbols: Symbols<'a>,
     pub dynamic_symbols: Symbols<'a>,
-    endian: Endianness,
+    pub(super) endian: Endianness,
 }
 
 #[derive(Clone, Copy)]
@@ -105,6 +107,8 @@ pub struct Symbols<'a> {
     table: Class<SymbolTable<'a, FileHeader32<Endianness>>, SymbolTable<'a, FileHeader64<Endianness>>>,
     names: &'a [u8],
     endian: Endianness,
+    /// x86-64 has a second section index for commons.
+    has_large_commons: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -123,15 +127,38 @@ impl<'a> Symbols<'a> {
 
     #[inline]
     pub fn get(&self, index: u32) -> Result<Symbol> {
-        self.try_get(index).ok_or_else(|| corrupt(format_args!("symbol {index} is missing or has no section")))
+        self.try_get(index).ok_or_else(|| self.unreadable(index))
+    }
+
+    #[cold]
+    fn unreadable(&self, index: u32) -> Error {
+        match self.reserved_index(index) {
+            Some((name, section)) => Error::refused(format!(
+                "`{}` is in the special section {section:#x}, which flatlink does not know",
+                demangle(name)
+            ))
+            .help("define it in an ordinary section; if it is a common symbol, compile with -fno-common"),
+            None => corrupt(format_args!("symbol {index} is missing or has no section")),
+        }
+    }
+
+    /// For a symbol that cannot be read, its name and section index if that is one with a special meaning.
+    pub fn reserved_index(&self, index: u32) -> Option<(&'a [u8], u16)> {
+        let (name, section) = match &self.table {
+            Class::Elf32(table) => table.symbols().get(index as usize).map(|symbol| (symbol.st_name, symbol.st_shndx)),
+            Class::Elf64(table) => table.symbols().get(index as usize).map(|symbol| (symbol.st_name, symbol.st_shndx)),
+        }?;
+        let section = section.get(self.endian);
+        let is_reserved = section.0 >= elf::SHN_LORESERVE && section != elf::SHN_XINDEX;
+        is_reserved.then(|| (string_at(self.names, name.get(self.endian)), section.0))
     }
 
     /// Every pass over relocations calls this. Inlined, it reads only the fields that the pass wants.
     #[inline(always)]
     pub fn try_get(&self, index: u32) -> Option<Symbol> {
         match &self.table {
-            Class::Elf32(table) => read_symbol(table, self.endian, index),
-            Class::Elf64(table) => read_symbol(table, self.endian, index),
+            Class::Elf32(table) => read_symbol(table, self.endian, index, self.has_large_commons),
+            Class::Elf64(table) => read_symbol(table, self.endian, index, self.has_large_commons),
         }
     }
 
@@ -167,14 +194,22 @@ impl<'a> Symbols<'a> {
 }
 
 #[inline(always)]
-fn read_symbol<H: FileHeader>(table: &SymbolTable<'_, H>, endian: H::Endian, index: u32) -> Option<Symbol> {
+fn read_symbol<H: FileHeader>(
+    table: &SymbolTable<'_, H>,
+    endian: H::Endian,
+    index: u32,
+    has_large_commons: bool,
+) -> Option<Symbol> {
+    const LARGE_COMMON: u16 = 0xff02;
     let symbol = table.symbols().get(index as usize)?;
     let home = match symbol.st_shndx(endian) {
         elf::SHN_UNDEF => Home::Undefined,
+        section if section.0 < elf::SHN_LORESERVE => Home::Section(section.0.into()),
         elf::SHN_ABS => Home::Absolute,
         elf::SHN_COMMON => Home::Common,
         elf::SHN_XINDEX => Home::Section(table.shndx(endian, SymbolIndex(index as usize))?),
-        section => Home::Section(section.0.into()),
+        section if section.0 == LARGE_COMMON && has_large_commons => Home::Common,
+        _ => return None,
     };
     Some(Symbol {
         name: symbol.st_name(endian),
@@ -243,6 +278,7 @@ impl Iterator for Relocations<'_> {
 impl<'a> Elf<'a> {
     pub fn parse(data: &'a [u8]) -> Result<Self> {
         match data.strip_prefix(&elf::ELFMAG) {
+            Some([1 | 2, 1 | 2, version @ 2..=u8::MAX, ..]) => Err(unknown_version((*version).into())),
             Some([2, ..]) => Self::parse_class::<FileHeader64<Endianness>>(data, Class::Elf64),
             Some(_) => Self::parse_class::<FileHeader32<Endianness>>(data, Class::Elf32),
             None => Err(not_elf(data)),
@@ -259,17 +295,17 @@ impl<'a> Elf<'a> {
         let header = H::parse(data)?;
         let endian = header.endian()?;
         let (machine, flags) = (header.e_machine(endian).0, header.e_flags(endian).0);
-        let arch = Arch::for_machine(machine, header.is_type_64()).ok_or_else(|| {
-            let bits = if header.is_type_64() { 64 } else { 32 };
-            Error::refused(format!("the file is for {bits}-bit ELF machine {machine}, which flatlink does not support"))
-                .help("build it with the cross compiler for your board")
-        })?;
+        let arch = Arch::for_machine(machine, header.is_type_64());
+        let arch = arch.ok_or_else(|| super::foreign::machine(machine, header.is_type_64()))?;
+        if header.e_version(endian) > 1 {
+            return Err(unknown_version(header.e_version(endian)));
+        }
         let mut target = Target::new(arch.cpu, if header.is_big_endian() { Endian::Big } else { Endian::Little });
         if arch.cpu == Cpu::Arm && flags & arm::BE8 != 0 {
             target.code_endian = Endian::Little;
         }
         if !Target::all().any(|known| known == target) {
-            return Err(Error::refused(format!("flatlink does not support {:?} in this byte order", arch.cpu)));
+            return Err(super::foreign::byte_order(machine, target.endian));
         }
         let table = header.sections(endian, data)?;
         let names = header.shstrndx(endian, data).ok().and_then(|index| table.iter().nth(index as usize));
@@ -278,8 +314,11 @@ impl<'a> Elf<'a> {
         let mut sections = Vec::with_capacity(table.len());
         for section in table.iter() {
             let align = section.sh_addralign(endian).into().max(1);
-            if !align.is_power_of_two() || align > MAX_IMAGE_SIZE {
+            if !align.is_power_of_two() {
                 return Err(corrupt(format!("a section's alignment is {align}")));
+            }
+            if align > MAX_IMAGE_SIZE {
+                return Err(over_aligned(table.section_name(endian, section)?, align));
             }
             let kind = section.sh_type(endian);
             sections.push(Section {
@@ -300,7 +339,7 @@ impl<'a> Elf<'a> {
             let symbols = table.symbols(endian, data, kind)?;
             let names = sections.get(symbols.string_section().0).map_or(&[][..], |section| section.data);
             check_names(names, symbols.iter().map(|symbol| symbol.st_name(endian)), data)?;
-            Ok(Symbols { table: wrap(symbols), names, endian })
+            Ok(Symbols { table: wrap(symbols), names, endian, has_large_commons: arch.cpu == Cpu::X86_64 })
         };
         let has_load_addresses = header.program_headers(endian, data)?.iter().any(|segment| {
             let (stored, runs): (u64, u64) = (segment.p_paddr(endian).into(), segment.p_vaddr(endian).into());
@@ -311,6 +350,8 @@ impl<'a> Elf<'a> {
             arch,
             kind: header.e_type(endian),
             flags,
+            os_abi: header.e_ident().os_abi.0,
+            abi_version: header.e_ident().abi_version,
             entry: header.e_entry(endian).into(),
             has_load_addresses,
             symbols: symbols(elf::SHT_SYMTAB)?,
@@ -358,7 +399,18 @@ impl<'a> Elf<'a> {
     pub fn uncompressed(&self, section: &Section<'a>) -> Result<(Cow<'a, [u8]>, u64)> {
         match self.compression(section) {
             None if !section.has(elf::SHF_COMPRESSED) => Ok((section.data.into(), section.align)),
-            Some((compressed, align)) if compressed.uncompressed_size <= MAX_IMAGE_SIZE && align.is_power_of_two() => {
+            Some((compressed, _)) if compressed.format == CompressionFormat::Unknown => Err(Error::refused(format!(
+                "{} is compressed by a method other than zlib and zstd, which flatlink does not know",
+                section.display()
+            ))
+            .help("compile it with -gz=zlib or -gz=none")),
+            Some((compressed, _)) if compressed.uncompressed_size > MAX_IMAGE_SIZE => Err(Error::refused(format!(
+                "{} expands to more than flatlink's limit of {} MiB",
+                section.display(),
+                MAX_IMAGE_SIZE >> 20
+            ))
+            .help("compile it with less debug information, such as -g1")),
+            Some((compressed, align)) if align.is_power_of_two() => {
                 let bytes = decompress(compressed);
                 Ok((bytes.ok_or_else(|| corrupt(format!("{} does not decompress", section.display())))?, align))
             }
@@ -381,7 +433,11 @@ impl<'a> Elf<'a> {
             }
             false => return None,
         };
-        let format = if format == 1 { CompressionFormat::Zlib } else { CompressionFormat::Zstandard };
+        let format = match format {
+            1 => CompressionFormat::Zlib,
+            2 => CompressionFormat::Zstandard,
+            _ => CompressionFormat::Unknown,
+        };
         Some((CompressedData { format, data, uncompressed_size }, align.max(1)))
     }
 }
@@ -399,6 +455,21 @@ fn decompress(compressed: CompressedData<'_>) -> Option<Cow<'_, [u8]>> {
 #[cold]
 pub fn corrupt(detail: impl std::fmt::Display) -> Error {
     Error::malformed(format!("the ELF file is corrupt: {detail}")).help("build it again")
+}
+
+fn unknown_version(version: u32) -> Error {
+    Error::refused(format!("the file is in version {version} of ELF, and flatlink knows only version 1"))
+        .help("build it with gcc or clang for your board")
+}
+
+fn over_aligned(name: &[u8], align: u64) -> Error {
+    Error::refused(format!(
+        "the section {} asks for an alignment of {} MiB, and flatlink's limit for a whole image is {} MiB",
+        String::from_utf8_lossy(name),
+        align >> 20,
+        MAX_IMAGE_SIZE >> 20
+    ))
+    .help("ask for less alignment, or align a pointer into a buffer at run time")
 }
 
 /// Says what the file is instead.

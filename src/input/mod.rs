@@ -5,6 +5,7 @@ pub mod archive;
 pub mod elf;
 pub mod expansion;
 mod file;
+mod foreign;
 pub mod lines;
 pub mod linked;
 
