@@ -15,6 +15,7 @@ const NO_FDPIC: &str = "compile it without -mfdpic; if that is the compiler's de
 const OTHER_SYSTEM: &str = "is marked for a Unix other than Linux, so any system call in it may be the wrong one";
 
 const GNU: u8 = 3;
+pub const FDPIC_SYSTEM: u8 = 65;
 
 /// `EI_OSABI`
 static SYSTEMS: &[Row] = &[
@@ -27,8 +28,8 @@ static SYSTEMS: &[Row] = &[
     warn(ANY, 9, OTHER_SYSTEM),  // FreeBSD
     warn(ANY, 12, OTHER_SYSTEM), // OpenBSD
     harmless(ARM, 64, "the EABI's symbol versions, which only a dynamic loader reads"),
-    refuse(ARM, 65, FDPIC, NO_FDPIC),
-    refuse(XTENSA, 65, FDPIC, NO_FDPIC),
+    refuse(ARM, FDPIC_SYSTEM as u64, FDPIC, NO_FDPIC),
+    refuse(XTENSA, FDPIC_SYSTEM as u64, FDPIC, NO_FDPIC),
     harmless(ARM, 97, "the ABI before the EABI, which the flags say too"),
     harmless(ANY, 255, "a program that needs no system"),
 ];

@@ -6,6 +6,7 @@
 //! table is never accepted in silence.
 
 pub mod attributes;
+mod fdpic;
 mod header;
 mod notes;
 mod sections;
@@ -14,6 +15,7 @@ mod symbols;
 use object::elf;
 
 use self::attributes::Attributes;
+pub use self::fdpic::refuse_fdpic_input;
 pub use self::sections::{is_loaded, warned_symbol};
 use super::elf::Elf;
 use crate::error::{Diagnostic, Error, Result};
