@@ -56,6 +56,21 @@ fn bytes_from_objcopy_suit_any_program() {
     }
 }
 
+#[test]
+#[ignore = "needs cross compilers"]
+fn data_counts_only_where_the_abis_lay_it_out_differently() {
+    const DATA: &str = "struct { int a; long long b; } data = { 1, 2 };";
+    let case = Case::on(Board::Arm);
+    case.main("a.o", "", "int probe(void) { return 42; }");
+    case.c("b.o", "-marm -mcpu=arm926ej-s -mabi=apcs-gnu", DATA);
+    case.refuses(Route::Link, "a.o b.o", &["a.o and b.o", "before the EABI"]);
+
+    let case = Case::on(Board::Riscv64);
+    case.main("a.o", "", "int probe(void) { return 42; }");
+    case.c("b.o", "-march=rv64gc -mabi=lp64d", DATA);
+    is_silent(case.make(Route::Link, "a.o b.o"));
+}
+
 /// GNU ld 2.40 is older than these rules of the psABI.
 #[test]
 #[ignore = "needs cross compilers"]

@@ -107,10 +107,9 @@ fn tag(build: &Build<'_, '_>, tag: u64) -> Option<u64> {
 }
 
 fn check_flags(builds: &[Build<'_, '_>]) -> Result<Vec<Diagnostic>> {
-    // objcopy wraps bytes in an object that has neither flags nor attributes.
-    let flags = |build: &Build<'_, '_>| {
-        (build.has_code && (build.flags != 0 || !build.attributes.cpu.is_empty())).then_some(build.flags)
-    };
+    // objcopy wraps bytes in an object that has neither flags nor attributes. Other data counts, because these ABIs
+    // lay out structures and doubles differently.
+    let flags = |build: &Build<'_, '_>| (build.flags != 0 || !build.attributes.cpu.is_empty()).then_some(build.flags);
     // Version 4 is the draft of version 5.
     if let Some(clash) = clash(builds, |build| Some(flags(build)? >> 24), |a, b| a.min(b) < 4) {
         return Err(clash.refusal(
