@@ -1,40 +1,31 @@
 //! Archives, regular and thin: which member defines which symbol, and each member's bytes.
 
-use std::path::{Path, PathBuf};
-use std::sync::OnceLock;
+use std::path::PathBuf;
 
 use object::elf;
 use object::read::archive::{ArchiveFile, ArchiveOffset, ArchiveSymbolIterator};
 
 use super::Contents;
 use super::elf::{Elf, Home};
+use super::thin::Thin;
 use crate::error::{Error, Result};
 
 /// An input file, and for a thin archive the files that it names.
 pub struct File {
     pub path: PathBuf,
     pub contents: Contents,
-    /// One for each member of a thin archive, opened when it is needed.
-    members: Vec<OnceLock<Contents>>,
+    thin: Option<Thin>,
 }
 
 impl File {
     pub fn new(path: PathBuf, contents: Contents) -> Self {
-        let thin = ArchiveFile::parse(&*contents).ok().filter(ArchiveFile::is_thin);
-        let count = thin.map_or(0, |archive| archive.members().take_while(Result::is_ok).count());
-        Self { path, members: (0..count).map(|_| OnceLock::new()).collect(), contents }
+        Self { thin: Thin::parse(&path, &contents), path, contents }
     }
 
     /// Its own path, and those of the files that it names if it is a thin archive.
     pub fn paths(&self) -> Vec<PathBuf> {
-        let mut paths = vec![self.path.clone()];
-        if let Some(archive) = ArchiveFile::parse(&*self.contents).ok().filter(ArchiveFile::is_thin) {
-            let folder = self.path.parent().unwrap_or(Path::new(""));
-            for member in archive.members().map_while(Result::ok) {
-                paths.push(folder.join(super::os_string(member.name().to_vec())));
-            }
-        }
-        paths
+        let named = self.thin.iter().flat_map(|thin| &thin.files).map(|file| &file.path);
+        [&self.path].into_iter().chain(named).cloned().collect()
     }
 
     pub fn is_archive(&self) -> bool {
@@ -67,9 +58,14 @@ impl<'a> Archive<'a> {
     /// Walks through every member's header.
     fn listed(mut self) -> Result<Self> {
         let start = self.file.contents.as_ptr().addr();
-        for member in self.parsed.members() {
-            let header = member?.header().ok_or_else(stale)?;
-            self.members.push((std::ptr::from_ref(header).addr() - start) as u64);
+        if self.parsed.is_thin() {
+            let thin = self.file.thin.as_ref().ok_or_else(stale)?;
+            self.members = thin.members.iter().map(|member| member.header).collect();
+        } else {
+            for member in self.parsed.members() {
+                let header = member?.header().ok_or_else(stale)?;
+                self.members.push((std::ptr::from_ref(header).addr() - start) as u64);
+            }
         }
         match self.parsed.symbols()? {
             Some(index) => self.with_index(index),
@@ -104,35 +100,33 @@ impl<'a> Archive<'a> {
 
     /// A member's name and bytes.
     pub fn member(&self, index: u32) -> Result<(&'a [u8], &'a [u8])> {
-        let member = self.parsed.member(ArchiveOffset(self.members[index as usize])).map_err(|_| stale())?;
-        if let Some(slot) = self.file.members.get(index as usize) {
-            return Ok((member.name(), self.open(member.name(), slot)?));
+        if let Some(thin) = &self.file.thin {
+            return thin_member(thin, index);
         }
+        let member = self.parsed.member(ArchiveOffset(self.members[index as usize])).map_err(|_| stale())?;
         let (start, size) = member.file_range();
         if self.members.get(index as usize + 1).is_some_and(|&next| start.saturating_add(size) > next) {
             return Err(stale());
         }
         Ok((member.name(), member.data(&*self.file.contents)?))
     }
+}
 
-    /// The file that a thin archive names.
-    fn open(&self, name: &[u8], slot: &'a OnceLock<Contents>) -> Result<&'a [u8]> {
-        if let Some(contents) = slot.get() {
-            return Ok(contents);
-        }
-        let name = super::os_string(name.to_vec());
-        let path = self.file.path.parent().unwrap_or(Path::new("")).join(name);
-        // Opening a pipe could wait for ever.
-        if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
-            return Err(Error::malformed(format!("a thin archive names {}, which is not a file", path.display())));
-        }
-        let contents = Contents::open(&path)?;
-        if contents.starts_with(b"!<") {
-            return Err(Error::refused("a thin archive holds another archive, and flatlink reads only one level")
-                .help("name the inner archive on the command line, or rebuild the outer one with `ar rcT`"));
-        }
-        Ok(slot.get_or_init(|| contents))
+fn thin_member(thin: &Thin, index: u32) -> Result<(&[u8], &[u8])> {
+    let member = &thin.members[index as usize];
+    let file = &thin.files[member.file];
+    let contents = file.contents()?;
+    if let Some(offset) = member.inner {
+        let inner = ArchiveFile::parse(contents).ok().filter(|inner| !inner.is_thin()).ok_or_else(stale)?;
+        let member = inner.member(ArchiveOffset(offset)).map_err(|_| stale())?;
+        return Ok((member.name(), member.data(contents)?));
     }
+    if contents.starts_with(b"!<") {
+        let inner = file.path.display();
+        return Err(Error::refused(format!("a thin archive names the archive {inner} without listing its members"))
+            .help("name the inner archive on the command line, or build the outer one with GNU's `ar rcT`"));
+    }
+    Ok((&file.name, contents))
 }
 
 fn stale() -> Error {

@@ -8,6 +8,7 @@ mod file;
 mod foreign;
 pub mod lines;
 pub mod linked;
+mod thin;
 
 pub use file::Contents;
 

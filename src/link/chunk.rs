@@ -8,10 +8,10 @@ use rayon::prelude::*;
 use super::resolve::Object;
 use super::symbol::Ref;
 use super::{Link, Target2, in_order};
-use crate::arch::{GOT_SYMBOL, Meaning, Row, Site, riscv};
-use crate::error::Result;
+use crate::arch::{GOT_SYMBOL, Meaning, Row, Site, arm, riscv};
+use crate::error::{Error, Result};
 use crate::image::field::{OFFSET32, OPAQUE, Part, sign_extend};
-use crate::image::{Field, SectionKind};
+use crate::image::{Cpu, Field, SectionKind};
 use crate::input::elf::{self as input, corrupt};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -59,6 +59,8 @@ pub struct Chunk<'a> {
     /// In order of offset.
     pub relocations: Vec<Relocation>,
     pub state: State,
+    /// It is a part of `.ctors` or `.dtors` that goes in `.init_array` or `.fini_array`.
+    pub joins_new_list: bool,
     /// The chunk through which garbage collection first reached it.
     pub kept_by: Option<ChunkId>,
     /// Where runs of bytes went: from this offset on, to that one on. Empty if none moved.
@@ -131,6 +133,7 @@ impl<'a> Chunk<'a> {
             relocation_table: None,
             relocations: Vec::new(),
             state: State::Live,
+            joins_new_list: false,
             kept_by: None,
             moves: Vec::new(),
             output: 0,
@@ -139,8 +142,12 @@ impl<'a> Chunk<'a> {
     }
 
     pub fn from_section(object: u32, section: &input::Section<'a>, state: State) -> Result<Self> {
-        if section.size >= DROPPED.into() || section.has(elf::SHF_COMPRESSED) {
-            return Err(corrupt(format!("{} has an impossible size or flag", section.display())));
+        if section.size >= DROPPED.into() {
+            return Err(Error::refused(format!("{} takes 4 GiB or more", section.display()))
+                .help("allocate its large arrays at run time"));
+        }
+        if section.has(elf::SHF_COMPRESSED) {
+            return Err(corrupt(format!("{} is both loaded and compressed", section.display())));
         }
         Ok(Self {
             object: Some(object),
@@ -237,11 +244,14 @@ impl<'a> Link<'a> {
             }
             let symbol = object.reference(own, entry.symbol).ok_or_else(damaged)?;
             let bytes = usize::try_from(entry.offset).ok().and_then(|at| chunk.data.get(at..)).ok_or_else(damaged)?;
-            let before = chunk.data[..entry.offset as usize].last().copied().unwrap_or(0);
+            let before =
+                chunk.data[..entry.offset as usize].last().copied().filter(|_| chunk.kind.is_code()).unwrap_or(0);
             let site = Site { bytes, before, target: self.target, names_got: Some(symbol) == got };
             let row = (self.arch.refine)(self.arch.table.get(entry.kind).unwrap_or(&UNKNOWN), &site);
             let (mut formula, field) = self.formula(row);
             let addend = match entry.addend {
+                // The m68k ABI gives the offset of a GOT slot no addend.
+                Some(_) if self.target.cpu == Cpu::M68k && row.meaning == Meaning::SlotFromGot => 0,
                 Some(addend) if bytes.len() >= field.size() => addend,
                 _ => implicit_addend(field, field.read(bytes, self.target).ok_or_else(damaged)?),
             };
@@ -249,7 +259,14 @@ impl<'a> Link<'a> {
             if *field == OPAQUE && !matches!(formula, Formula::Nothing | Formula::Set | Formula::Subtract) {
                 formula = Formula::Refused;
             }
-            let symbol = if row.meaning == Meaning::GotRelative { got.unwrap_or(symbol) } else { symbol };
+            let symbol = match (row.meaning, got) {
+                (Meaning::GotRelative, Some(got)) => got,
+                (Meaning::GotRelative, None) => {
+                    formula = Formula::Refused;
+                    symbol
+                }
+                _ => symbol,
+            };
             let number = entry.kind.try_into().unwrap_or(u16::MAX - 1);
             relocations
                 .push(Relocation { number, ..Relocation::new(entry.offset as u32, formula, field, symbol, addend) });
@@ -292,6 +309,9 @@ impl<'a> Link<'a> {
 
 /// Both halves of a split value hold the whole addend, in 16 signed bits.
 fn implicit_addend(field: &Field, stored: i64) -> i64 {
+    if let Some(addend) = arm::unusual_addend(field, stored) {
+        return addend;
+    }
     match field.part {
         Part::Whole if field.is_instruction() => stored,
         Part::Whole => sign_extend(stored, field.size() as u8 * 8),

@@ -4,30 +4,39 @@ use object::elf;
 use rustc_hash::FxHashMap;
 
 use super::Link;
-use super::chunk::{Chunk, ChunkId, Formula, State};
+use super::chunk::{Chunk, ChunkId, Formula, Relocation, State};
 use super::eh_frame::{self, Frames};
 use super::provide::bounded_section;
 use super::symbol::{Home, Ref};
+use crate::error::Diagnostic;
 use crate::image::{Role, SegmentRule};
 
 /// Start-up code reaches these without a relocation.
-const ALWAYS_KEPT: [&str; 8] =
-    [".init", ".fini", ".preinit_array", ".init_array", ".fini_array", ".ctors", ".dtors", ".jcr"];
+const ALWAYS_KEPT: [&str; 6] = [".preinit_array", ".init_array", ".fini_array", ".ctors", ".dtors", ".jcr"];
 
 impl Link<'_> {
-    /// Without `--gc-sections` every chunk is a root.
+    /// Without `--gc-sections` every chunk but a note is a root.
     pub(super) fn collect_garbage(&mut self, frames: &Frames) {
         // What each chunk keeps besides its relocations' targets: the chunks that describe it, and what its frame needs.
         let mut also: FxHashMap<ChunkId, Vec<Ref>> = FxHashMap::default();
         let mut by_name: FxHashMap<&[u8], Vec<ChunkId>> = FxHashMap::default();
+        let mut notes: FxHashMap<&[u8], ChunkId> = FxHashMap::default();
         let mut roots = Vec::new();
         for (id, chunk) in self.order.iter().map(|&id| (id, self.chunk(id))) {
             if let Some(described) = self.described(chunk) {
                 also.entry(described).or_default().push(Ref::Chunk(id));
-            } else if !self.request.gc_sections || self.is_root(chunk) {
+            } else if self.is_root(chunk) {
                 roots.push(Ref::Chunk(id));
-            } else if !chunk.name.starts_with(b".") {
+            } else if !chunk.name.starts_with(b".") && self.request.keeps_start_stop != Some(false) {
                 by_name.entry(chunk.name).or_default().push(id);
+            }
+            // A program that reads one note may walk on to the next, so those of one name stay or go together.
+            if chunk.section_type == elf::SHT_NOTE
+                && chunk.state == State::Dead
+                && let Some(before) = notes.insert(chunk.name, id)
+            {
+                also.entry(before).or_default().push(Ref::Chunk(id));
+                also.entry(id).or_default().push(Ref::Chunk(before));
             }
         }
         for (function, needs) in frames.needs(self) {
@@ -72,10 +81,52 @@ impl Link<'_> {
     fn is_root(&self, chunk: &Chunk<'_>) -> bool {
         let has_own_segment =
             |rule: &SegmentRule| matches!(&rule.role, Role::Named(name) if name.as_bytes() == chunk.name);
+        if chunk.flags.contains(elf::SHF_GNU_RETAIN) || self.loader.segments.iter().any(has_own_segment) {
+            return true;
+        }
+        // Most notes are for tools, which find them through program headers. An image has none.
+        if chunk.section_type == elf::SHT_NOTE {
+            return false;
+        }
+        if !self.request.gc_sections {
+            return true;
+        }
         let is_ordinary = chunk.is_named(".text") || chunk.is_named(".rodata");
-        chunk.flags.contains(elf::SHF_GNU_RETAIN)
-            || !is_ordinary
-                && (ALWAYS_KEPT.iter().any(|name| chunk.is_named(name))
-                    || self.loader.segments.iter().any(has_own_segment))
+        !is_ordinary
+            && (matches!(chunk.name, b".init" | b".fini") || ALWAYS_KEPT.iter().any(|name| chunk.is_named(name)))
+    }
+
+    /// GNU ld does without a member of an earlier archive if only dropped code needs it. Having it may still show, since
+    /// its constructors run and its definitions replace weak ones.
+    pub(super) fn warn_of_late_members(&mut self) {
+        if !self.objects.iter().any(|object| object.is_late) {
+            return;
+        }
+        let is_late = |object: Option<u32>| object.is_some_and(|object| self.objects[object as usize].is_late);
+        let is_only_late = |relocation: &Relocation| {
+            let Ref::Global(index) = relocation.symbol else { return false };
+            self.objects.iter().any(|object| object.is_late && object.reason.is_some_and(|(global, _)| global == index))
+        };
+        let mut kept = None;
+        for (id, chunk) in self.live() {
+            if is_late(chunk.object) {
+                kept = kept.or(Some(id).filter(|_| chunk.size > 0));
+            } else if chunk.relocations.iter().any(|r| is_late(self.definer(r.symbol)) && is_only_late(r)) {
+                return;
+            }
+        }
+        if let Some(id) = kept {
+            let member = self.file_of(id);
+            self.warnings.push(
+                Diagnostic::new(format!(
+                    "{member} is linked for code that is not kept, and GNU ld would have left it out"
+                ))
+                .help("name its archive after the files that need it, or not at all"),
+            );
+        }
+    }
+
+    fn definer(&self, reference: Ref) -> Option<u32> {
+        if let Ref::Global(index) = reference { self.globals[index as usize].object } else { None }
     }
 }

@@ -12,6 +12,7 @@ use super::resolve::Object;
 use super::symbol::{Home, Symbol};
 use super::{Link, in_order};
 use crate::error::{Error, Result};
+use crate::image::field::OPAQUE;
 use crate::image::layout::MAX_IMAGE_SIZE;
 use crate::input::elf::{self as input, corrupt};
 
@@ -95,6 +96,8 @@ impl<'a> Link<'a> {
         // Runs of relocations name one symbol, and it is most often the start of another debug section.
         let mut last = None;
         for table in part.relocations.iter().map(|&table| &object.elf.sections[table as usize]) {
+            // The first half of a LEB128 difference, which alone may not fit.
+            let mut minuend: Option<i64> = None;
             for entry in object.elf.relocations(table)? {
                 let damaged = || corrupt("a relocation in its debug information is out of bounds");
                 let Some(row) = self.arch.table.get(entry.kind) else { continue };
@@ -116,6 +119,14 @@ impl<'a> Link<'a> {
                 // What does not fit leaves the debugger without one address; the image does not depend on it.
                 let _ = match formula {
                     Formula::Address(_) => field.write(bytes, self.target, value),
+                    Formula::Set if *field == OPAQUE => {
+                        minuend = Some(value);
+                        Ok(())
+                    }
+                    Formula::Subtract if *field == OPAQUE => {
+                        let difference = minuend.take().ok_or_else(damaged)?.wrapping_sub(value);
+                        accumulate(Formula::Set, field, bytes, self.target, difference).map(drop)
+                    }
                     Formula::Subtract => accumulate(formula, field, bytes, self.target, value.wrapping_neg()).map(drop),
                     _ => accumulate(formula, field, bytes, self.target, value).map(drop),
                 };

@@ -10,9 +10,8 @@ use rustc_hash::FxHashMap;
 use super::Link;
 use super::chunk::{Chunk, ChunkId, Formula, Relocation, State};
 use super::symbol::Ref;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::image::SectionKind;
-use crate::input::elf::corrupt;
 
 pub const NAME: &[u8] = b".eh_frame";
 
@@ -47,6 +46,18 @@ impl Record {
 }
 
 impl Frames {
+    /// Calls `visit` with each function, and with the contents and relocations of its common entry and its description.
+    pub fn visit(&self, link: &Link<'_>, mut visit: impl FnMut(ChunkId, &[u8], &[Relocation])) {
+        /// A record's length and the distance back to its common entry.
+        const HEAD: usize = 8;
+        for description in &self.descriptions {
+            for record in [&self.common[description.common], &description.record] {
+                let bytes = &link.chunk(record.chunk).data[record.bytes.start + HEAD..record.bytes.end];
+                visit(description.function, bytes, record.relocations(link));
+            }
+        }
+    }
+
     /// Each function with a personality routine or an exception table that it needs.
     pub fn needs<'f>(&'f self, link: &'f Link<'_>) -> impl Iterator<Item = (ChunkId, Ref)> + 'f {
         self.descriptions.iter().flat_map(move |description| {
@@ -65,7 +76,11 @@ impl Link<'_> {
         let mut frames = Frames::default();
         for &id in self.order.iter().filter(|&&id| is_input(self.chunk(id)) && self.chunk(id).state == State::Dead) {
             frames.inputs.push(id);
-            let damaged = || corrupt("its .eh_frame is damaged").at(self.file_of(id));
+            let damaged = || {
+                Error::malformed("flatlink cannot read this .eh_frame: it is damaged, or has 64-bit lengths")
+                    .at(self.file_of(id))
+                    .help("compile it again, without -gdwarf64")
+            };
             self.read_records(id, &mut frames).ok_or_else(damaged)?;
         }
         Ok(frames)

@@ -1,7 +1,7 @@
 //! Identical code folding.
 //!
-//! Functions start in classes by their bytes and by all that they refer to outside each other. A class is split while
-//! its members refer to different classes. So functions that call each other fold too.
+//! Functions start in classes by their bytes, by how they are unwound, and by all that they refer to outside each other.
+//! A class is split while its members refer to different classes. So functions that call each other fold too.
 
 use std::hash::Hash;
 
@@ -41,9 +41,12 @@ impl Link<'_> {
             (relocation.offset, relocation.number, relocation.relax, relocation.addend, outside, offset)
         };
         let chunks = || functions.iter().map(|&id| self.chunk(id));
-        let mut class = classes(
-            chunks().map(|chunk| (&chunk.data, chunk.align, chunk.relocations.iter().map(shape).collect::<Vec<_>>())),
-        );
+        let unwinding = self.unwinding(frames);
+        let mut class = classes(functions.iter().map(|&id| {
+            let chunk = self.chunk(id);
+            let shapes: Vec<_> = chunk.relocations.iter().map(shape).collect();
+            (&chunk.data, chunk.align, shapes, unwinding.get(&id))
+        }));
         let callees =
             |chunk: &Chunk<'_>| chunk.relocations.iter().filter_map(|r| positions.get(&target(r).0).copied()).collect();
         let callees: Vec<Vec<usize>> = chunks().map(callees).collect();
@@ -62,11 +65,35 @@ impl Link<'_> {
         }
     }
 
-    /// Functions with exception handlers, whose tables we do not compare, and in safe mode those whose address is taken.
+    /// The bytes of each function's entries in the unwind tables, and what their relocations add to them.
+    fn unwinding(&self, frames: &Frames) -> FxHashMap<ChunkId, Vec<u8>> {
+        let mut entries: FxHashMap<ChunkId, Vec<u8>> = FxHashMap::default();
+        let mut add = |function: ChunkId, bytes: &[u8], relocations: &[Relocation]| {
+            let entry = entries.entry(function).or_default();
+            entry.extend(bytes.len().to_le_bytes());
+            entry.extend(bytes);
+            for relocation in relocations.iter().filter(|relocation| relocation.formula != Formula::Nothing) {
+                entry.extend(self.locate(&self.symbol(relocation.symbol), relocation.addend).1.to_le_bytes());
+            }
+        };
+        for (_, chunk) in self.live() {
+            if let Some(function) = self.described(chunk) {
+                add(function, &chunk.data, &chunk.relocations);
+            }
+        }
+        frames.visit(self, add);
+        entries
+    }
+
+    /// Functions with exception handlers or other metadata, which we do not compare, and in safe mode those whose
+    /// address is taken.
     fn must_stay_distinct(&self, frames: &Frames) -> FxHashSet<ChunkId> {
         let mut distinct: FxHashSet<ChunkId> = frames.needs(self).map(|(function, _)| function).collect();
         for (_, chunk) in self.live() {
             let described = self.described(chunk);
+            if !super::arm::is_index(self.target, chunk) {
+                distinct.extend(described);
+            }
             let stored = chunk
                 .relocations
                 .iter()

@@ -10,9 +10,7 @@ use rustc_hash::FxHashMap;
 use super::Link;
 use super::chunk::{Chunk, ChunkId, DROPPED, State};
 use super::symbol::{Home, Symbol};
-use crate::error::Result;
 use crate::image::SectionKind;
-use crate::input::elf::corrupt;
 
 /// Pieces that may share bytes: whether they are small data, whether they are strings, and their unit's size.
 type PoolKey = (bool, bool, u32);
@@ -48,16 +46,18 @@ fn split(chunk: &Chunk<'_>) -> Option<Vec<u32>> {
 }
 
 impl Link<'_> {
-    pub(super) fn merge_constants(&mut self) -> Result<()> {
-        let mergeable: Vec<ChunkId> = self.live().filter(|(_, chunk)| is_mergeable(chunk)).map(|(id, _)| id).collect();
-        for &id in &mergeable {
-            let unterminated =
-                || corrupt(format!("a string in {} has no end", String::from_utf8_lossy(self.chunk(id).name)));
-            let starts = split(self.chunk(id)).ok_or_else(unterminated)?;
-            self.chunks[id.index()].moves = starts.into_iter().map(|start| (start, DROPPED)).collect();
-        }
+    pub(super) fn merge_constants(&mut self) {
+        let mut mergeable: Vec<ChunkId> =
+            self.live().filter(|(_, chunk)| is_mergeable(chunk)).map(|(id, _)| id).collect();
+        // A chunk whose last string has no end stays as it is.
+        mergeable.retain(|id| {
+            let chunk = &mut self.chunks[id.index()];
+            let Some(starts) = split(chunk) else { return false };
+            chunk.moves = starts.into_iter().map(|start| (start, DROPPED)).collect();
+            true
+        });
         if mergeable.is_empty() {
-            return Ok(());
+            return;
         }
         for (id, piece) in self.used_pieces() {
             self.chunks[id.index()].moves[piece].1 = 0;
@@ -82,7 +82,6 @@ impl Link<'_> {
             members.iter().for_each(|id| self.chunks[id.index()].state = State::Merged(pool));
             offsets.into_iter().for_each(|((id, piece), offset)| self.chunks[id.index()].moves[piece].1 = offset);
         }
-        Ok(())
     }
 
     fn used_pieces(&self) -> Vec<PieceId> {
@@ -96,6 +95,13 @@ impl Link<'_> {
         let targets = relocations.map(|relocation| (self.symbol(relocation.symbol), relocation.addend));
         let mut used: Vec<PieceId> = targets.filter_map(piece).collect();
         used.extend(self.roots.iter().filter_map(|&root| piece((self.symbol(root), 0))));
+        for definition in &self.request.definitions {
+            let Some(base) = definition.base.as_deref().and_then(|base| self.global(base)) else { continue };
+            used.extend(piece((
+                Symbol { value: base.symbol.value.wrapping_add_signed(definition.offset), ..base.symbol },
+                0,
+            )));
+        }
         used
     }
 

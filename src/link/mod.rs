@@ -6,19 +6,23 @@
 //! | Phase | File |
 //! |---|---|
 //! | Find and map the files | `request.rs` |
-//! | Choose archive members, COMDAT groups and each symbol's definition | `resolve.rs` |
+//! | Choose archive members, COMDAT groups and each symbol's definition | `resolve/` |
 //! | Read the relocations | `chunk.rs` |
 //! | Collect garbage | `collect.rs` |
+//! | Check that the objects suit each other | `compatibility.rs` |
+//! | Bring the lists of constructors together | `constructors.rs` |
 //! | Merge constants, fold identical code | `merge.rs`, `fold.rs` |
 //! | Build `.eh_frame` and the GOT | `eh_frame.rs`, `got.rs` |
-//! | Sort chunks into sections, define the layout's symbols | `sections.rs`, `provide.rs` |
-//! | Assign addresses, then add veneers or shorten code until they settle | `sections.rs`, `arm/`, `riscv.rs` |
+//! | Sort chunks into sections, define the layout's symbols | `sections.rs`, `constants.rs`, `provide.rs` |
+//! | Assign addresses, then add veneers or shorten code until they settle | `sections.rs`, `arm/`, `riscv/` |
 //! | Relocate | `relocate.rs`, `debug.rs` |
 
 mod arm;
 mod chunk;
 mod collect;
 mod compatibility;
+mod constants;
+mod constructors;
 mod debug;
 mod eh_frame;
 mod fold;
@@ -96,7 +100,9 @@ impl<'a> Link<'a> {
         link.collect_garbage(&frames);
         let warnings = link.check_objects()?;
         link.warnings.extend(warnings);
-        link.merge_constants()?;
+        link.warn_of_late_members();
+        link.merge_constructor_lists();
+        link.merge_constants();
         link.fold_identical_code(&frames);
         link.build_eh_frame(&frames);
         let markers = link.provide_symbols()?;

@@ -2,6 +2,7 @@
 
 use super::Link;
 use super::chunk::{Chunk, ChunkId, Formula};
+use super::constructors::{CONSTRUCTORS, DESTRUCTORS, Lists};
 use super::sections::Rank;
 use super::symbol::{Firmness, Global, Home, Ref, Symbol};
 use crate::arch::GOT_SYMBOL;
@@ -16,7 +17,7 @@ pub enum Edge {
 }
 
 /// What a marker is at the edge of.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Span<'a> {
     /// The sections of these ranks. An empty span lies where they would.
     Ranks(Rank, Rank),
@@ -41,11 +42,11 @@ const BSS: Span<'_> = Span::Ranks(Rank::SmallBss, Rank::OtherBss);
 /// Each span's names for its start and for its end.
 const LAYOUT: &[(Span<'_>, &[&str], &[&str])] = &[
     (TEXT, &["_stext", "__executable_start"], &["_etext", "__etext", "etext"]),
-    (DATA, &["_sdata", "__data_start", "data_start"], &["_edata", "edata"]),
+    (DATA, &["_sdata", "__data_start", "data_start", "__DATA_BEGIN__"], &["_edata", "edata"]),
     (
         BSS,
         &["_sbss", "__bss_start", "__bss_start__"],
-        &["_ebss", "__bss_end__", "_end", "end", "__end__", "_stack_start"],
+        &["_ebss", "__bss_end__", "_bss_end__", "__BSS_END__", "_end", "end", "__end__", "_stack_start"],
     ),
     (only(Rank::Index), &["__exidx_start"], &["__exidx_end"]),
     (only(Rank::PreinitArray), &["__preinit_array_start"], &["__preinit_array_end"]),
@@ -53,17 +54,21 @@ const LAYOUT: &[(Span<'_>, &[&str], &[&str])] = &[
     (only(Rank::FiniArray), &["__fini_array_start"], &["__fini_array_end"]),
     (only(Rank::Constructors), &["__CTOR_LIST__"], &["__CTOR_END__"]),
     (only(Rank::Destructors), &["__DTOR_LIST__"], &["__DTOR_END__"]),
-    (only(Rank::SmallData), &[GLOBAL_POINTER], &[]),
+    (only(Rank::SmallData), &[GLOBAL_POINTER, "__SDATA_BEGIN__"], &[]),
     (Span::Named(b".eh_frame"), &["__eh_frame_start"], &["__eh_frame_end"]),
     // There are no indirect functions to resolve, and no header that indexes `.eh_frame`.
     (only(Rank::Got), &["__rel_iplt_start", "__rel_iplt_end", "__rela_iplt_start", "__rela_iplt_end"], &[]),
     (only(Rank::Got), &["__eh_frame_hdr_start", "__eh_frame_hdr_end", "__dso_handle"], &[]),
 ];
 
+/// Linker scripts set these outright, so a weak or common definition in an object, as from a forgotten `extern`, gives way.
+const ALWAYS_OURS: [&str; 3] = ["_edata", "__bss_start", "_end"];
+
 /// The section that `__start_NAME` or `__stop_NAME` bounds.
 pub fn bounded_section(symbol: &[u8]) -> Option<(&[u8], Edge)> {
     let start = symbol.strip_prefix(b"__start_").map(|name| (name, Edge::Start));
-    start.or_else(|| symbol.strip_prefix(b"__stop_").map(|name| (name, Edge::End)))
+    let bound = start.or_else(|| symbol.strip_prefix(b"__stop_").map(|name| (name, Edge::End)));
+    bound.filter(|(name, _)| name.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_'))
 }
 
 impl<'a> Link<'a> {
@@ -72,14 +77,19 @@ impl<'a> Link<'a> {
         let mut markers = Vec::new();
         for index in 0..self.globals.len() {
             let global = &self.globals[index];
-            if !global.is_used || global.firmness != Firmness::Undefined {
+            let is_wanted = match global.firmness {
+                Firmness::Undefined => global.is_used,
+                Firmness::Weak | Firmness::Common => ALWAYS_OURS.iter().any(|name| name.as_bytes() == global.name),
+                Firmness::Strong | Firmness::Command => false,
+            };
+            if !is_wanted {
                 continue;
             }
             let name = global.name;
             let symbol = if name == GOT_SYMBOL.as_bytes() {
                 Symbol::new(Home::Chunk(self.got_chunk()), 0)
             } else if let Some((span, edge)) = self.meaning_of(name) {
-                let chunk = self.add(Chunk::new(b"", SectionKind::ReadOnly, 1, Vec::new()));
+                let chunk = self.add(Chunk::new(b"", SectionKind::ReadOnly, self.alignment_of(span, edge), Vec::new()));
                 markers.push(Marker { chunk, span, edge });
                 // The global pointer's signed offsets then reach 4 KiB from here.
                 Symbol::new(Home::Chunk(chunk), if name == GLOBAL_POINTER.as_bytes() { 0x800 } else { 0 })
@@ -88,11 +98,23 @@ impl<'a> Link<'a> {
             };
             (self.globals[index].symbol, self.globals[index].object) = (symbol, None);
         }
-        self.frame_list(Rank::Constructors, ".ctors", ["__CTOR_LIST__", "__CTOR_END__"], &mut markers);
-        self.frame_list(Rank::Destructors, ".dtors", ["__DTOR_LIST__", "__DTOR_END__"], &mut markers);
+        self.frame_list(Rank::Constructors, &CONSTRUCTORS, &mut markers);
+        self.frame_list(Rank::Destructors, &DESTRUCTORS, &mut markers);
         self.apply_definitions()?;
         self.find_imports();
         Ok(markers)
+    }
+
+    /// Start-up code copies data and clears bss a word at a time, and may put a heap or a stack after them.
+    fn alignment_of(&self, span: Span<'a>, edge: Edge) -> u64 {
+        const STACK: u64 = 16;
+        let wanted = match (span, edge) {
+            _ if self.loader.packed => 1,
+            (BSS, Edge::End) => STACK,
+            (DATA | BSS, _) => self.target.pointer_size(),
+            _ => 1,
+        };
+        self.loader.segments.iter().map(|rule| rule.keeps_alignment).fold(wanted, u64::min)
     }
 
     fn meaning_of(&self, name: &'a [u8]) -> Option<(Span<'a>, Edge)> {
@@ -106,14 +128,11 @@ impl<'a> Link<'a> {
     }
 
     /// An old-style list, where we supply its bounds, is a count, the entries and a zero.
-    fn frame_list(&mut self, rank: Rank, section: &str, bounds: [&str; 2], markers: &mut Vec<Marker<'a>>) {
-        if !bounds
-            .iter()
-            .filter_map(|name| self.global(name))
-            .any(|bound| bound.is_used && bound.firmness == Firmness::Undefined)
-        {
+    fn frame_list(&mut self, rank: Rank, lists: &Lists, markers: &mut Vec<Marker<'a>>) {
+        if !self.asks_for(lists.old_bounds) {
             return;
         }
+        let section = lists.old;
         let size = self.target.pointer_size();
         let count = self.live().filter(|(_, chunk)| chunk.is_named(section)).map(|(_, chunk)| chunk.size / size).sum();
         for (edge, word) in [(Edge::Start, count), (Edge::End, 0)] {
@@ -139,7 +158,8 @@ impl<'a> Link<'a> {
                 ))
                 .help("link the object that defines it, or put its own --defsym first"));
             }
-            symbol.value = symbol.value.wrapping_add_signed(definition.offset);
+            let thumb_bit = self.thumb_bit_of(&symbol);
+            symbol.value = (symbol.value - thumb_bit).wrapping_add_signed(definition.offset) | thumb_bit;
             if let Some(&index) = self.by_name.get(definition.name.as_bytes()) {
                 self.globals[index as usize].symbol = symbol;
             }

@@ -4,9 +4,9 @@ use object::elf;
 use rayon::prelude::*;
 
 use super::chunk::{Base, Chunk, ChunkId, Formula, Relocation};
-use super::symbol::{Home, Ref};
-use super::{Link, in_order};
-use crate::arch::arm::BRANCH24;
+use super::symbol::{Firmness, Home, Ref};
+use super::{Link, in_order, riscv};
+use crate::arch::arm::{self, BRANCH24};
 use crate::arch::riscv::GLOBAL_POINTER;
 use crate::arch::{GOT_SYMBOL, INDIRECT_FUNCTION, Meaning};
 use crate::error::{Error, Result};
@@ -15,7 +15,8 @@ use crate::image::{
     Anchor, Cpu, Field, Fixup, Got, GotReference, GotReferenceKind, Image, Origin, Place, SectionId, SectionKind,
     Target, demangle,
 };
-use crate::input::linked::thread_local;
+use crate::input::elf as input;
+use crate::input::linked::{GLIBC_SYMBOLS, glibc, thread_local};
 
 /// A value, with what it moves with and what it counts from.
 struct Value {
@@ -29,6 +30,7 @@ type Bases = [Option<(Anchor, u64)>; 2];
 
 impl<'a> Link<'a> {
     pub fn image(&self) -> Result<Image<'_>> {
+        self.check_c_library()?;
         self.check_undefined()?;
         self.check_thread_local()?;
         let got = self.got.and_then(|got| self.address(&self.symbol(Ref::Chunk(got)), 0));
@@ -39,10 +41,15 @@ impl<'a> Link<'a> {
             image.sections.iter_mut().zip(&self.outputs).filter(|(section, _)| section.kind != SectionKind::Zero)
         {
             section.bytes = vec![0; section.size as usize].into();
+            let is_code = section.kind.is_code();
             let (mut rest, mut at) = (&mut section.bytes.to_mut()[..], output.section.address);
             for &id in &output.chunks {
                 let chunk = self.chunk(id);
-                let (bytes, after) = rest[(chunk.address - at) as usize..].split_at_mut(chunk.size as usize);
+                let (padding, from_chunk) = rest.split_at_mut((chunk.address - at) as usize);
+                let (bytes, after) = from_chunk.split_at_mut(chunk.size as usize);
+                if is_code && !self.loader.packed {
+                    fill_with_nops(padding, self.target);
+                }
                 jobs.push((id, bytes));
                 (rest, at) = (after, chunk.address + chunk.size);
             }
@@ -117,12 +124,33 @@ impl<'a> Link<'a> {
         relocations().any(counts_from_got) && !relocations().any(|relocation| Some(relocation.symbol) == got)
     }
 
+    /// glibc would be refused for one thing after another, none of which its user can change.
+    fn check_c_library(&self) -> Result<()> {
+        let mut globals = GLIBC_SYMBOLS.iter().filter_map(|name| self.global(name));
+        let Some(object) = globals.find_map(|global| global.object.filter(|_| global.firmness != Firmness::Undefined))
+        else {
+            return Ok(());
+        };
+        let is_unfit = |chunk: &Chunk<'_>| chunk.flags.contains(elf::SHF_TLS) && chunk.size > 0;
+        if self.live().any(|(_, chunk)| is_unfit(chunk)) {
+            Err(glibc().at(self.objects[object as usize].name.to_string()))
+        } else {
+            Ok(())
+        }
+    }
+
     fn check_thread_local(&self) -> Result<()> {
         let is_thread_local =
             |chunk: &Chunk<'_>| chunk.is_live() && chunk.flags.contains(elf::SHF_TLS) && chunk.size > 0;
         let Some(chunk) = self.chunks.iter().find(|chunk| is_thread_local(chunk)) else { return Ok(()) };
         let object = &self.objects[chunk.object.unwrap_or(0) as usize];
-        let variables = object.elf.symbols.iter().filter(|(_, symbol)| symbol.kind == elf::STT_TLS && symbol.size > 0);
+        let is_kept =
+            |symbol: &input::Symbol| matches!(object.define(symbol).home, Home::Chunk(id) if self.chunk(id).is_live());
+        let variables = object
+            .elf
+            .symbols
+            .iter()
+            .filter(|(_, symbol)| symbol.kind == elf::STT_TLS && symbol.size > 0 && is_kept(symbol));
         Err(thread_local(variables.map(|(_, symbol)| object.elf.symbols.name(&symbol))).in_file(object.name))
     }
 
@@ -154,6 +182,10 @@ impl<'a> Link<'a> {
             let fixup = Fixup { place, field: relocation.field, target, base, value, origin };
             if target != base.map_or(Anchor::Fixed, Anchor::Section) || self.arch.can_make_absolute(&fixup) {
                 fixups.push(fixup);
+                // Such an addend could carry at another distance, so this one must be kept.
+                if matches!(relocation.formula, Formula::Low(_)) && relocation.addend != 0 {
+                    fixups.push(Fixup { field: &OPAQUE, ..fixup });
+                }
             }
         }
         Ok(())
@@ -167,12 +199,19 @@ impl<'a> Link<'a> {
         ));
         let from = |base: Base| match base {
             Base::Zero => Some((Anchor::Fixed, 0)),
+            Base::Place if arm::counts_from_word(relocation.field) => here.map(|(anchor, at)| (anchor, at & !3)),
             Base::Place => here,
             Base::Got => bases[0],
             Base::GlobalPointer => bases[1],
         };
         let symbol = self.symbol(relocation.symbol);
-        let own = || self.address(&symbol, relocation.addend);
+        let own = || {
+            let (anchor, address) = self.address(&symbol, relocation.addend)?;
+            if self.thumb_bit_of(&symbol) == 0 {
+                return Some((anchor, address));
+            }
+            Some((anchor, address.wrapping_sub(1) | u64::from(arm::keeps_thumb_bit(relocation.number))))
+        };
         let (to, from) = match relocation.formula {
             _ if symbol.kind == elf::STT_GNU_IFUNC => return Err(self.refusal(id, relocation)),
             Formula::Refused | Formula::Nothing => return Err(self.refusal(id, relocation)),
@@ -195,7 +234,11 @@ impl<'a> Link<'a> {
             }
             Formula::Low(high) => {
                 let high = self.evaluate(id, &chunk.relocations[high as usize], bases)?;
-                return Ok(Value { value: high.value.wrapping_add(relocation.addend), ..high });
+                let value = high.value.wrapping_add(relocation.addend);
+                if !riscv::share_upper_part(high.value, value) {
+                    return Err(self.refuse_carry(id, relocation));
+                }
+                return Ok(Value { value, ..high });
             }
         };
         let (Some((target, to)), Some((base, from))) = (to, from) else {
@@ -249,6 +292,23 @@ impl<'a> Link<'a> {
     }
 }
 
+/// Code may run on into the next chunk, as the pieces of `.init` do. `padding` ends at an aligned address.
+fn fill_with_nops(padding: &mut [u8], target: Target) {
+    let nops: &[&[u8]] = match target.cpu {
+        Cpu::I386 | Cpu::X86_64 => &[&[0x90]],
+        Cpu::M68k => &[&[0x4e, 0x71]],
+        Cpu::Riscv32 | Cpu::Riscv64 => &[&[0x13, 0, 0, 0], &[0x01, 0]],
+        // On ARM, zeros copy r0 to itself in either instruction set.
+        _ => &[],
+    };
+    let mut rest = padding;
+    for nop in nops {
+        let (before, filled) = rest.split_at_mut(rest.len() % nop.len());
+        filled.chunks_exact_mut(nop.len()).for_each(|slot| slot.copy_from_slice(nop));
+        rest = before;
+    }
+}
+
 /// Stores a part of a label difference, which wraps, and returns the sum. An opaque field is a LEB128 number, which keeps
 /// its length.
 pub fn accumulate(
@@ -262,6 +322,9 @@ pub fn accumulate(
         let length = bytes.iter().take(10).position(|byte| byte & 0x80 == 0).ok_or(Misfit::Truncated)? + 1;
         let old = bytes[..length].iter().rev().fold(0i64, |sum, byte| sum << 7 | i64::from(byte & 0x7f));
         let sum = if formula == Formula::Set { value } else { old.wrapping_add(value) };
+        if sum < 0 || length < 9 && sum >> (7 * length) != 0 {
+            return Err(Misfit::OutOfRange);
+        }
         for (index, byte) in bytes[..length].iter_mut().enumerate() {
             *byte = (sum >> (7 * index)) as u8 & 0x7f | *byte & 0x80;
         }

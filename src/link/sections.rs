@@ -5,9 +5,9 @@ use std::cmp::Reverse;
 use rustc_hash::FxHashMap;
 
 use super::Link;
-use super::chunk::{Base, Chunk, ChunkId, Formula};
+use super::chunk::{Chunk, ChunkId};
+use super::constructors::{CONSTRUCTORS, DESTRUCTORS};
 use super::provide::{Edge, Marker, Span};
-use super::symbol::Home;
 use crate::error::{Error, Result};
 use crate::image::{Motion, Role, Section, SectionKind, Start, layout};
 
@@ -43,8 +43,8 @@ const USUAL: &[(Rank, &str, &[&str])] = &[
     (Rank::Constants, ".rodata", &[".rodata1", ".gnu.linkonce.r", ".lrodata"]),
     (Rank::Data, ".data", &[".data1", ".gnu.linkonce.d", ".ldata"]),
     (Rank::Bss, ".bss", &[".gnu.linkonce.b", ".lbss"]),
-    (Rank::SmallData, ".sdata", &[".srodata"]),
-    (Rank::SmallBss, ".sbss", &[]),
+    (Rank::SmallData, ".sdata", &[".srodata", ".gnu.linkonce.s"]),
+    (Rank::SmallBss, ".sbss", &[".gnu.linkonce.sb"]),
     (Rank::Init, ".init", &[]),
     (Rank::Fini, ".fini", &[]),
     (Rank::OtherConstants, ".ARM.extab", &[]),
@@ -69,6 +69,11 @@ pub struct Output<'a> {
 }
 
 impl Rank {
+    /// Whether `NAME.anything` belongs in the section too. `.init.text` is no piece of the function in `.init`.
+    fn takes_suffixes(self) -> bool {
+        !matches!(self, Self::Init | Self::Fini | Self::FramesInText | Self::Got | Self::PreinitArray)
+    }
+
     fn kind(self) -> SectionKind {
         match self {
             _ if self <= Self::OtherCode => SectionKind::Code,
@@ -117,6 +122,12 @@ impl<'a> Link<'a> {
         }
         outputs.iter_mut().for_each(|output| self.sort_chunks(output));
         outputs.sort_by_key(|output| output.rank);
+        self.sort_descriptions(&mut outputs);
+        if self.request.writable_text {
+            for output in outputs.iter_mut().filter(|output| output.section.kind == SectionKind::Code) {
+                output.section.kind = SectionKind::WritableCode;
+            }
+        }
         self.outputs = outputs;
         self.build_arm_index();
         markers.into_iter().for_each(|marker| self.place_marker(&marker));
@@ -133,11 +144,22 @@ impl<'a> Link<'a> {
             .segments
             .iter()
             .any(|rule| matches!(&rule.role, Role::Named(name) if name.as_bytes() == chunk.name));
-        let usual = USUAL
-            .iter()
-            .find(|(_, name, others)| chunk.is_named(name) || others.iter().any(|other| chunk.is_named(other)));
-        // A chunk's name does not override what it holds.
+        if chunk.joins_new_list {
+            let is_constructor = chunk.is_named(CONSTRUCTORS.old);
+            let (rank, lists) =
+                if is_constructor { (Rank::InitArray, &CONSTRUCTORS) } else { (Rank::FiniArray, &DESTRUCTORS) };
+            return (rank, lists.new.as_bytes());
+        }
+        let usual = USUAL.iter().find(|&&(rank, name, others)| {
+            if rank.takes_suffixes() {
+                chunk.is_named(name) || others.iter().any(|other| chunk.is_named(other))
+            } else {
+                chunk.name == name.as_bytes()
+            }
+        });
+        // A chunk's name does not override what it holds, but start-up code finds its lists by name alone.
         let suits = |&&(rank, ..): &&(Rank, &str, &[&str])| match chunk.kind {
+            _ if (Rank::PreinitArray..=Rank::Destructors).contains(&rank) => true,
             SectionKind::Code | SectionKind::WritableCode => rank <= Rank::OtherCode,
             SectionKind::ReadOnly => rank <= Rank::SmallData,
             SectionKind::Data => (Rank::Got..=Rank::SmallData).contains(&rank),
@@ -159,47 +181,7 @@ impl<'a> Link<'a> {
         }
     }
 
-    /// Constants go in text, which costs no RAM when it executes in place. Where text and data move apart, these cannot:
-    /// those that code finds from the GOT, and those that would be the only reason to patch text.
-    fn constants_in_data(&self) -> Vec<bool> {
-        let mut in_data = vec![false; self.chunks.len()];
-        if self.loader.motion != Motion::Apart || self.loader.segment(&Role::ReadOnly).is_some() {
-            return in_data;
-        }
-        let (mut text_is_patched, mut wants_text, mut needs_patch) = (false, in_data.clone(), Vec::new());
-        for (id, chunk) in self.live() {
-            for relocation in chunk.relocations.iter().filter(|relocation| relocation.formula != Formula::Branch) {
-                let (Home::Chunk(target), _) = self.locate(&self.symbol(relocation.symbol), relocation.addend) else {
-                    continue;
-                };
-                let to_data = matches!(self.chunk(target).kind, SectionKind::Data | SectionKind::Zero);
-                match relocation.formula {
-                    Formula::Address(Base::Got) => in_data[target.index()] = true,
-                    Formula::Address(Base::Place) if !to_data => wants_text[target.index()] |= chunk.kind.is_code(),
-                    Formula::Address(_) | Formula::Slot(Base::Place | Base::Zero, _) if chunk.kind.is_code() => {
-                        text_is_patched = true
-                    }
-                    Formula::Address(_) | Formula::Slot(..) => needs_patch.push(id),
-                    _ => {}
-                }
-            }
-        }
-        if self.loader.in_place || !text_is_patched {
-            // The ARM index reaches its tables by an offset that nothing can patch.
-            needs_patch.retain(|&id| !wants_text[id.index()] && !self.chunk(id).is_named(".ARM.extab"));
-            needs_patch.into_iter().for_each(|id| in_data[id.index()] = true);
-        }
-        in_data
-    }
-
     fn sort_chunks(&self, output: &mut Output<'a>) {
-        let priority = |id: &ChunkId| -> Option<u32> {
-            str::from_utf8(self.chunk(*id).name.strip_prefix(output.name)?.strip_prefix(b".")?).ok()?.parse().ok()
-        };
-        let is_from = |id: &ChunkId, stem: &str| {
-            let path = self.chunk(*id).object.map(|object| self.objects[object as usize].name.path);
-            path.and_then(|path| path.file_name()?.to_str()).is_some_and(|name| name.contains(stem))
-        };
         let is_ordinary = matches!(
             output.rank,
             Rank::Text
@@ -211,17 +193,32 @@ impl<'a> Link<'a> {
                 | Rank::Bss
         );
         match output.rank {
-            Rank::InitArray | Rank::FiniArray => output.chunks.sort_by_key(|id| priority(id).unwrap_or(u32::MAX)),
-            // These run backwards, between the marks that the compiler's first and last objects hold.
-            Rank::Constructors | Rank::Destructors => {
-                output.chunks.sort_by_key(|id| (!is_from(id, "crtbegin"), is_from(id, "crtend"), priority(id)))
-            }
+            Rank::InitArray | Rank::FiniArray => self.sort_new_list(&mut output.chunks),
+            Rank::Constructors | Rank::Destructors => self.sort_old_list(&mut output.chunks),
             _ if is_ordinary && self.request.sort_by_name => output.chunks.sort_by_key(|&id| self.chunk(id).name),
-            // The order of constants means nothing, and this one wastes the least.
-            rank if rank == Rank::Constants || is_ordinary && self.request.sort_by_alignment => {
+            _ if is_ordinary && self.request.sort_by_alignment => {
                 output.chunks.sort_by_key(|&id| Reverse(self.chunk(id).align));
             }
+            Rank::Constants => self.sort_constants(&mut output.chunks),
             _ => {}
+        }
+    }
+
+    /// Chunks with `SHF_LINK_ORDER` take the order of those that they describe, as a table that is searched needs.
+    fn sort_descriptions(&self, outputs: &mut [Output<'a>]) {
+        let described = |id: ChunkId| self.described(self.chunk(id));
+        if !outputs.iter().flat_map(|output| &output.chunks).any(|&id| described(id).is_some()) {
+            return;
+        }
+        let ranks: FxHashMap<ChunkId, usize> =
+            outputs.iter().flat_map(|output| &output.chunks).copied().zip(0..).collect();
+        for output in outputs {
+            let mut sorted: Vec<ChunkId> =
+                output.chunks.iter().copied().filter(|&id| described(id).is_some()).collect();
+            sorted.sort_by_key(|&id| described(id).and_then(|function| ranks.get(&function)));
+            for (slot, id) in output.chunks.iter_mut().filter(|id| described(**id).is_some()).zip(sorted) {
+                *slot = id;
+            }
         }
     }
 

@@ -4,7 +4,8 @@ use object::elf;
 
 use super::Link;
 use super::chunk::{ChunkId, State};
-use crate::image::{Anchor, SectionId};
+use super::resolve::OfferId;
+use crate::image::{Anchor, Cpu, SectionId};
 use crate::input::elf as input;
 
 /// What a relocation names.
@@ -67,8 +68,28 @@ pub struct Global<'a> {
     /// Whether anything refers to it that cannot do without it.
     pub is_needed: bool,
     pub is_hidden: bool,
-    /// The first archive that defines it, and the member.
-    pub offered: Option<(u32, u32)>,
+    /// The last entry for it in an archive's index.
+    pub offered: Option<OfferId>,
+}
+
+impl<'a> Global<'a> {
+    pub fn undefined(name: &'a [u8]) -> Self {
+        Self {
+            name,
+            symbol: Symbol::new(Home::Undefined, 0),
+            firmness: Firmness::Undefined,
+            object: None,
+            is_used: false,
+            is_needed: false,
+            is_hidden: false,
+            offered: None,
+        }
+    }
+
+    /// Whether an archive member should be taken for it.
+    pub fn is_missing(&self) -> bool {
+        self.is_needed && self.firmness == Firmness::Undefined
+    }
 }
 
 impl<'a> Link<'a> {
@@ -98,6 +119,12 @@ impl<'a> Link<'a> {
 
     pub(super) fn global(&self, name: &str) -> Option<&Global<'a>> {
         self.by_name.get(name.as_bytes()).map(|&index| &self.globals[index as usize])
+    }
+
+    /// 1 for a Thumb function, whose value is its address with that bit set.
+    #[inline]
+    pub(super) fn thumb_bit_of(&self, symbol: &Symbol) -> u64 {
+        if self.target.cpu == Cpu::Arm && symbol.kind == elf::STT_FUNC { symbol.value & 1 } else { 0 }
     }
 
     /// The chunk that a reference leads into, before any merging.

@@ -1,15 +1,13 @@
 //! Explains a file.
 
 use super::file::File;
-use super::header::{FLAGS, GZIP, Header, RAM};
+use super::header::{FLAGS, GZIP, RAM};
 use super::library::{Module, Pointee};
 use super::table::{Dialect, Word};
-use super::{guess, verify};
+use super::{block, guess, verify};
 use crate::error::Result;
 use crate::format::Reading;
 use crate::format::report::{Report, Table, Value};
-
-const PAGE_SIZE: u64 = 4096;
 
 pub fn inspect(bytes: &[u8], reading: &Reading) -> Result<Report> {
     let file = File::parse(bytes)?;
@@ -33,7 +31,7 @@ pub fn inspect(bytes: &[u8], reading: &Reading) -> Result<Report> {
         ("build_date", Value::Number(header.build_date.into())),
         ("needs_libraries", Value::List(module.needed().iter().map(u8::to_string).collect())),
         ("file_size", Value::Size(bytes.len() as u64)),
-        ("ram_at_exec", Value::Size(ram_at_exec(header, dialect))),
+        ("ram_at_exec", Value::Size(block::ram_at_exec(header, dialect))),
         ("executes_in_place", Value::Bool(obstacles.is_empty())),
         ("not_in_place_because", Value::List(obstacles)),
     ];
@@ -49,17 +47,6 @@ pub fn inspect(bytes: &[u8], reading: &Reading) -> Result<Report> {
     let layout = sizes.into_iter().map(|(name, size)| (name.to_owned(), size.into())).collect();
     let tables = reading.relocations.then(|| relocations(&file, dialect, &module));
     Ok(Report { facts, layout, tables: tables.into_iter().collect(), notes: note.into_iter().collect() })
-}
-
-/// The one block that Linux allocates, before it adds the arguments and environment. The relocation table is read
-/// into the space of bss and the stack.
-fn ram_at_exec(header: &Header, dialect: Dialect) -> u64 {
-    let pointer = dialect.target.pointer_size();
-    let text = if header.loads_text() { header.data_start.into() } else { 0 };
-    let below_data = if dialect.target.is_riscv() { 0 } else { 4 };
-    let scratch =
-        (u64::from(header.bss_size()) + u64::from(header.stack_size)).max(u64::from(header.reloc_count) * pointer);
-    (text + below_data + u64::from(header.data_size()) + scratch).next_multiple_of(PAGE_SIZE)
 }
 
 /// Why text is copied to RAM.

@@ -1,5 +1,6 @@
 //! bFLT, the flat binary format of no-MMU Linux. `docs/bflt.md` describes it and its loaders.
 
+mod block;
 mod corpus;
 pub mod edit;
 mod extract;

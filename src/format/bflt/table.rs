@@ -57,6 +57,11 @@ impl Dialect {
         self.loader.entries(self.target.cpu)
     }
 
+    /// What the address of a relocated word must be a multiple of. Ndless reads it with a plain load on an ARM926.
+    pub fn word_alignment(self) -> u32 {
+        if self.loader == BfltLoader::Ndless { 4 } else { self.entries().align }
+    }
+
     /// Turns a value into what the file holds for it, and back.
     fn swapped(self, kind: &Kind, value: u32) -> u32 {
         let swaps = match kind.swap {

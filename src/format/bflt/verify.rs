@@ -5,7 +5,7 @@ use super::header::{self, ENTRY_LIMIT, FLAGS, GZDATA, GZIP, OLD_REVISION};
 use super::library::{self, Module, Pointee};
 use super::loaders::DATA_ALIGN;
 use super::table::{Dialect, Word};
-use super::{BfltLoader, Compression, guess};
+use super::{BfltLoader, Compression, block, guess};
 use crate::arch::sparc;
 use crate::format::Reading;
 use crate::format::report::{Finding, Findings};
@@ -49,6 +49,9 @@ fn check_header(file: &File<'_>, dialect: Dialect, findings: &mut Findings) {
         let message = "RISC-V code needs its data to follow it, and Linux moves data to a multiple of 32";
         findings.push(Finding::error("riscv-data-start", message));
     }
+    if let Some(warning) = block::warning(header, dialect) {
+        findings.push(Finding::warning("block-size", warning.message));
+    }
     if header.revision == OLD_REVISION {
         findings.push(Finding::warning("old-revision", "Linux loads revision 2 only with CONFIG_BINFMT_FLAT_OLD"));
         return;
@@ -72,6 +75,13 @@ fn check_words(file: &File<'_>, dialect: Dialect, findings: &mut Findings) {
     let broken = module.words.iter().filter_map(|word| check_word(&module, word));
     broken.chain(module.warnings()).for_each(|finding| findings.push(finding));
     let mut words = module.words;
+    // The standalone loader reads such a word byte by byte.
+    let is_misaligned = |word: &&Word| word.value.is_some() && !word.address.is_multiple_of(dialect.word_alignment());
+    if let Some(word) = words.iter().find(is_misaligned) {
+        let message =
+            format!("the word at {:#x} is misaligned, and the loader inside Ndless gets it wrong", word.address);
+        findings.push(Finding::warning("relocation-alignment", message));
+    }
     if let (false, Some(first)) = (file.header.loads_text(), in_text(file, dialect, &words).next()) {
         let message =
             format!("the word at {:#x} is in text, which stays in the file without the RAM flag", first.address);

@@ -4,7 +4,7 @@ use super::file::{self, File};
 use super::header::{self, ENTRY_LIMIT, GOTPIC, Header, KTRACE, L1STK, RAM, REVISION};
 use super::library::{self, Module};
 use super::table::{Dialect, Listed};
-use super::{BfltLoader, Placement, Settings, loaders, references};
+use super::{BfltLoader, Placement, Settings, block, loaders, references};
 use crate::error::{Diagnostic, Error, Result};
 use crate::image::{Anchor, Fixup, Image, Mobility, Motion, layout};
 use crate::lower::{Lowered, lower};
@@ -67,6 +67,7 @@ pub fn write(mut image: Image<'_>, settings: &Settings) -> Result<Output> {
     let warnings: Vec<Diagnostic> = warnings.into_iter().map(|warning| Diagnostic::new(warning.message)).collect();
     let mut output = Output::new(&image, file.into_bytes(settings.compress_level)?);
     output.warnings.extend(warnings);
+    output.warnings.extend(block::warning(&header, dialect));
     Ok(output)
 }
 
@@ -112,8 +113,11 @@ fn listed(image: &Image<'_>, dialect: Dialect, fixup: &Fixup) -> Result<Listed> 
     let address = ((image.address(fixup.place) - base) as u32).wrapping_sub(kind.skip);
     let is_own = fixup.target != Anchor::Fixed && dialect.loader == BfltLoader::Ndless;
     let value = (fixup.value as u32).wrapping_sub(if is_own { base as u32 } else { 0 });
-    if !address.is_multiple_of(entries.align) {
-        let why = format!("at a place that is not a multiple of {}, where {loader} cannot correct it", entries.align);
+    if !address.is_multiple_of(dialect.word_alignment()) {
+        let why = format!(
+            "at a place that is not a multiple of {}, where {loader} cannot correct it",
+            dialect.word_alignment()
+        );
         return Err(refuse(&why).help("do not pack the structure that holds it, or set the pointer at run time"));
     }
     if address & entries.address_mask != address || !kind.holds(value) {

@@ -1,6 +1,7 @@
 //! Reads objects in order, takes from archives the members that they need, and settles each global's definition.
-//!
-//! An archive stays on offer after its turn, so the order of archives matters only when two define the same symbol.
+
+mod archives;
+mod symbols;
 
 use std::fmt;
 use std::path::Path;
@@ -10,12 +11,18 @@ use object::elf;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+pub use self::archives::OfferId;
+
+use self::archives::Archives;
+use self::symbols::default_version;
 use super::chunk::{Chunk, ChunkId, State};
 use super::symbol::{Firmness, Global, Home, Ref, Symbol};
-use super::{Demands, Input, Link, Request, in_order};
+use super::{CommonOrder, Demands, Input, Link, Request, in_order};
 use crate::arch::Arch;
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
-use crate::image::{Cpu, SectionKind, demangle};
+use crate::image::layout::MAX_IMAGE_SIZE;
+use crate::image::{Cpu, SectionKind, Target, demangle};
+use crate::input::abi;
 use crate::input::archive::{Archive, File};
 use crate::input::elf::{self as input, Elf, corrupt};
 
@@ -38,10 +45,12 @@ impl fmt::Display for Name<'_> {
 pub struct Object<'a> {
     pub name: Name<'a>,
     pub elf: Elf<'a>,
-    /// The position of its file on the command line.
+    /// The position on the command line at which it is linked.
     position: u32,
     /// For an archive member: the global that it was taken for, and the object that asked first.
     pub reason: Option<(u32, Option<u32>)>,
+    /// It comes from an archive whose turn had passed, so GNU ld would not have taken it.
+    pub is_late: bool,
     /// The chunk of each section that occupies memory.
     pub chunks: Vec<Option<ChunkId>>,
     /// Whether each section is in a COMDAT group that another object supplied first.
@@ -88,11 +97,13 @@ struct Resolver<'a> {
     globals: Vec<Global<'a>>,
     by_name: FxHashMap<&'a [u8], u32>,
     chunks: Vec<Chunk<'a>>,
-    /// For each file that is an archive, which members have been taken.
-    archives: Vec<Option<(Archive<'a>, Vec<bool>)>>,
+    /// The globals whose names have a version, by name and version.
+    by_version: FxHashMap<(&'a [u8], &'a [u8]), u32>,
+    /// For `--wrap`: the name that an undefined symbol stands for.
+    wrapped: FxHashMap<&'a [u8], &'a [u8]>,
+    archives: Archives<'a>,
     groups: FxHashSet<&'a [u8]>,
-    /// Globals that an archive offers and something needs, each with the object that does.
-    pending: Vec<(u32, Option<u32>)>,
+    warnings: Vec<Diagnostic>,
     duplicates: Vec<Diagnostic>,
 }
 
@@ -117,12 +128,18 @@ pub fn resolve<'a>(request: &'a Request, files: &'a [File], demands: &Demands<'a
         globals: Vec::with_capacity(capacity),
         by_name: FxHashMap::with_capacity_and_hasher(capacity, Default::default()),
         chunks: Vec::new(),
-        archives: Vec::new(),
+        by_version: FxHashMap::default(),
+        wrapped: FxHashMap::default(),
+        archives: Archives::default(),
         groups: FxHashSet::default(),
-        pending: Vec::new(),
+        warnings: Vec::new(),
         duplicates: Vec::new(),
     };
 
+    for [plain, wrapper, real] in &request.wraps {
+        resolver.wrapped.insert(plain.as_bytes(), wrapper.as_bytes());
+        resolver.wrapped.entry(real.as_bytes()).or_insert(plain.as_bytes());
+    }
     for definition in &request.definitions {
         let index = resolver.intern(definition.name.as_bytes());
         resolver.globals[index as usize].firmness = Firmness::Command;
@@ -137,13 +154,15 @@ pub fn resolve<'a>(request: &'a Request, files: &'a [File], demands: &Demands<'a
     for (position, (parsed, &(_, whole))) in (0..).zip(parsed.into_iter().zip(&request.inputs)) {
         match parsed {
             Parsed::Object(elf) => {
-                resolver.archives.push(None);
                 resolver.add(Name { path: &files[position as usize].path, member: None }, *elf, position, None)?;
             }
-            Parsed::Archive(archive) => resolver.offer(archive, position, whole)?,
+            Parsed::Archive(archive) => resolver.add_archive(archive, position, whole)?,
         }
-        resolver.take_members()?;
+        for group in request.in_group.iter().filter(|group| group.end == position as usize + 1) {
+            resolver.search_group(group)?;
+        }
     }
+    resolver.search_all_again()?;
     if !resolver.duplicates.is_empty() {
         return Err(Error::new(ErrorKind::Refused, resolver.duplicates));
     }
@@ -175,71 +194,6 @@ fn first_global(elf: &Elf<'_>) -> u32 {
 }
 
 impl<'a> Resolver<'a> {
-    fn intern(&mut self, name: &'a [u8]) -> u32 {
-        *self.by_name.entry(name).or_insert_with(|| {
-            self.globals.push(Global {
-                name,
-                symbol: Symbol::new(Home::Undefined, 0),
-                firmness: Firmness::Undefined,
-                object: None,
-                is_used: false,
-                is_needed: false,
-                is_hidden: false,
-                offered: None,
-            });
-            self.globals.len() as u32 - 1
-        })
-    }
-
-    fn refer(&mut self, index: u32, needs: bool, from: Option<u32>) {
-        let global = &mut self.globals[index as usize];
-        global.is_used = true;
-        if needs && !std::mem::replace(&mut global.is_needed, true) && global.firmness == Firmness::Undefined {
-            // Until it is defined, this field says who asked for it.
-            global.object = from;
-            self.pending.extend(global.offered.map(|_| (index, from)));
-        }
-    }
-
-    fn offer(&mut self, archive: Archive<'a>, position: u32, whole: bool) -> Result<()> {
-        for &(name, member) in archive.symbols.iter().filter(|_| !whole) {
-            let index = self.intern(name);
-            let global = &mut self.globals[index as usize];
-            global.offered.get_or_insert((position, member));
-            if global.is_needed && global.firmness == Firmness::Undefined {
-                self.pending.push((index, global.object));
-            }
-        }
-        let count = archive.len();
-        self.archives.push(Some((archive, vec![false; count as usize])));
-        (0..count).filter(|_| whole).try_for_each(|member| self.take(position, member, None))
-    }
-
-    fn take_members(&mut self) -> Result<()> {
-        let mut next = 0;
-        while let Some(&(index, from)) = self.pending.get(next) {
-            let global = &self.globals[index as usize];
-            if let Some((position, member)) = global.offered.filter(|_| global.firmness == Firmness::Undefined) {
-                self.take(position, member, Some((index, from)))?;
-            }
-            next += 1;
-        }
-        self.pending.clear();
-        Ok(())
-    }
-
-    fn take(&mut self, position: u32, member: u32, reason: Option<(u32, Option<u32>)>) -> Result<()> {
-        let Some((archive, taken)) = &mut self.archives[position as usize] else { return Ok(()) };
-        if std::mem::replace(&mut taken[member as usize], true) {
-            return Ok(());
-        }
-        let path = &self.files[position as usize].path;
-        let (member, bytes) = archive.member(member).map_err(|error| error.in_file(path.display()))?;
-        let name = Name { path, member: Some(member) };
-        let elf = parse_object(bytes).map_err(|error| error.in_file(name))?;
-        self.add(name, elf, position, reason)
-    }
-
     fn add(&mut self, name: Name<'a>, elf: Elf<'a>, position: u32, reason: Option<(u32, Option<u32>)>) -> Result<()> {
         if let Some(first) = self.objects.first().filter(|first| first.elf.target != elf.target) {
             return Err(Error::refused(format!(
@@ -248,15 +202,39 @@ impl<'a> Resolver<'a> {
             ))
             .help("compile everything with the same compiler and flags"));
         }
+        self.check_expectations(name, &elf)?;
         let first_global = first_global(&elf);
         let (chunks, repeated, globals) = (Vec::new(), Vec::new(), Vec::new());
         let first_number = self.objects.last().map_or(0, |last| last.first_number.saturating_add(last.first_global));
-        let mut object = Object { name, elf, position, reason, chunks, repeated, first_global, first_number, globals };
+        let mut object = Object {
+            name,
+            elf,
+            position,
+            reason,
+            is_late: false,
+            chunks,
+            repeated,
+            first_global,
+            first_number,
+            globals,
+        };
         self.add_sections(&mut object)
             .and_then(|()| self.add_symbols(&mut object))
             .map_err(|error| error.in_file(name))?;
         self.objects.push(object);
         Ok(())
+    }
+
+    fn check_expectations(&self, name: Name<'a>, elf: &Elf<'a>) -> Result<()> {
+        let option = if self.request.expected_cpu.is_some_and(|cpu| cpu != elf.target.cpu) {
+            "-m"
+        } else if self.request.expected_endian.is_some_and(|endian| endian != elf.target.endian) {
+            "-EB or -EL"
+        } else {
+            return Ok(());
+        };
+        Err(Error::refused(format!("{name} is for {}, and {option} asks for another target", elf.target))
+            .help("give the compiler the same flags when it links as when it compiles"))
     }
 
     fn add_sections(&mut self, object: &mut Object<'a>) -> Result<()> {
@@ -283,7 +261,7 @@ impl<'a> Resolver<'a> {
         }
         object.chunks.reserve_exact(elf.sections.len());
         for (section, &repeated) in elf.sections.iter().zip(&object.repeated) {
-            let is_loaded = section.has(elf::SHF_ALLOC) && !matches!(section.kind, elf::SHT_NOTE | elf::SHT_NULL);
+            let is_loaded = abi::is_loaded(section);
             object.chunks.push(is_loaded.then(|| ChunkId::new(self.chunks.len())));
             if is_loaded {
                 let state = if repeated { State::Discarded } else { State::Dead };
@@ -300,74 +278,33 @@ impl<'a> Resolver<'a> {
         Ok(())
     }
 
-    fn add_symbols(&mut self, object: &mut Object<'a>) -> Result<()> {
-        let own = self.objects.len() as u32;
-        let indexes = object.first_global..object.elf.symbols.len();
-        object.globals.reserve_exact(indexes.len());
-        for index in indexes {
-            let raw = object.elf.symbols.get(index)?;
-            let name = object.elf.symbols.name(&raw);
-            if name == b"__gnu_lto_slim" {
-                return Err(Error::refused(
-                    "the object holds only GCC's bytecode, and flatlink does not do link-time optimisation",
-                )
-                .help("compile with -ffat-lto-objects or without -flto, or link through the `ld` wrapper"));
+    /// Gives each common symbol a chunk.
+    fn allocate_commons(&mut self, target: Target) -> Result<Vec<ChunkId>> {
+        let mut ids = Vec::new();
+        for global in self.globals.iter_mut().filter(|global| global.firmness == Firmness::Common) {
+            let Symbol { value: align, size, .. } = global.symbol;
+            if align > MAX_IMAGE_SIZE || size > u32::MAX.into() {
+                let name = demangle(global.name);
+                return Err(Error::refused(format!("`{name}` is too large or too strictly aligned for an image"))
+                    .help("allocate it at run time"));
             }
-            let is_repeat =
-                matches!(raw.home, input::Home::Section(at) if object.repeated.get(at as usize) == Some(&true));
-            let is_weak = raw.binding != elf::STB_GLOBAL;
-            let firmness = match raw.home {
-                _ if is_repeat => Firmness::Undefined,
-                input::Home::Undefined => Firmness::Undefined,
-                input::Home::Common => Firmness::Common,
-                _ if is_weak => Firmness::Weak,
-                _ => Firmness::Strong,
-            };
-            let id = self.intern(if raw.home == input::Home::Undefined { self.wrapped(name) } else { name });
-            object.globals.push(id);
-            let global = &mut self.globals[id as usize];
-            global.is_hidden |= matches!(raw.other.0 & 3, 1 | 2);
-            match (firmness, global.firmness) {
-                (Firmness::Undefined, _) => self.refer(id, !is_weak, Some(own)),
-                (Firmness::Common, Firmness::Common) => {
-                    global.symbol.size = global.symbol.size.max(raw.size);
-                    global.symbol.value = global.symbol.value.max(raw.value);
-                }
-                (Firmness::Strong, Firmness::Strong) => self.duplicate(id, object, &raw),
-                (new, old) if new > old => {
-                    (global.symbol, global.firmness, global.object) = (object.define(&raw), new, Some(own))
-                }
-                _ => {}
-            }
+            let name: &[u8] = if size <= 8 && target.is_riscv() { b".sbss" } else { b".bss" };
+            let id = ChunkId::new(self.chunks.len());
+            ids.push(id);
+            global.symbol = Symbol { home: Home::Chunk(id), value: 0, ..global.symbol };
+            self.chunks.push(Chunk {
+                size,
+                object: global.object,
+                state: State::Dead,
+                ..Chunk::new(name, SectionKind::Zero, align.next_power_of_two(), Vec::new())
+            });
         }
-        Ok(())
-    }
-
-    fn wrapped(&self, name: &'a [u8]) -> &'a [u8] {
-        let rename = |[plain, wrapper, real]: &'a [String; 3]| {
-            [(plain, wrapper), (real, plain)]
-                .into_iter()
-                .find(|(from, _)| from.as_bytes() == name)
-                .map(|(_, to)| to.as_bytes())
-        };
-        self.request.wraps.iter().find_map(rename).unwrap_or(name)
-    }
-
-    fn duplicate(&mut self, id: u32, object: &Object<'a>, again: &input::Symbol) {
-        let global = &self.globals[id as usize];
-        let is_same_number = (global.symbol.home, again.home, global.symbol.value)
-            == (Home::Absolute, input::Home::Absolute, again.value);
-        if !(is_same_number || self.request.allow_multiple_definitions)
-            && self.duplicates.len() < super::undefined::MAX_LISTED
-        {
-            let first = global.object.and_then(|first| self.objects.get(first as usize)).unwrap_or(object);
-            self.duplicates.push(
-                Diagnostic::new(format!("`{}` is defined twice", demangle(global.name)))
-                    .at(first.name.to_string())
-                    .at(object.name.to_string())
-                    .help("keep one definition, or make each `static`; in a header, declare a variable `extern`"),
-            );
+        match self.request.common_order {
+            CommonOrder::Input => {}
+            CommonOrder::Ascending => ids.sort_by_key(|id| self.chunks[id.index()].align),
+            CommonOrder::Descending => ids.sort_by_key(|id| std::cmp::Reverse(self.chunks[id.index()].align)),
         }
+        Ok(ids)
     }
 
     /// The first `required` of the roots must be defined.
@@ -386,21 +323,7 @@ impl<'a> Resolver<'a> {
         objects.sort_by_key(|object| object.position);
         let mut order: Vec<ChunkId> =
             objects.iter().flat_map(|object| object.chunks.iter().flatten().copied()).collect();
-        for global in self.globals.iter_mut().filter(|global| global.firmness == Firmness::Common) {
-            let Symbol { value: align, size, .. } = global.symbol;
-            if !align.is_power_of_two() || align | size > u32::MAX.into() {
-                return Err(corrupt(format!("`{}` has an impossible size or alignment", demangle(global.name))));
-            }
-            let name: &[u8] = if size <= 8 && target.is_riscv() { b".sbss" } else { b".bss" };
-            order.push(ChunkId::new(self.chunks.len()));
-            global.symbol = Symbol { home: Home::Chunk(ChunkId::new(self.chunks.len())), value: 0, ..global.symbol };
-            self.chunks.push(Chunk {
-                size,
-                object: global.object,
-                state: State::Dead,
-                ..Chunk::new(name, SectionKind::Zero, align, Vec::new())
-            });
-        }
+        order.extend(self.allocate_commons(target)?);
         Ok(Link {
             request: self.request,
             target,
@@ -418,7 +341,7 @@ impl<'a> Resolver<'a> {
             required: roots[..required].to_vec(),
             got: None,
             imports: Vec::new(),
-            warnings: Vec::new(),
+            warnings: self.warnings,
             debug_sections: OnceLock::new(),
         })
     }

@@ -1,0 +1,168 @@
+//! Settles which definition each global symbol has.
+//!
+//! A name may carry a version. `f@V1` is a symbol of its own. `f@@V1` defines that one and, being the default, `f` too.
+
+use object::elf;
+
+use super::{Object, Resolver};
+use crate::error::{Diagnostic, Error, Result};
+use crate::image::demangle;
+use crate::input::elf as input;
+use crate::link::symbol::{Firmness, Global, Home, Symbol};
+use crate::link::undefined::MAX_LISTED;
+
+/// `f` for `f@@V1`.
+pub fn default_version(name: &[u8]) -> Option<&[u8]> {
+    let (plain, version) = name.split_at(memchr::memchr(b'@', name)?);
+    version.starts_with(b"@@").then_some(plain)
+}
+
+impl<'a> Resolver<'a> {
+    /// The index of the global with this name, which is made if there is none.
+    pub(super) fn intern(&mut self, name: &'a [u8]) -> u32 {
+        let new = self.globals.len() as u32;
+        let mut index = *self.by_name.entry(name).or_insert(new);
+        if index != new {
+            return index;
+        }
+        if let Some(at) = memchr::memchr(b'@', name) {
+            let version = &name[at + 1..];
+            index = *self.by_version.entry((&name[..at], version.strip_prefix(b"@").unwrap_or(version))).or_insert(new);
+            self.by_name.insert(name, index);
+        }
+        if index == new {
+            self.globals.push(Global::undefined(name));
+        }
+        index
+    }
+
+    /// Notes a reference from an object, or from the command line. One that `needs` the symbol is not weak.
+    pub(super) fn refer(&mut self, index: u32, needs: bool, from: Option<u32>) {
+        let global = &mut self.globals[index as usize];
+        global.is_used = true;
+        if needs && !std::mem::replace(&mut global.is_needed, true) && global.firmness == Firmness::Undefined {
+            // Until it is defined, this field says who asked for it.
+            global.object = from;
+            self.archives.want(global.offered);
+        }
+    }
+
+    pub(super) fn add_symbols(&mut self, object: &mut Object<'a>) -> Result<()> {
+        let own = self.objects.len() as u32;
+        let indexes = object.first_global..object.elf.symbols.len();
+        object.globals.reserve_exact(indexes.len());
+        for index in indexes {
+            let raw = object.elf.symbols.get(index)?;
+            let mut name = object.elf.symbols.name(&raw);
+            if name == b"__gnu_lto_slim" {
+                return Err(Error::refused(
+                    "the object holds only GCC's bytecode, and flatlink does not do link-time optimisation",
+                )
+                .help("compile with -ffat-lto-objects or without -flto, or link through the `ld` wrapper"));
+            }
+            let is_repeat =
+                matches!(raw.home, input::Home::Section(at) if object.repeated.get(at as usize) == Some(&true));
+            let is_weak = raw.binding != elf::STB_GLOBAL;
+            let firmness = match raw.home {
+                _ if is_repeat => Firmness::Undefined,
+                input::Home::Undefined => Firmness::Undefined,
+                input::Home::Common => Firmness::Common,
+                _ if is_weak => Firmness::Weak,
+                _ => Firmness::Strong,
+            };
+            if raw.home == input::Home::Undefined && !self.wrapped.is_empty() {
+                name = self.wrapped.get(name).copied().unwrap_or(name);
+            }
+            let id = self.intern(name);
+            object.globals.push(id);
+            self.globals[id as usize].is_hidden |=
+                matches!(raw.other.visibility(), elf::STV_INTERNAL | elf::STV_HIDDEN);
+            if firmness == Firmness::Undefined {
+                self.refer(id, !is_weak, Some(own));
+                continue;
+            }
+            self.define(id, object, &raw, firmness);
+            if let Some(plain) = default_version(name) {
+                let plain = self.intern(plain);
+                self.define(plain, object, &raw, firmness);
+            }
+        }
+        Ok(())
+    }
+
+    /// Holds one of the definitions in `object`, which is being added, against the one that the global has.
+    fn define(&mut self, id: u32, object: &Object<'a>, raw: &input::Symbol, firmness: Firmness) {
+        let old = self.globals[id as usize].firmness;
+        if (old == Firmness::Common || firmness == Firmness::Common) && old != Firmness::Undefined {
+            self.warn_of_common(id, object, raw, firmness);
+        }
+        let global = &mut self.globals[id as usize];
+        match (firmness, old) {
+            (Firmness::Common, Firmness::Common) => {
+                global.symbol.size = global.symbol.size.max(raw.size);
+                global.symbol.value = global.symbol.value.max(raw.value);
+            }
+            (Firmness::Strong, Firmness::Strong) => self.duplicate(id, object, raw),
+            _ if firmness > old => {
+                let own = self.objects.len() as u32;
+                (global.symbol, global.firmness, global.object) = (object.define(raw), firmness, Some(own));
+                if firmness == Firmness::Common {
+                    self.archives.want(global.offered);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// A common symbol meets another definition.
+    fn warn_of_common(&mut self, id: u32, object: &Object<'a>, raw: &input::Symbol, firmness: Firmness) {
+        let global = &self.globals[id as usize];
+        let name = demangle(global.name);
+        let message = match (firmness, global.firmness) {
+            (Firmness::Strong, _) => self.falls_short(&name, &object.define(raw), &global.symbol),
+            (_, Firmness::Strong) => self.falls_short(&name, &global.symbol, &object.define(raw)),
+            (_, Firmness::Command) => return,
+            _ => None,
+        };
+        let asked = self.request.warns_of_commons.then(|| format!("the common symbol `{name}` has another definition"));
+        if let Some(message) = message.or(asked) {
+            let warning = self.at_both(Diagnostic::new(message), id, object);
+            self.warnings
+                .push(warning.help("define it in one file, and declare it `extern` in a header for the others"));
+        }
+    }
+
+    /// Says how a definition is less than what the common symbol that it replaces asked for.
+    fn falls_short(&self, name: &str, definition: &Symbol, common: &Symbol) -> Option<String> {
+        let Home::Chunk(chunk) = definition.home else { return None };
+        let align = 1 << (definition.value | self.chunks[chunk.index()].align).trailing_zeros();
+        if definition.size != 0 && definition.size < common.size {
+            Some(format!("`{name}` has {} bytes, and another file takes it to have {}", definition.size, common.size))
+        } else if align < common.value {
+            Some(format!("`{name}` has an alignment of {align}, and another file takes it to have {}", common.value))
+        } else {
+            None
+        }
+    }
+
+    fn duplicate(&mut self, id: u32, object: &Object<'a>, again: &input::Symbol) {
+        let (global, again) = (&self.globals[id as usize], object.define(again));
+        // Two equal numbers, or `f` beside an `f@@V1` that is another name for it.
+        let is_same =
+            (global.symbol.home, global.symbol.value) == (again.home, again.value) && again.home != Home::Nowhere;
+        if is_same || self.request.allow_multiple_definitions || self.duplicates.len() == MAX_LISTED {
+            return;
+        }
+        let diagnostic =
+            self.at_both(Diagnostic::new(format!("`{}` is defined twice", demangle(global.name))), id, object);
+        self.duplicates.push(
+            diagnostic.help("keep one definition, or make each `static`; in a header, declare a variable `extern`"),
+        );
+    }
+
+    /// Names the object that has defined a global, and the one that is being added.
+    fn at_both(&self, diagnostic: Diagnostic, id: u32, object: &Object<'a>) -> Diagnostic {
+        let first = self.globals[id as usize].object.and_then(|first| self.objects.get(first as usize));
+        diagnostic.at(first.unwrap_or(object).name.to_string()).at(object.name.to_string())
+    }
+}

@@ -1,0 +1,157 @@
+//! When code may count on gp.
+//!
+//! Start-up code loads `__global_pointer$` into gp, and the linker then turns an address within 2 KiB of it into an
+//! offset from gp. No object says that the start-up code does so, or when. So we follow the code from the entry point,
+//! and use gp only if it is loaded before anything else is called.
+
+use rustc_hash::FxHashMap;
+
+use super::{GP, instruction};
+use crate::arch::riscv::{GLOBAL_POINTER, HI20, LO12_I, LO12_S};
+use crate::image::{Anchor, Section, SectionId, SectionKind, layout};
+use crate::link::Link;
+use crate::link::chunk::{Base, ChunkId, Formula, Relocation};
+use crate::link::symbol::{Firmness, Home, Ref};
+
+/// How far an instruction's offset reaches either way.
+const REACH: i64 = 0x800;
+/// We look at no more relocations than this on the way from the entry point to where gp is loaded.
+const MAX_STEPS: usize = 64;
+
+pub struct GlobalPointer {
+    symbol: Ref,
+    address: u64,
+    /// Whether each section keeps its distance from it.
+    is_near: Vec<bool>,
+    /// The relocations in code that runs before it is loaded.
+    too_early: Vec<(ChunkId, u32)>,
+    /// For an object and a symbol, whether every `%lo` of it can use gp. Nothing says which `lui` serves which of them,
+    /// so only then can a `lui` go.
+    needs_no_lui: FxHashMap<(Option<u32>, Ref), bool>,
+}
+
+impl GlobalPointer {
+    /// Whether a part of `address`, which lies in `section`, can give way to an offset from gp.
+    pub fn serves(&self, link: &Link<'_>, id: ChunkId, part: &Relocation, section: SectionId, address: u64) -> bool {
+        let is_lui = *part.field == HI20 && part.formula == Formula::Address(Base::Zero);
+        if is_lui && self.needs_no_lui.get(&(link.chunk(id).object, part.symbol)) != Some(&true) {
+            return false;
+        }
+        part.symbol != self.symbol
+            && self.is_near[section.index()]
+            && (-REACH..REACH).contains(&link.target.distance(self.address, address))
+            && !self.too_early.contains(&(id, part.offset))
+    }
+}
+
+impl Link<'_> {
+    /// Our global pointer reaches 4 KiB from the start of small data. Where less follows, it reaches back instead.
+    pub(super) fn centre_global_pointer(&mut self) {
+        let Some(&index) = self.by_name.get(GLOBAL_POINTER.as_bytes()) else { return };
+        let global = &self.globals[index as usize];
+        let Home::Chunk(marker) = global.symbol.home else { return };
+        let writable = || {
+            let sections = self.outputs.iter().map(|output| &output.section);
+            sections.filter(|section| matches!(section.kind, SectionKind::Data | SectionKind::Zero))
+        };
+        let (start, end) = (writable().map(|section| section.address).min(), writable().map(Section::end).max());
+        if let (Firmness::Undefined, Some(start), Some(end)) = (global.firmness, start, end) {
+            let small = self.chunk(marker).address;
+            // One byte more lets it reach the very end.
+            let lowest = small.min((end + 1).saturating_sub(2 * REACH as u64)).max(start);
+            self.globals[index as usize].symbol.value = (lowest + REACH as u64).wrapping_sub(small);
+        }
+    }
+
+    /// None if code cannot count on it.
+    pub(super) fn global_pointer(&self) -> Option<GlobalPointer> {
+        if self.request.no_relax_gp || self.gp_is_reserved() {
+            return None;
+        }
+        let symbol = Ref::Global(*self.by_name.get(GLOBAL_POINTER.as_bytes())?);
+        let (Anchor::Section(home), address) = self.address(&self.symbol(symbol), 0)? else { return None };
+        let too_early = self.way_to_loading(symbol)?;
+        let sections: Vec<Section<'_>> = self.outputs.iter().map(|output| output.section.clone()).collect();
+        let segments = layout::assign(&sections, &self.loader);
+        let is_near =
+            segments.iter().map(|&segment| segment == segments[home.index()] && segment != segments[0]).collect();
+        let mut gp = GlobalPointer { symbol, address, is_near, too_early, needs_no_lui: FxHashMap::default() };
+        let mut needs_no_lui = FxHashMap::default();
+        for (id, chunk) in self.live() {
+            for low in &chunk.relocations {
+                if low.formula == Formula::Address(Base::Zero) && [&LO12_I, &LO12_S].contains(&low.field) {
+                    let is_served = match self.address(&self.symbol(low.symbol), low.addend) {
+                        Some((Anchor::Section(section), address)) => gp.serves(self, id, low, section, address),
+                        _ => false,
+                    };
+                    *needs_no_lui.entry((chunk.object, low.symbol)).or_insert(true) &=
+                        is_served && low.relax && chunk.kind.is_code();
+                }
+            }
+        }
+        gp.needs_no_lui = needs_no_lui;
+        Some(gp)
+    }
+
+    /// The relocations from the entry point to the instruction that loads `symbol` into gp, following the first call or
+    /// jump each time. None if that leads elsewhere.
+    fn way_to_loading(&self, symbol: Ref) -> Option<Vec<(ChunkId, u32)>> {
+        let code_at = |reference: Ref, addend: i64| {
+            let target = self.symbol(reference);
+            let Home::Chunk(id) = target.home else { return None };
+            let (chunk, offset) = (self.chunk(id), target.value.wrapping_add_signed(addend));
+            let index = chunk.relocations.partition_point(|relocation| u64::from(relocation.offset) < offset);
+            (chunk.is_live() && chunk.kind.is_code()).then_some((id, offset, index))
+        };
+        let (mut id, mut offset, mut index) = code_at(self.entry?, 0)?;
+        let mut way = Vec::new();
+        for _ in 0..MAX_STEPS {
+            let chunk = self.chunk(id);
+            let relocation = chunk.relocations.get(index)?;
+            if leaves_on_the_way(chunk.data.get(offset as usize..relocation.offset as usize)?) {
+                return None;
+            }
+            way.push((id, relocation.offset));
+            (offset, index) = (relocation.offset.into(), index + 1);
+            let unit = instruction(chunk, relocation.offset);
+            if relocation.formula == Formula::Branch {
+                if is_conditional(unit) {
+                    return None;
+                }
+                (id, offset, index) = code_at(relocation.symbol, relocation.addend)?;
+                continue;
+            }
+            let whole = match relocation.formula {
+                Formula::Low(high) => &chunk.relocations[high as usize],
+                _ => relocation,
+            };
+            if *relocation.field == LO12_I && unit >> 7 & 31 == GP && (whole.symbol, whole.addend) == (symbol, 0) {
+                return Some(way);
+            }
+        }
+        None
+    }
+}
+
+const BRANCH: u32 = 0x63;
+const JALR: u32 = 0x67;
+const JAL: u32 = 0x6f;
+
+/// `beq` and its kin, `c.beqz` or `c.bnez`.
+fn is_conditional(unit: u32) -> bool {
+    unit & 0x7f == BRANCH || unit & 0xc003 == 0xc001
+}
+
+/// Whether code without relocations holds a branch, a jump, a call or a return.
+fn leaves_on_the_way(mut code: &[u8]) -> bool {
+    while let &[low, high, ..] = code {
+        let unit = u32::from(u16::from_le_bytes([low, high]));
+        // `c.j`, `c.jal`, and `c.jr` or `c.jalr`. On RV64 the second is `c.addiw`, which we take for one all the same.
+        let is_short_jump = matches!(unit & 0xe003, 0xa001 | 0x2001) || unit & 0xe07f == 0x8002;
+        if is_conditional(unit) || is_short_jump || matches!(unit & 0x7f, JAL | JALR) {
+            return true;
+        }
+        code = code.get(if unit & 3 == 3 { 4 } else { 2 }..).unwrap_or_default();
+    }
+    false
+}
