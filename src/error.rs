@@ -73,6 +73,8 @@ impl fmt::Display for Diagnostic {
 pub struct Error {
     kind: ErrorKind,
     diagnostics: Vec<Diagnostic>,
+    /// Those that were found before the failure, and may explain it.
+    pub(crate) warnings: Vec<Diagnostic>,
 }
 
 impl Error {
@@ -87,7 +89,25 @@ impl Error {
     }
 
     pub(crate) fn new(kind: ErrorKind, diagnostics: Vec<Diagnostic>) -> Self {
-        Self { kind, diagnostics }
+        Self { kind, diagnostics, warnings: Vec::new() }
+    }
+
+    /// The failure that `--fatal-warnings` makes of these.
+    pub(crate) fn fatal_warnings(warnings: &[Diagnostic]) -> Self {
+        Self::refused("there is no output, because --fatal-warnings makes a warning an error")
+            .help("fix what the warnings say, or drop that option")
+            .after(warnings)
+    }
+
+    /// Adds the warnings that came before it. Those that it has are not repeated.
+    pub(crate) fn after(mut self, warnings: &[Diagnostic]) -> Self {
+        self.warnings.retain(|warning| !warnings.contains(warning));
+        self.warnings.splice(..0, warnings.iter().cloned());
+        self
+    }
+
+    pub(crate) fn diagnostics_mut(&mut self) -> &mut [Diagnostic] {
+        &mut self.diagnostics
     }
 
     pub(crate) fn io(action: &str, path: &Path, error: &std::io::Error) -> Self {

@@ -127,10 +127,11 @@ pub fn link(input: &[u8]) {
 
     let scratch = tempfile::tempdir().unwrap();
     let (image, map) = (scratch.path().join("image"), scratch.path().join("map"));
-    let linked = linker.with_link(&options, |link| {
+    let paths = crate::api::linker::Paths::new(&image, true, Some(map));
+    let linked = linker.with_link(&paths.outputs().unwrap(), &options, |link| {
         shown(link.why_live("probe"));
         link.removed();
-        crate::api::linker::write(link, &image, true, Some(&map), &options)
+        crate::api::linker::write(link, &paths, &options)
     });
     if shown(linked).is_some() {
         let debug_file = std::fs::read(image.with_extension("gdb")).unwrap();
@@ -164,13 +165,14 @@ pub fn arguments(input: &[u8]) {
         file.map(|file| Contents::Read(file.to_vec())).ok_or_else(|| Error::usage("there is no such file"))
     };
     let Some(arguments) = shown(response::expand_with([OsString::from("@0")], open)) else { return };
+    let arguments = arguments.arguments;
     link::arguments(&arguments);
     let definition = crate::cli::definition().find_subcommand("link").cloned().unwrap();
-    if let Some(parsed) = shown(link::ld::parse(arguments.clone(), &definition)) {
+    if let Some(parsed) = shown(link::ld::parse(&arguments, &definition)) {
         let own = ["link".into()].into_iter().chain(parsed.own);
         let _ = definition.try_get_matches_from(own).map_err(|error| error.to_string());
     }
-    if let Some(parsed) = shown(compat::ld::arguments::Arguments::parse(arguments)) {
+    if let Some(parsed) = shown(compat::ld::arguments::Arguments::parse(&arguments)) {
         shown(compat::elf2flt::Flags::parse(&parsed.elf2flt).and_then(|flags| flags.options(true)));
     }
 }

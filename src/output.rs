@@ -1,12 +1,14 @@
 //! A finished image, and writing files so that a failure leaves the old one whole.
 
 mod draft;
+mod overlap;
 
 use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use self::draft::Draft;
+pub(crate) use self::overlap::Outputs;
 use crate::error::{Diagnostic, Error, Result};
 use crate::image::Image;
 
@@ -106,6 +108,13 @@ enum Destination {
     Stdout,
     /// A device, a pipe or another open descriptor; or a folder or a loop of links, which opening reports.
     Stream,
+}
+
+/// The debug file that goes with an image.
+pub(crate) fn debug_file_of(image: &Path) -> PathBuf {
+    let mut name = image.as_os_str().to_owned();
+    name.push(".gdb");
+    name.into()
 }
 
 /// Whether this names something other than a file to replace.

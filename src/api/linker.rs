@@ -10,7 +10,7 @@ use crate::format::Options;
 use crate::format::elf::{self, Extra};
 use crate::image::{Image, Place, Section, Target};
 use crate::link::{DebugSection, Demands, Input, Link, Request};
-use crate::output::{self, Mode, Output, Staged};
+use crate::output::{self, Mode, Output, Outputs, Staged};
 
 /// Links objects and archives straight to an image.
 ///
@@ -72,7 +72,7 @@ impl Linker {
     ///
     /// If an input is missing or damaged, a symbol is undefined or defined twice, or the image would not run correctly.
     pub fn link(&self, options: &Options) -> Result<Output> {
-        self.with_link(options, |link| options.format.backend().write(link.image()?, options))
+        self.with_link(&Outputs::default(), options, |link| super::write_image(link.image()?, options))
     }
 
     /// Links the image to `output`, and an ELF file with its symbols and debug information to `output` plus `.gdb`.
@@ -80,9 +80,11 @@ impl Linker {
     ///
     /// # Errors
     ///
-    /// As [`link`](Self::link) and [`Output::write_to`]. After an error, both files are as they were before.
+    /// As [`link`](Self::link) and [`Output::write_to`], and if either file is an input. After an error, both files are
+    /// as they were before.
     pub fn link_to(&self, output: impl AsRef<Path>, options: &Options) -> Result<Vec<Diagnostic>> {
-        self.with_link(options, |link| write(link, output.as_ref(), true, None, options))
+        let paths = Paths::new(output.as_ref(), true, None);
+        self.with_link(&paths.outputs()?, options, |link| write(link, &paths, options))
     }
 
     fn add(mut self, input: Input) -> Self {
@@ -90,25 +92,59 @@ impl Linker {
         self
     }
 
-    pub(crate) fn with_link<T>(&self, options: &Options, then: impl FnOnce(&mut Link<'_>) -> Result<T>) -> Result<T> {
+    /// Starts the link, unless one of the `outputs` that `then` will write is an input.
+    pub(crate) fn with_link<T>(
+        &self,
+        outputs: &Outputs,
+        options: &Options,
+        then: impl FnOnce(&mut Link<'_>) -> Result<T>,
+    ) -> Result<T> {
         let backend = options.format.backend();
         let (needs, files) = (backend.needs(options)?, self.request.open()?);
+        outputs.spare(&options.files)?;
+        for (file, (input, _)) in files.iter().zip(&self.request.inputs) {
+            // An input in memory has a name that is only for messages.
+            let skipped = usize::from(matches!(input, Input::Bytes(..)));
+            if outputs.any_exists() {
+                outputs.spare(file.paths().iter().skip(skipped))?;
+            }
+        }
         let entry = (!needs.is_library).then(|| needs.entry.as_deref().unwrap_or("_start"));
         let demands = Demands { roots: &needs.roots, entry, loader: &|target| backend.loader(target, options) };
         then(&mut Link::new(&self.request, &files, &demands)?)
     }
 }
 
-/// Writes the image, its debug file and its map, all or none.
-pub(crate) fn write(
-    link: &mut Link<'_>,
-    path: &Path,
-    debug: bool,
-    map: Option<&Path>,
-    options: &Options,
-) -> Result<Vec<Diagnostic>> {
-    // A device such as /dev/null has no place beside it.
-    let debug = debug && !output::is_special(path);
+/// Where a link's files go.
+pub(crate) struct Paths {
+    image: PathBuf,
+    debug_file: Option<PathBuf>,
+    map: Option<PathBuf>,
+}
+
+impl Paths {
+    pub(crate) fn new(image: &Path, wants_debug_file: bool, map: Option<PathBuf>) -> Self {
+        // A device such as /dev/null has no place beside it.
+        let debug_file = (wants_debug_file && !output::is_special(image)).then(|| output::debug_file_of(image));
+        Self { image: image.to_owned(), debug_file, map }
+    }
+
+    /// Fails if two are the same file.
+    pub(crate) fn outputs(&self) -> Result<Outputs> {
+        let mut outputs = Outputs::one(&self.image)?;
+        if let Some(path) = &self.debug_file {
+            outputs.add("the debug file", path)?;
+        }
+        if let Some(path) = &self.map {
+            outputs.add("the map", path)?;
+        }
+        Ok(outputs)
+    }
+}
+
+/// Writes the image, its debug file and its map, all or none. Afterwards `link` has the image's final addresses.
+pub(crate) fn write(link: &mut Link<'_>, paths: &Paths, options: &Options) -> Result<Vec<Diagnostic>> {
+    let debug = paths.debug_file.is_some();
     let shared = &*link;
     let (written, mut debug_sections) =
         rayon::join(|| write_image(shared, debug, options), || debug.then(|| shared.debug_sections()));
@@ -119,13 +155,13 @@ pub(crate) fn write(
         debug_sections = Some(link.debug_sections());
     }
     let mut staged = Vec::new();
-    if let Some(debug_sections) = debug_sections {
+    if let (Some(debug_sections), Some(path)) = (debug_sections, &paths.debug_file) {
         staged.push(stage_debug_file(link, outline, &debug_sections?, path)?);
     }
-    if let Some(map) = map {
+    if let Some(map) = &paths.map {
         staged.push(output::stage(map, &[link.map().as_bytes()], Mode::Plain)?);
     }
-    staged.push(output::stage(path, &[&output.bytes], Mode::Executable)?);
+    staged.push(output::stage(&paths.image, &[&output.bytes], Mode::Executable)?);
     staged.into_iter().try_for_each(Staged::commit)?;
     Ok(output.warnings)
 }
@@ -142,7 +178,7 @@ fn write_image(link: &Link<'_>, keeps_sections: bool, options: &Options) -> Resu
     let image = link.image()?;
     let sections = if keeps_sections { owned(image.sections.clone()) } else { Vec::new() };
     let outline = Outline { target: image.target, entry: image.entry, abi_flags: image.abi_flags, sections };
-    Ok((options.format.backend().write(image, options)?, outline))
+    Ok((super::write_image(image, options)?, outline))
 }
 
 fn owned(sections: Vec<Section<'_>>) -> Vec<Section<'static>> {
@@ -157,7 +193,7 @@ fn owned(sections: Vec<Section<'_>>) -> Vec<Section<'static>> {
     sections.into_iter().map(owned).collect()
 }
 
-fn stage_debug_file(link: &Link<'_>, outline: Outline, debug: &[DebugSection], beside: &Path) -> Result<Staged> {
+fn stage_debug_file(link: &Link<'_>, outline: Outline, debug: &[DebugSection], path: &Path) -> Result<Staged> {
     let Outline { target, entry, abi_flags, sections } = outline;
     let image = Image { entry, abi_flags, source: Box::new(link), ..Image::new(target, sections) };
     let debug = debug.iter().map(|section| Extra { name: &section.name, kind: SHT_PROGBITS, bytes: &section.bytes });
@@ -166,7 +202,5 @@ fn stage_debug_file(link: &Link<'_>, outline: Outline, debug: &[DebugSection], b
     let extras: Vec<Extra<'_>> = debug.chain(attributes).collect();
     let head = elf::write(&image, &[], &extras)?;
     let parts: Vec<&[u8]> = [&head[..]].into_iter().chain(extras.iter().map(|extra| extra.bytes)).collect();
-    let mut name = beside.as_os_str().to_owned();
-    name.push(".gdb");
-    output::stage(Path::new(&name), &parts, Mode::Executable)
+    output::stage(path, &parts, Mode::Executable)
 }

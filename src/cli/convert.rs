@@ -5,13 +5,13 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::flags::{Assumptions, Writing};
-use super::terminal;
+use super::{reporting, terminal};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::bflt::settings::Level;
 use crate::format::manifest::parse_size;
 use crate::format::{Format, bflt, elf};
 use crate::input::Contents;
-use crate::output::{self, Mode};
+use crate::output::{self, Mode, Outputs};
 
 #[derive(Args)]
 pub struct Convert {
@@ -24,14 +24,18 @@ pub struct Convert {
     #[arg(long)]
     relocations_kept: bool,
     #[command(flatten)]
+    reporting: reporting::Flags,
+    #[command(flatten)]
     writing: Writing,
 }
 
 impl Convert {
     pub fn run(self) -> Result<()> {
-        let options = self.writing.options()?.relocations_kept(self.relocations_kept);
-        terminal::warnings(&crate::convert_file(&self.input, &self.output, &options)?);
-        Ok(())
+        let reporting = self.reporting.reporting();
+        let mut options = self.writing.options()?.relocations_kept(self.relocations_kept);
+        options.fatal_warnings = reporting.is_fatal();
+        let converted = crate::convert_file(&self.input, &self.output, &options);
+        reporting.warn(&converted.map_err(|error| reporting.prepare(error))?)
     }
 }
 
@@ -75,6 +79,9 @@ pub struct Edit {
 
 impl Edit {
     pub fn run(self) -> Result<()> {
+        if let Some(output) = &self.output {
+            Outputs::one(output)?.spare([&self.file]).map_err(|error| error.help("to change it in place, drop -o"))?;
+        }
         let choice = |on: bool, off: bool| (on || off).then_some(on);
         let edit = bflt::edit::Edit {
             stack: self.stack,
@@ -111,6 +118,7 @@ pub struct Extract {
 
 impl Extract {
     pub fn run(self) -> Result<()> {
+        Outputs::one(&self.output)?.spare([&self.file])?;
         let file = Contents::open(&self.file)?;
         let extract = || {
             let format = Format::of(&file)?;

@@ -57,13 +57,26 @@ impl Writing {
     }
 
     /// Lays the manifest, the date and then the flags over `options`.
-    pub fn apply(&self, mut options: Options) -> Result<Options> {
+    pub fn apply(&self, options: Options) -> Result<Options> {
+        self.apply_flags(self.apply_manifest(options)?)
+    }
+
+    pub fn stack(&self) -> Option<u32> {
+        self.bflt.stack
+    }
+
+    /// The manifest, and the date.
+    pub fn apply_manifest(&self, mut options: Options) -> Result<Options> {
         if let Some(path) = &self.manifest {
             options = options.manifest_file(path)?;
         }
         if let Some(date) = source_date_epoch()? {
             options = options.build_date(date);
         }
+        Ok(options)
+    }
+
+    pub fn apply_flags(&self, options: Options) -> Result<Options> {
         let bflt = &self.bflt;
         if options.format != Format::Bflt && *bflt != Bflt::default() {
             return Err(Error::usage(format!("the bFLT options do not apply to {}", options.format))

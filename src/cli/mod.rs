@@ -6,9 +6,12 @@ mod convert;
 mod corpus;
 mod examine;
 mod flags;
+mod ld_options;
 pub(crate) mod link;
 mod locate;
+mod memory;
 pub(crate) mod render;
+mod reporting;
 pub(crate) mod response;
 mod script;
 mod terminal;
@@ -52,8 +55,14 @@ pub fn definition() -> clap::Command {
     <Command as clap::CommandFactory>::command()
 }
 
+/// The text of `docs/ld-options.md`.
+pub fn ld_options_page() -> String {
+    ld_options::page::text()
+}
+
 /// Runs the command that the process's arguments give.
 pub fn main() -> ExitCode {
+    memory::exit_when_exhausted();
     let arguments: Vec<_> = std::env::args_os().collect();
     if let Some(status) = compat::dispatch(&arguments) {
         return status;

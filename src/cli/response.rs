@@ -1,7 +1,7 @@
 //! Response files: an argument `@FILE` stands for the arguments in FILE, quoted as for GNU ld.
 
 use std::ffi::OsString;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
 use crate::format::manifest;
@@ -15,8 +15,15 @@ const MAX_FILES: usize = 1000;
 /// They hold no more than this in all.
 const MAX_SIZE: usize = 16 << 20;
 
+#[derive(Default)]
+pub struct Expanded {
+    pub arguments: Vec<OsString>,
+    /// The response files that were read.
+    pub files: Vec<PathBuf>,
+}
+
 /// The arguments with each response file replaced by its contents.
-pub fn expand(arguments: impl IntoIterator<Item = OsString>) -> Result<Vec<OsString>> {
+pub fn expand(arguments: impl IntoIterator<Item = OsString>) -> Result<Expanded> {
     expand_with(arguments, Contents::open)
 }
 
@@ -24,19 +31,20 @@ pub fn expand(arguments: impl IntoIterator<Item = OsString>) -> Result<Vec<OsStr
 pub fn expand_with(
     arguments: impl IntoIterator<Item = OsString>,
     open: impl Fn(&Path) -> Result<Contents>,
-) -> Result<Vec<OsString>> {
+) -> Result<Expanded> {
     let mut pending: Vec<(OsString, usize)> = arguments.into_iter().map(|argument| (argument, 0)).collect();
     pending.reverse();
-    let (mut expanded, mut files, mut size) = (Vec::new(), 0, 0);
+    let (mut expanded, mut size) = (Expanded::default(), 0);
     while let Some((argument, depth)) = pending.pop() {
         let Some(name) = argument.as_encoded_bytes().strip_prefix(b"@").map(|name| from_bytes(name.to_vec())) else {
-            expanded.push(argument);
+            expanded.arguments.push(argument);
             continue;
         };
         let path = Path::new(&name);
         let contents = open(path)?;
-        (files, size) = (files + 1, size + contents.len());
-        if depth == MAX_DEPTH || files > MAX_FILES || size > MAX_SIZE {
+        expanded.files.push(path.to_owned());
+        size += contents.len();
+        if depth == MAX_DEPTH || expanded.files.len() > MAX_FILES || size > MAX_SIZE {
             let limits = format!("{MAX_DEPTH} deep, {MAX_FILES} files and {} MiB", MAX_SIZE >> 20);
             return Err(Error::malformed(format!("the response files go past the limits of {limits}"))
                 .at(path.display().to_string())

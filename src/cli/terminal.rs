@@ -18,6 +18,7 @@ pub fn print(text: impl AsRef<[u8]>) -> Result<()> {
 }
 
 pub fn errors(error: &Error) {
+    warnings(&error.warnings);
     error.diagnostics().iter().for_each(|diagnostic| labelled("error", 31, diagnostic));
 }
 

@@ -1,6 +1,6 @@
 //! What the user asks for. Flags, manifests and an extracted file's note all come down to one table for each format.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -8,7 +8,7 @@ use toml::{Table, Value};
 
 use super::bflt::{BfltLoader, Compression, Placement};
 use super::{Format, manifest};
-use crate::error::{Error, Result};
+use crate::error::{Diagnostic, Error, Result};
 use crate::input::Contents;
 
 /// How to write an image. A later setting replaces an earlier one, whether it comes from a method or a manifest.
@@ -17,6 +17,10 @@ use crate::input::Contents;
 pub struct Options {
     pub(crate) format: Format,
     pub(crate) relocations_kept: bool,
+    /// A warning means that there is no output.
+    pub(crate) fatal_warnings: bool,
+    /// The manifests and response files that these came from, which no output may replace.
+    pub(crate) files: Vec<PathBuf>,
     tables: Table,
 }
 
@@ -40,9 +44,10 @@ impl Options {
     /// # Errors
     ///
     /// Also if the file cannot be read.
-    pub fn manifest_file(self, path: impl AsRef<Path>) -> Result<Self> {
+    pub fn manifest_file(mut self, path: impl AsRef<Path>) -> Result<Self> {
         let (path, name) = (path.as_ref(), path.as_ref().display().to_string());
         let text = manifest::decode(&Contents::open(path)?).map_err(|error| error.in_file(&name))?;
+        self.files.push(path.to_owned());
         Ok(self.merge(manifest::parse(&text, &name)?))
     }
 
@@ -75,6 +80,16 @@ impl Options {
     pub fn build_date(self, seconds: u32) -> Self {
         let format = self.format;
         if format.backend().has_date() { self.set(format, "build-date", seconds) } else { self }
+    }
+
+    /// Fails if there are warnings, and they are fatal.
+    pub(crate) fn tolerate(&self, warnings: &[Diagnostic]) -> Result<()> {
+        if self.fatal_warnings && !warnings.is_empty() { Err(Error::fatal_warnings(warnings)) } else { Ok(()) }
+    }
+
+    /// Whether a key of a format's table has been set.
+    pub(crate) fn has(&self, format: Format, key: &str) -> bool {
+        self.tables.get(format.name()).is_some_and(|table| table.get(key).is_some())
     }
 
     /// Sets one key of a format's table, unless the value is `None`.

@@ -125,6 +125,14 @@ impl Cargo {
     }
 }
 
+/// The files that a program was built from. Cargo lists them beside it, as a rule for `make`.
+pub fn sources(elf: &Path) -> Vec<PathBuf> {
+    let rule = fs::read_to_string(elf.with_extension("d")).unwrap_or_default();
+    // No path holds a zero byte, so one can stand in for a space that is part of a path.
+    let rule = rule.replace("\\ ", "\0");
+    rule.split_whitespace().skip(1).map(|path| path.replace('\0', " ").into()).collect()
+}
+
 fn given<const N: usize>(flags: [(bool, &str); N]) -> impl Iterator<Item = &str> {
     flags.into_iter().filter_map(|(given, flag)| given.then_some(flag))
 }

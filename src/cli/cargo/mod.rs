@@ -19,7 +19,7 @@ use clap::{Args, Parser};
 
 use self::plan::Job;
 use super::flags::Writing;
-use super::{finish, terminal};
+use super::{finish, memory, reporting, terminal};
 use crate::error::{Error, Result};
 
 /// Builds Rust programs as bFLT and the other executable formats of small systems
@@ -39,6 +39,8 @@ struct Build {
     /// Write the image here, instead of beside the ELF file
     #[arg(short, long, value_name = "OUT")]
     output: Option<PathBuf>,
+    #[command(flatten)]
+    reporting: reporting::Flags,
     #[command(flatten)]
     writing: Writing,
     #[command(flatten, next_help_heading = "What to build")]
@@ -66,6 +68,7 @@ pub fn definition() -> clap::Command {
 
 /// Runs `cargo flatlink` with the process's arguments.
 pub fn main() -> ExitCode {
+    memory::exit_when_exhausted();
     // Cargo passes the subcommand's name, and someone who calls `cargo-flatlink` does not.
     let arguments = std::env::args_os().enumerate().filter(|(index, word)| *index != 1 || word != "flatlink");
     match Command::parse_from(arguments.map(|(_, word)| word)) {
@@ -91,7 +94,12 @@ impl Build {
             name.push(format!(".{}", job.options.format));
             name.into()
         });
-        terminal::warnings(&crate::convert_file(&elf, &image, &job.options)?);
+        let reporting = self.reporting.reporting();
+        let mut options = job.options.clone();
+        options.fatal_warnings = reporting.is_fatal();
+        options.files.extend(compile::sources(&elf));
+        let converted = crate::convert_file(&elf, &image, &options);
+        reporting.warn(&converted.map_err(|error| reporting.prepare(error))?)?;
         if !self.cargo.quiet {
             terminal::note(&format!("wrote {}", image.display()));
         }

@@ -31,7 +31,10 @@ pub fn plan(build: &Build, config: &Config, to_run: bool) -> Result<Vec<Job>> {
         let root = workspace.workspace_root.join("Cargo.toml");
         let metadata = Metadata::read(program.package.manifest_path.as_ref(), root.as_ref())?;
         let format = build.writing.format.map_or_else(|| metadata.format(), Ok)?;
-        let options = build.writing.apply(metadata.apply(package::defaults(&program, format)))?.relocations_kept(true);
+        let mut options =
+            build.writing.apply(metadata.apply(package::defaults(&program, format)))?.relocations_kept(true);
+        let cargo_files = [&program.package.manifest_path, &root, &root.with_extension("lock")];
+        options.files.extend(cargo_files.map(PathBuf::from));
         // The tables have been checked, so a setting that is wrong here comes from the package.
         let needs = format.backend().needs(&options).map_err(|error| {
             error.help(format!("that comes from [package]: give another value in [package.metadata.flatlink.{format}]"))

@@ -11,8 +11,9 @@ use crate::cli::flags::source_date_epoch;
 use crate::cli::terminal;
 use crate::error::{Diagnostic, Error, Result};
 use crate::format::bflt::header::{self, Header};
-use crate::input::Contents;
 use crate::input::elf::{Elf, Home, Section, Symbol};
+use crate::input::{Contents, os_string};
+use crate::output::Outputs;
 use crate::{Compression, Format, Linker, Options, Output, Placement};
 
 const HELP: &str = concat!(
@@ -44,11 +45,11 @@ pub struct Flags {
     pic_file: Option<PathBuf>,
     relocation_file: Option<PathBuf>,
     resolved: bool,
-    ram: bool,
+    pub ram: bool,
     ktrace: bool,
     compression: Compression,
-    stack: Option<u32>,
-    verbose: bool,
+    pub stack: Option<u32>,
+    pub verbose: bool,
     help: bool,
 }
 
@@ -85,19 +86,55 @@ impl Flags {
             .set(Format::Bflt, "ktrace", self.ktrace))
     }
 
-    /// Reports on an image, and writes it.
-    pub fn deliver(&self, image: &Output, path: &Path) -> Result<()> {
-        terminal::warnings(image.warnings());
+    /// Lays those that were given over another command's options.
+    pub fn lay_over(&self, options: Options) -> Options {
+        options
+            .set(Format::Bflt, "placement", self.ram.then_some(Placement::Ram))
+            .set(Format::Bflt, "compress", Some(self.compression).filter(|&part| part != Compression::None))
+            .set(Format::Bflt, "stack", self.stack)
+            .set(Format::Bflt, "ktrace", self.ktrace.then_some(true))
+    }
+
+    /// A warning for each word that means nothing to a linker, which has its own files. `source` is where they are from.
+    pub fn unused_by_linker(&self, source: &str) -> Vec<Diagnostic> {
+        let mut words: Vec<String> = self.operands.iter().map(|word| word.display().to_string()).collect();
+        for (letter, file) in [("-o", &self.output), ("-p", &self.pic_file), ("-R", &self.relocation_file)] {
+            words.extend(file.as_ref().map(|file| format!("{letter} {}", file.display())));
+        }
+        words.extend(self.help.then(|| "-h".to_owned()));
+        words.iter().map(|word| Diagnostic::new(format!("`{word}` in {source} is ignored"))).collect()
+    }
+
+    /// Prints an image's sizes, if `-v` asks for them.
+    pub fn print_sizes(&self, image: &[u8]) -> Result<()> {
         if self.verbose {
-            let header = Header::parse(image.bytes())?;
+            let header = Header::parse(image)?;
             let (text, data, bss) = (header.data_start - header::SIZE, header.data_size(), header.bss_size());
             let relocations = header.reloc_count;
             terminal::print(format!(
                 "SIZE: .text={text:#06x}, .data={data:#06x}, .bss={bss:#06x}, relocs={relocations:#06x}\n"
             ))?;
         }
-        image.write_to(path)
+        Ok(())
     }
+}
+
+/// The words of `FLTFLAGS`.
+pub fn environment() -> Vec<OsString> {
+    words(std::env::var_os("FLTFLAGS").unwrap_or_default().as_encoded_bytes()).collect()
+}
+
+/// Quotes part words as spaces do: a build that passes `-elf2flt="-r -s16384"` through no shell leaves them in.
+pub fn words(text: &[u8]) -> impl Iterator<Item = OsString> {
+    let words = text.split(|byte| byte.is_ascii_whitespace() || b"\"'".contains(byte));
+    words.filter(|word| !word.is_empty()).map(|word| os_string(word.to_vec()))
+}
+
+/// The warning for a `-z stack-size` that loses to another size.
+pub fn overridden_stack(asked: Option<u32>, chosen: Option<u32>) -> Option<Diagnostic> {
+    let (asked, chosen) = (asked?, chosen?);
+    let message = format!("-z stack-size={asked} is overridden by another setting, and the stack has {chosen} bytes");
+    (asked != chosen).then(|| Diagnostic::new(message).help("give one size, and look for another in FLTFLAGS"))
 }
 
 pub fn run(arguments: &[OsString]) -> Result<()> {
@@ -108,9 +145,13 @@ pub fn run(arguments: &[OsString]) -> Result<()> {
     let input = flags.operands.last();
     let input = input.ok_or_else(|| Error::usage("there is no input file").help("`elf2flt -h` shows the usage"))?;
     let source = flags.relocation_file.as_ref().unwrap_or(input);
+    let output = flags.output.clone().unwrap_or_else(|| with_suffix(input, ".bflt"));
+    Outputs::one(&output)?.spare(flags.operands.iter().chain(&flags.relocation_file).chain(&flags.pic_file))?;
     let image = make(&flags, source, flags.pic_file.as_ref().unwrap_or(input));
     let image = image.map_err(|error| error.in_file(source.display()))?;
-    flags.deliver(&image, &flags.output.clone().unwrap_or_else(|| with_suffix(input, ".bflt")))
+    terminal::warnings(image.warnings());
+    flags.print_sizes(image.bytes())?;
+    image.write_to(output)
 }
 
 /// elf2flt takes relocations from one file and contents from another. The first has both, so the second is only checked.
@@ -124,6 +165,7 @@ fn make(flags: &Flags, source: &Path, contents: &Path) -> Result<Output> {
         );
     }
     if elf.kind == elf::ET_REL {
+        crate::cli::link::start_threads(None)?;
         let mut image = Linker::new().input(source).entry(entry_symbol(&elf)?).link(&options)?;
         image.warnings.extend((contents != source).then(|| {
             Diagnostic::new(format!("the image is linked anew, so {} does not give its addresses", contents.display()))

@@ -41,12 +41,33 @@ impl InstallLinks {
                 .help("install binutils there first, or check --prefix"));
         }
         fs::create_dir_all(&self.folder).map_err(|error| Error::io("make", &self.folder, &error))?;
+        self.spare(&program)?;
         let install = |path: PathBuf| self.install(&program, &path).map_err(|error| Error::io("write", &path, &error));
         ["elf2flt", "flthdr", "ld-elf2flt"].into_iter().try_for_each(|name| install(self.path(name)))?;
         if moves_ld {
             fs::rename(&ld, &real_ld).map_err(|error| Error::io("rename", &ld, &error))?;
         }
         if self.ld { install(ld) } else { Ok(()) }
+    }
+
+    /// Fails if a link would take the place of this program, or of the linker that `ld.real` leads to. Only names are
+    /// replaced, so another name of either is no matter.
+    fn spare(&self, program: &Path) -> Result<()> {
+        let folder = fs::canonicalize(&self.folder).map_err(|error| Error::io("find", &self.folder, &error))?;
+        let real_ld = fs::canonicalize(self.path("ld.real")).ok();
+        for name in ["elf2flt", "flthdr", "ld-elf2flt"].into_iter().chain(self.ld.then_some("ld")) {
+            let path = self.path(name);
+            let replaced = folder.join(path.file_name().unwrap_or_default());
+            if replaced == program && !self.copy {
+                return Err(Error::refused(format!("a link at {} would replace this program", path.display()))
+                    .help("pass --copy"));
+            }
+            if real_ld.as_ref() == Some(&replaced) {
+                let message = format!("{} would be replaced, and is the linker that ld.real leads to", path.display());
+                return Err(Error::refused(message).help("remove ld.real, and run this again"));
+            }
+        }
+        Ok(())
     }
 
     fn prefix(&self) -> &str {

@@ -2,7 +2,7 @@
 
 pub mod elf2flt;
 pub mod flthdr;
-mod getopt;
+pub mod getopt;
 mod install;
 pub mod ld;
 

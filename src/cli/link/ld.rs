@@ -1,13 +1,18 @@
-//! GNU ld's command line. Its order matters and its long options take one dash or two, so clap cannot read it; we take
-//! out what is ld's and hand clap the rest.
+//! Turns GNU ld's options into a request. Their order matters and long ones take one dash or two, so clap cannot read
+//! them; we take out what is ld's and hand clap the rest. The table in `ld_options` says what each is for.
 
 use std::ffi::{OsStr, OsString};
 use std::path::PathBuf;
 
+use super::values;
 use crate::Linker;
-use crate::error::{Error, Result};
+use crate::cli::compat::getopt;
+use crate::cli::ld_options::{self, Action, Given, InLink, Own, Token, Value};
+use crate::cli::reporting::Reporting;
+use crate::error::{Diagnostic, Error, Result};
+use crate::image::Endian;
 use crate::input::os_string;
-use crate::link::{Definition, Folding, Input, Target2};
+use crate::link::{CommonOrder, Folding, Input, Target2};
 
 #[derive(Default)]
 pub struct Parsed {
@@ -18,197 +23,189 @@ pub struct Parsed {
     pub prints_map: bool,
     pub prints_removed: bool,
     pub prints_version: bool,
+    /// From `-z stack-size`.
+    pub stack: Option<u32>,
+    pub reporting: Reporting,
+    pub warnings: Vec<Diagnostic>,
     whole_archive: bool,
+    /// What `whole_archive` was at each `--push-state` that is still open.
+    pushed_states: Vec<bool>,
+    /// The number of inputs before each `--start-group` that is still open.
+    group_starts: Vec<usize>,
+    emulation: Option<String>,
     target2: Option<Target2>,
 }
 
-const WRAPPER: &str = "link with GNU ld, through flatlink's `ld` wrapper";
-
-/// Options that change nothing in a static image without program headers, or that ask for what always happens.
-const IGNORED: &str = "static Bstatic dn non_shared Bdynamic dy call_shared pie no-pie pic-executable no-dynamic-linker \
-    start-group end-group ( ) as-needed no-as-needed push-state pop-state export-dynamic E no-export-dynamic \
-    eh-frame-hdr no-eh-frame-hdr build-id nostdlib n nmagic N omagic s S strip-all strip-debug x X discard-all \
-    discard-locals q emit-relocs g d dc dp EL EB relax pic-veneer use-blx fix-cortex-a8 no-fix-cortex-a8 sort-common \
-    warn-common warn-once no-undefined no-undefined-version no-warn-mismatch no-enum-size-warning \
-    no-wchar-size-warning no-warn-rwx-segments no-warn-execstack fatal-warnings no-fatal-warnings verbose \
-    no-keep-memory reduce-memory-overheads Bsymbolic Bsymbolic-functions enable-new-dtags disable-new-dtags \
-    no-copy-dt-needed-entries no-add-needed color-diagnostics no-color-diagnostics demangle no-demangle \
-    compress-debug-sections no-relax-gp relax-gp";
-
-/// The same, with a value.
-const IGNORED_WITH_VALUE: &str = "plugin plugin-opt hash-style dynamic-linker I rpath rpath-link O G flavor exclude-libs \
-    version-script error-limit";
-
-/// What `link` does not do, by what it is called.
-const REFUSED: &[(&str, &str)] = &[
-    (
-        "T script dT default-script c Ttext Tdata Tbss Ttext-segment section-start image-base",
-        "a linker script or a fixed layout",
-    ),
-    ("r relocatable i Ur", "a relocatable output"),
-    ("shared Bshareable soname R just-symbols shared-lib-id", "shared libraries"),
-    ("be8 fix-v4bx fix-v4bx-interworking", "rewriting ARM instructions"),
-    ("oformat b", "another binary format"),
-    ("elf2flt move-rodata", "elf2flt's options"),
-    ("unresolved-symbols warn-unresolved-symbols noinhibit-exec", "leaving symbols undefined"),
-];
-
-const WITH_VALUE: &str = "l library L library-path e entry u undefined require-defined defsym wrap Map sysroot icf \
-    sort-section target2 m z";
-
-fn listed(list: &str, name: &str) -> bool {
-    list.split(' ').any(|known| known == name)
-}
-
-pub fn parse(arguments: Vec<OsString>, own: &clap::Command) -> Result<Parsed> {
+pub fn parse(arguments: &[OsString], definition: &clap::Command) -> Result<Parsed> {
+    let own = own_options(definition);
     let mut parsed = Parsed::default();
-    let mut arguments = arguments.into_iter();
-    while let Some(argument) = arguments.next() {
-        let bytes = argument.as_encoded_bytes();
-        let Some(body) = bytes.strip_prefix(b"--").or_else(|| bytes.strip_prefix(b"-")).filter(|body| !body.is_empty())
-        else {
-            parsed.linker.request.inputs.push((Input::Path(argument.into()), parsed.whole_archive));
-            continue;
-        };
-        let (name, attached) = match body.iter().position(|&byte| byte == b'=') {
-            Some(at) => (String::from_utf8_lossy(&body[..at]), Some(&body[at + 1..])),
-            None => (String::from_utf8_lossy(body), None),
-        };
-        if let Some((_, what)) = REFUSED
-            .iter()
-            .find(|(names, _)| listed(names, &name) || names.starts_with("T ") && bytes.starts_with(b"-T"))
-        {
-            return Err(
-                Error::refused(format!("`flatlink link` does not do {what} ({})", argument.display())).help(WRAPPER)
-            );
+    parsed.reporting.is_linker = true;
+    for token in ld_options::tokenise(arguments, &own)? {
+        match token {
+            Token::Input(path) => parsed.add(Input::Path(path.into())),
+            Token::Option(given) => parsed.take(&given)?,
+            Token::Own(words) => parsed.own.extend(words),
+            Token::Unknown(argument) => return Err(unknown(argument, &own)),
         }
-        if listed(IGNORED, &name) || attached.is_none() && parsed.switch(&name) {
-            continue;
-        }
-        let takes_value = |name: &str| listed(WITH_VALUE, name) || listed(IGNORED_WITH_VALUE, name);
-        let own_option = own.get_arguments().find(|option| {
-            option.get_long() == Some(&name) || option.get_short().is_some_and(|short| name == short.to_string())
-        });
-        // A single letter may have its value joined to it.
-        let letter = str::from_utf8(&body[..1]).unwrap_or_default();
-        let (name, attached) = match own_option {
-            _ if takes_value(&name) => (&*name, attached),
-            Some(option) => {
-                let value =
-                    (option.get_action().takes_values() && attached.is_none()).then(|| arguments.next()).flatten();
-                parsed.own.push(os_string([if name.len() > 1 { &b"--"[..] } else { b"-" }, body].concat()));
-                parsed.own.extend(value);
-                continue;
-            }
-            None if !bytes.starts_with(b"--") && takes_value(letter) && !is_ld_word(&name) => {
-                (letter, Some(&body[1..]))
-            }
-            // Ours, or unknown: clap will say which.
-            None => {
-                parsed.own.push(argument.clone());
-                continue;
-            }
-        };
-        let value = attached.map(|value| os_string(value.to_vec())).or_else(|| arguments.next());
-        parsed.setting(name, value.ok_or_else(|| Error::usage(format!("{} needs a value", argument.display())))?)?;
     }
-    parsed.linker.request.target2 = parsed.target2.unwrap_or(parsed.linker.request.target2);
+    parsed.finish();
     Ok(parsed)
 }
 
-/// An option of ld's that we lack must not pass for `-e` or `-u` and a symbol. No symbol has a dash.
-fn is_ld_word(name: &str) -> bool {
-    name.starts_with(['e', 'u', 'm']) && name.contains('-')
+fn own_options(definition: &clap::Command) -> Vec<Own> {
+    let mut own = vec![Own { name: "h".into(), takes_value: false }];
+    for option in definition.get_arguments() {
+        let names = option.get_long().map(String::from).into_iter().chain(option.get_short().map(String::from));
+        own.extend(names.map(|name| Own { name, takes_value: option.get_action().takes_values() }));
+    }
+    // These are in the table, for the wrapper's sake, and in clap's definition only for the help.
+    own.retain(|option| !matches!(&*option.name, "list-all" | "fatal-warnings"));
+    own
+}
+
+fn unknown(argument: &OsStr, own: &[Own]) -> Error {
+    let error = Error::usage(format!("`flatlink link` has no option `{}`", argument.display()));
+    match ld_options::nearest(argument, own) {
+        Some(name) => error.help(format!("did you mean `{name}`?")),
+        None => error.help("drop it; `flatlink link --help` and docs/ld-options.md list the options"),
+    }
 }
 
 impl Parsed {
-    /// Returns whether it is such an option.
-    fn switch(&mut self, name: &str) -> bool {
-        let request = &mut self.linker.request;
-        match name {
-            "whole-archive" | "no-whole-archive" => self.whole_archive = name == "whole-archive",
-            "gc-sections" | "no-gc-sections" => request.gc_sections = name == "gc-sections",
-            "target1-rel" | "target1-abs" => request.target1_is_relative = name == "target1-rel",
-            "no-relax" => request.no_relax = true,
-            "allow-multiple-definition" => request.allow_multiple_definitions = true,
-            "M" | "print-map" => self.prints_map = true,
-            "print-gc-sections" => self.prints_removed = true,
-            "v" | "V" | "version" => self.prints_version = true,
-            _ => return false,
-        }
-        true
+    fn add(&mut self, input: Input) {
+        self.linker.request.inputs.push((input, self.whole_archive));
     }
 
-    fn setting(&mut self, name: &str, value: OsString) -> Result<()> {
-        let request = &mut self.linker.request;
-        let text = || value.to_str().map(str::to_owned).ok_or_else(|| invalid(name, &value, "text in UTF-8"));
-        match name {
-            "l" | "library" => request.inputs.push((Input::Library(value), self.whole_archive)),
-            "L" | "library-path" => request.search_paths.push(value.into()),
-            "sysroot" => request.sysroot = value.into(),
-            "Map" => self.map = Some(value.into()),
-            "e" | "entry" => request.entry = Some(text()?),
-            "u" | "undefined" => request.wanted.push(text()?),
-            "require-defined" => request.required.push(text()?),
-            "wrap" => request.wrap(&text()?),
-            "defsym" => request.definitions.push(definition(&text()?).ok_or_else(|| {
-                invalid(name, &value, "NAME=NUMBER or NAME=SYMBOL, with an optional +NUMBER or -NUMBER")
-            })?),
-            "icf" => {
-                request.folding =
-                    choice(name, &value, [("none", Folding::None), ("safe", Folding::Safe), ("all", Folding::All)])?
+    fn ignore(&mut self, what: &str, why: &str) {
+        let warning = Diagnostic::new(format!("`{what}` is ignored: {why}"));
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
+    }
+
+    fn take(&mut self, given: &Given<'_>) -> Result<()> {
+        let refusal = |what| Error::refused(format!("`flatlink link` does not do {what} ({})", given.text()));
+        match given.row.link {
+            InLink::Does(action, _) => self.act(action, given)?,
+            InLink::Harmless(_) => {}
+            InLink::Warns(loss) => self.ignore(&given.text(), loss),
+            InLink::Lacks(what) => return Err(refusal(what).help("link with GNU ld, through flatlink's `ld` wrapper")),
+            InLink::Refuses(what) => return Err(refusal(what).help("drop that option")),
+        }
+        if let (Value::No, Some(value)) = (given.row.value, &given.value) {
+            // `--gc-sections=no` must not be taken for its opposite.
+            if let InLink::Does(Action::WholeArchive(_) | Action::GcSections(_) | Action::AllowDuplicates(_), _)
+            | InLink::Does(Action::Target1IsRelative(_) | Action::Relax(false), _) = given.row.link
+            {
+                return Err(
+                    Error::usage(format!("{} takes no value", given.name)).help("drop the `=` and what follows")
+                );
             }
-            "target2" => {
-                let meanings =
-                    [("rel", Target2::Relative), ("abs", Target2::Absolute), ("got-rel", Target2::GotRelative)];
-                self.target2 = Some(choice(name, &value, meanings)?);
-            }
-            "sort-section" => {
-                request.sort_by_name = choice(name, &value, [("name", true), ("alignment", false)])?;
-                request.sort_by_alignment = !request.sort_by_name;
-            }
-            // The inputs tell the CPU. The emulation only implies Linux's meaning of `R_ARM_TARGET2`.
-            "m" if text()?.ends_with("_linux_eabi") => request.target2 = Target2::GotRelative,
-            "z" if value == "muldefs" => request.allow_multiple_definitions = true,
-            "z" if text()?.starts_with("stack-size=") => {
-                self.own.push(text()?.replace("stack-size=", "--stack=").into())
-            }
-            _ => {}
+            self.ignore(&format!("={}", value.display()), &format!("{} takes no value", given.name));
         }
         Ok(())
     }
-}
 
-fn invalid(name: &str, value: &OsStr, expected: &str) -> Error {
-    Error::usage(format!("--{name} cannot be `{}`", value.display())).help(format!("it takes {expected}"))
-}
+    fn act(&mut self, action: Action, given: &Given<'_>) -> Result<()> {
+        let value = &values::of(given, action);
+        let text = || values::text(given.name, value);
+        let request = &mut self.linker.request;
+        match action {
+            Action::Output => self.own.push(OsString::from_iter(["--output=".as_ref(), value.as_os_str()])),
+            Action::Library => self.add(Input::Library(value.clone())),
+            Action::SearchFolder => {
+                request.search_paths.push(match value.as_encoded_bytes().strip_prefix(b"$SYSROOT") {
+                    Some(inside) => os_string([b"=", inside].concat()).into(),
+                    None => value.into(),
+                })
+            }
+            Action::Sysroot => request.sysroot = value.into(),
+            Action::WholeArchive(on) => self.whole_archive = on,
+            Action::PushState => self.pushed_states.push(self.whole_archive),
+            Action::PopState => match self.pushed_states.pop() {
+                Some(state) => self.whole_archive = state,
+                None => self.ignore(given.name, "no --push-state comes before it"),
+            },
+            Action::StartGroup => self.group_starts.push(request.inputs.len()),
+            Action::EndGroup => match self.group_starts.pop() {
+                Some(start) if self.group_starts.is_empty() => request.in_group.push(start..request.inputs.len()),
+                // A group inside another adds nothing to it.
+                Some(_) => {}
+                None => self.ignore(given.name, "no --start-group comes before it"),
+            },
+            Action::Entry => request.entry = Some(text()?),
+            Action::Undefined => request.wanted.push(text()?),
+            Action::RequireDefined => request.required.push(text()?),
+            Action::Define => request.definitions.push(values::definition(value)?),
+            Action::Wrap => request.wrap(&text()?),
+            Action::AllowDuplicates(on) => request.allow_multiple_definitions = on,
+            Action::GcSections(on) => request.gc_sections = on,
+            Action::KeepStartStop(on) => request.keeps_start_stop = Some(on),
+            Action::Fold => {
+                let choices = [("none", Folding::None), ("safe", Folding::Safe), ("all", Folding::All)];
+                request.folding = values::choice(given.name, value, choices)?;
+            }
+            Action::SortSections => {
+                request.sort_by_name = values::choice(given.name, value, [("name", true), ("alignment", false)])?;
+                request.sort_by_alignment = !request.sort_by_name;
+            }
+            Action::SortCommons => match value.to_str() {
+                Some("" | "descending") => request.common_order = CommonOrder::Descending,
+                Some("ascending") => request.common_order = CommonOrder::Ascending,
+                _ => self.ignore(&given.text(), "the order is `descending` or `ascending`"),
+            },
+            Action::WritableText(on) => request.writable_text = on,
+            Action::Relax(on) => request.no_relax = !on,
+            Action::RelaxGp(on) => request.no_relax_gp = !on,
+            Action::Emulation => self.emulation = Some(text()?),
+            Action::BigEndian(big) => request.expected_endian = Some(if big { Endian::Big } else { Endian::Little }),
+            Action::Target1IsRelative(on) => request.target1_is_relative = on,
+            Action::Target2 => {
+                let choices =
+                    [("rel", Target2::Relative), ("abs", Target2::Absolute), ("got-rel", Target2::GotRelative)];
+                self.target2 = Some(values::choice(given.name, value, choices)?);
+            }
+            Action::Keyword => match ld_options::keyword(given) {
+                Some(keyword) => self.take(&keyword)?,
+                None => self.ignore(&given.text(), "flatlink does not know that keyword"),
+            },
+            Action::StackSize => self.stack = Some(getopt::stack_size(value)?).filter(|&size| size != 0),
+            Action::Map if value == "-" => (self.map, self.prints_map) = (None, true),
+            Action::Map => self.map = Some(value.into()),
+            Action::PrintMap => self.prints_map = true,
+            Action::PrintRemoved(on) => self.prints_removed = on,
+            Action::Version => self.prints_version = true,
+            Action::Help => self.own.push("--help".into()),
+            Action::WarnOfCommons(on) => request.warns_of_commons = on,
+            Action::AllowMismatch => request.allows_mismatch = true,
+            Action::NoEnumSizeWarning => request.no_enum_size_warning = true,
+            Action::NoWcharSizeWarning => request.no_wchar_size_warning = true,
+            Action::Report(option) => self.reporting.set(option, value),
+        }
+        Ok(())
+    }
 
-fn choice<T: Copy, const N: usize>(name: &str, value: &OsStr, choices: [(&str, T); N]) -> Result<T> {
-    let found = choices.iter().find(|(word, _)| value == *word).map(|&(_, choice)| choice);
-    found.ok_or_else(|| invalid(name, value, &choices.map(|(word, _)| word).join(" or ")))
-}
-
-fn definition(text: &str) -> Option<Definition> {
-    let text = text.replace(' ', "");
-    let (name, expression) = text.split_once('=')?;
-    let is_symbol = |name: &str| !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || "_.$".contains(c));
-    let starts_with_number = expression.starts_with(|c: char| c.is_ascii_digit() || c == '-');
-    let (base, number) = expression.split_at(if starts_with_number {
-        0
-    } else {
-        expression.find(['+', '-']).unwrap_or(expression.len())
-    });
-    let (sign, digits) =
-        number.strip_prefix('-').map_or((1, number.strip_prefix('+').unwrap_or(number)), |digits| (-1, digits));
-    let magnitude = match digits.strip_prefix("0x").or_else(|| digits.strip_prefix("0X")) {
-        Some(hex) => u64::from_str_radix(hex, 16).ok()?,
-        None if number.is_empty() => 0,
-        None => u64::from_str_radix(digits, if digits.starts_with('0') { 8 } else { 10 }).ok()?,
-    };
-    let base = (!starts_with_number).then(|| base.to_owned());
-    (is_symbol(name) && base.as_deref().is_none_or(is_symbol)).then(|| Definition {
-        name: name.to_owned(),
-        base,
-        offset: (magnitude as i64).wrapping_mul(sign),
-    })
+    /// Settles what depends on the whole command line, and on the environment.
+    fn finish(&mut self) {
+        let variable = |name| std::env::var(name).ok().filter(|value: &String| !value.is_empty());
+        let request = &mut self.linker.request;
+        // As in GNU ld, a group that is never ended takes in the rest.
+        if let Some(&start) = self.group_starts.first() {
+            request.in_group.push(start..request.inputs.len());
+        }
+        let emulation = self.emulation.clone().or_else(|| variable("LDEMULATION"));
+        if emulation.is_some_and(|name| name.ends_with("_linux_eabi")) {
+            request.target2 = Target2::GotRelative;
+        }
+        request.target2 = self.target2.unwrap_or(request.target2);
+        if let Some(name) = self.emulation.take() {
+            request.expected_cpu = values::cpu_of_emulation(&name);
+            if request.expected_cpu.is_none() {
+                self.ignore(&format!("-m {name}"), "flatlink does not know that emulation; the inputs tell the CPU");
+            }
+        }
+        if let Some(format) = variable("GNUTARGET").filter(|name| name != "default" && !name.starts_with("elf")) {
+            self.ignore(&format!("GNUTARGET={format}"), "the inputs must be ELF");
+        }
+    }
 }

@@ -1,22 +1,26 @@
 //! `flatlink link`, which compilers also run as their linker.
 
 pub mod ld;
+mod values;
 
 use std::ffi::OsString;
+use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, CommandFactory, FromArgMatches};
 
+use super::compat::elf2flt::{self, Flags};
 use super::flags::Writing;
-use super::{Command, response, terminal};
-use crate::api::linker;
-use crate::error::{Error, Result};
+use super::{Command, reporting, response, terminal};
+use crate::api::linker::{self, Paths};
+use crate::error::{Diagnostic, Error, Result};
+use crate::format::{Format, Options};
 
 const AFTER_HELP: &str = "\
 GNU ld's everyday options work too, in any order with the inputs:
   -e -L -l -u --require-defined --defsym --wrap --whole-archive --start-group
   --gc-sections --icf=safe|all --no-relax --sort-section --target2 -Map -M @FILE
-Those that compilers pass unasked are accepted. docs/link.md has the list.";
+Those that compilers pass unasked are accepted. docs/ld-options.md has the list.";
 
 #[derive(Args)]
 #[command(after_help = AFTER_HELP)]
@@ -36,6 +40,9 @@ pub struct Link {
     /// The number of threads [default: one for each CPU]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
+    // Here for the help. They are read with ld's options.
+    #[command(flatten)]
+    _reporting: reporting::Flags,
     #[command(flatten)]
     writing: Writing,
 }
@@ -55,8 +62,9 @@ pub fn arguments(all: &[OsString]) -> Option<&[OsString]> {
 
 pub fn run(arguments: &[OsString]) -> Result<()> {
     let definition = Command::command().find_subcommand("link").cloned().unwrap_or_default().bin_name("flatlink link");
-    let parsed = ld::parse(response::expand(arguments.iter().cloned())?, &definition)?;
-    let matches = definition.get_matches_from(std::iter::once("link".into()).chain(parsed.own));
+    let expanded = response::expand(arguments.iter().cloned())?;
+    let mut parsed = ld::parse(&expanded.arguments, &definition)?;
+    let matches = definition.get_matches_from(std::iter::once("link".into()).chain(parsed.own.drain(..)));
     let link = Link::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     if parsed.prints_version {
         terminal::print(concat!("flatlink ", env!("CARGO_PKG_VERSION"), " (compatible with GNU linkers)\n"))?;
@@ -68,18 +76,69 @@ pub fn run(arguments: &[OsString]) -> Result<()> {
             Err(Error::usage("there are no inputs").help("run `flatlink link --help`"))
         };
     }
-    // No number means one for each CPU. This thread is one of them, which saves handing each phase over.
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(link.threads.unwrap_or(0).into()).use_current_thread();
-    let unable = |error| Error::usage(format!("cannot start threads: {error}")).help("pass --threads 1");
-    pool.build_global().map_err(unable)?;
-    let options = link.writing.options()?;
-    parsed.linker.with_link(&options, |state| {
-        let mut report = link.why_live.iter().map(|symbol| state.why_live(symbol)).collect::<Result<String>>()?;
-        report.extend(parsed.prints_removed.then(|| state.removed()));
-        report.extend(parsed.prints_map.then(|| state.map()));
-        terminal::print(report)?;
-        terminal::warnings(&linker::write(state, &link.output, !link.no_debug_file, parsed.map.as_deref(), &options)?);
-        // Ending here saves freeing the link piece by piece.
-        std::process::exit(0)
-    })
+    let reporting = parsed.reporting;
+    link.run(parsed, expanded.files).map_err(|error| reporting.prepare(error))
+}
+
+impl Link {
+    fn run(&self, mut parsed: ld::Parsed, response_files: Vec<PathBuf>) -> Result<()> {
+        let mut options = self.writing.apply_manifest(Options::new(self.writing.format.unwrap_or_default()))?;
+        options.files.extend(response_files);
+        options.fatal_warnings = parsed.reporting.is_fatal();
+        let fltflags = if options.format == Format::Bflt { fltflags(&mut parsed.warnings) } else { Flags::default() };
+        if options.format != Format::Bflt && parsed.stack.is_some() {
+            return Err(Error::usage(format!("-z stack-size does not apply to {}", options.format)).help("drop it"));
+        }
+        parsed.warnings.extend(elf2flt::overridden_stack(parsed.stack, self.writing.stack().or(fltflags.stack)));
+        let options = self.writing.apply_flags(fltflags.lay_over(options.set(Format::Bflt, "stack", parsed.stack)))?;
+        parsed.reporting.warn(&parsed.warnings)?;
+
+        let paths = Paths::new(&self.output, !self.no_debug_file, parsed.map.take().map(|map| self.map_file(map)));
+        start_threads(self.threads)?;
+        parsed.linker.with_link(&paths.outputs()?, &options, |state| {
+            let mut report = self.why_live.iter().map(|symbol| state.why_live(symbol)).collect::<Result<String>>()?;
+            report.extend(parsed.prints_removed.then(|| state.removed()));
+            terminal::print(report)?;
+            let written = linker::write(state, &paths, &options);
+            // Only now are the addresses final. After a refusal, the map may help to find its cause.
+            if parsed.prints_map {
+                terminal::print(state.map())?;
+            }
+            parsed.reporting.warn(&written?)?;
+            // Ending here saves freeing the link piece by piece.
+            std::process::exit(0)
+        })
+    }
+
+    /// In a folder, the map is named after the image.
+    fn map_file(&self, given: PathBuf) -> PathBuf {
+        let Some(image) = self.output.file_name().filter(|_| given.is_dir()) else { return given };
+        given.join(OsString::from_iter([image, ".map".as_ref()]))
+    }
+}
+
+/// The variable may have been set for another tool, so a mistake in it stops no link.
+fn fltflags(warnings: &mut Vec<Diagnostic>) -> Flags {
+    let flags = Flags::parse(&elf2flt::environment()).unwrap_or_else(|error| {
+        for cause in error.diagnostics() {
+            warnings.push(Diagnostic::new(format!("FLTFLAGS is ignored: {}", cause.message)));
+        }
+        Flags::default()
+    });
+    warnings.extend(flags.unused_by_linker("FLTFLAGS"));
+    if flags.verbose {
+        warnings.push(Diagnostic::new("`-v` in FLTFLAGS is ignored").help("`flatlink inspect` prints the sizes"));
+    }
+    flags
+}
+
+/// No number means one for each CPU. This thread is one of them, which saves handing each phase over.
+pub fn start_threads(count: Option<u16>) -> Result<()> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(count.unwrap_or(0).into()).use_current_thread();
+    pool.build_global().map_err(|error| no_threads(&error))
+}
+
+pub fn no_threads(cause: &dyn Display) -> Error {
+    Error::refused(format!("cannot start threads: {cause}"))
+        .help("allow more memory and processes, or use one thread: pass --threads 1, or set RAYON_NUM_THREADS=1")
 }

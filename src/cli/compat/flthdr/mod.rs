@@ -15,7 +15,7 @@ use crate::format::bflt::edit::{Edit, edit};
 use crate::format::bflt::file::File;
 use crate::format::bflt::header::Header;
 use crate::input::Contents;
-use crate::output::{self, Mode};
+use crate::output::{self, Mode, Outputs};
 
 const HELP: &str = concat!(
     "Usage: flthdr [OPTIONS] FILE...
@@ -85,6 +85,9 @@ pub fn run(prefix: &str, arguments: &[OsString]) -> Result<ExitCode> {
     }
     if job.output.is_some() && files.len() > 1 {
         return Err(Error::usage("-o takes a single input file").help("run flthdr once for each"));
+    }
+    if let Some(output) = &job.output {
+        Outputs::one(output)?.spare(&files).map_err(|error| error.help("to change it in place, drop -o"))?;
     }
     if job.show == Show::Row {
         terminal::print(listing::HEADINGS)?;

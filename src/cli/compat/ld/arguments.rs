@@ -1,63 +1,13 @@
-//! Sorts ld's command line into what is ours, what would spoil the conversion, and what the real linker gets.
+//! Sorts ld's command line into what is ours, what would spoil the conversion, and what the real linker gets. The table
+//! in `ld_options` says which is which.
 
 use std::ffi::{OsStr, OsString};
 use std::path::PathBuf;
 
-use crate::cli::compat::getopt;
-use crate::error::{Error, Result};
-use crate::input::os_string;
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Meaning {
-    Output,
-    Script,
-    SearchFolder,
-    MoveRodata,
-    LibraryId,
-    Shared,
-    /// The linker makes an object, or only answers a question.
-    NoProgram,
-    Verbose,
-    /// It loses symbols or relocations. The image has neither, and the debug file should keep both.
-    Strips,
-    /// It asks for a dynamic linker's tables, a note in the way of text, or relaxation that relocations do not follow.
-    Spoils,
-    Other,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Value {
-    None,
-    /// Only after `=`.
-    Optional,
-    /// After `=`, in the next argument, or straight after a one-letter name.
-    Required,
-}
-
-/// Names without their dashes. The first match counts.
-const OPTIONS: &[(&[&str], Value, Meaning)] = &[
-    (&["move-rodata"], Value::None, Meaning::MoveRodata),
-    (&["shared-lib-id"], Value::Required, Meaning::LibraryId),
-    (&["shared", "Bshareable"], Value::None, Meaning::Shared),
-    (&["r", "Ur", "i", "relocatable"], Value::None, Meaning::NoProgram),
-    (&["version", "help", "target-help", "print-sysroot"], Value::None, Meaning::NoProgram),
-    (&["verbose"], Value::Optional, Meaning::Verbose),
-    (&["s", "strip-all", "S", "strip-debug", "x", "discard-all"], Value::None, Meaning::Strips),
-    (&["retain-symbols-file"], Value::Required, Meaning::Strips),
-    (&["pie", "pic-executable", "E", "export-dynamic", "relax"], Value::None, Meaning::Spoils),
-    (&["build-id"], Value::Optional, Meaning::Spoils),
-    (&["dynamic-linker", "dynamic-list", "export-dynamic-symbol"], Value::Required, Meaning::Spoils),
-    // These only start like -T or -o, or have a value that may look like an option.
-    (
-        &["Ttext", "Tdata", "Tbss", "Ttext-segment", "Trodata-segment", "Tldata-segment"],
-        Value::Required,
-        Meaning::Other,
-    ),
-    (&["oformat", "orphan-handling", "out-implib", "plugin-opt", "Map"], Value::Required, Meaning::Other),
-    (&["output", "o"], Value::Required, Meaning::Output),
-    (&["script", "T"], Value::Required, Meaning::Script),
-    (&["library-path", "L"], Value::Required, Meaning::SearchFolder),
-];
+use crate::cli::compat::{elf2flt, getopt};
+use crate::cli::ld_options::{self, Given, InWrapper, Meaning, Report, Token};
+use crate::cli::reporting::Reporting;
+use crate::error::{Diagnostic, Error, Result};
 
 #[derive(Default)]
 pub struct Arguments {
@@ -69,100 +19,157 @@ pub struct Arguments {
     /// elf2flt's options, with `FLTFLAGS` last.
     pub elf2flt: Vec<OsString>,
     pub output: PathBuf,
+    pub output_format: Option<OsString>,
     pub scripts: Vec<PathBuf>,
+    pub default_script: Option<PathBuf>,
     pub search_folders: Vec<PathBuf>,
+    pub sysroot: PathBuf,
+    /// The files that are named as inputs, or for the real linker to read.
+    pub inputs: Vec<PathBuf>,
+    /// What follows each `-l`.
+    pub libraries: Vec<OsString>,
+    /// The files besides the program that the real linker writes, each with its option.
+    pub side_outputs: Vec<(&'static str, PathBuf)>,
+    pub dependency_file: Option<PathBuf>,
     pub move_rodata: bool,
     pub library_id: Option<u8>,
     pub shared: bool,
     pub verbose: bool,
+    pub writable_text: bool,
+    /// From `-z stack-size`.
+    pub stack: Option<u32>,
+    pub reporting: Reporting,
+    pub warnings: Vec<Diagnostic>,
+    /// Options and keywords that the real linker gets, and that the table lacks.
+    pub unknown: Vec<String>,
+    has_input: bool,
+}
+
+/// Which runs of the real linker get an option.
+#[derive(PartialEq, Eq)]
+enum Reach {
+    All,
+    /// Those that make no program.
+    HandedOver,
+    None,
 }
 
 impl Arguments {
-    pub fn parse(arguments: Vec<OsString>) -> Result<Self> {
+    pub fn parse(arguments: &[OsString]) -> Result<Self> {
         let mut sorted = Self { makes_program: true, output: "a.out".into(), ..Self::default() };
-        let mut rest = &arguments[..];
-        while let Some(argument) = rest.first() {
-            if let Some(options) = elf2flt_options(argument) {
-                sorted.elf2flt.extend(words(options));
-                rest = &rest[1..];
-                continue;
+        sorted.reporting.is_linker = true;
+        for token in ld_options::tokenise(arguments, &[])? {
+            match token {
+                Token::Option(given) => {
+                    let reach = sorted.take(&given)?;
+                    sorted.pass(reach, given.written);
+                }
+                Token::Input(path) => {
+                    sorted.has_input = true;
+                    sorted.inputs.push(path.into());
+                    sorted.pass(Reach::All, std::slice::from_ref(path));
+                }
+                Token::Unknown(argument) => {
+                    sorted.unknown.push(argument.display().to_string());
+                    sorted.pass(Reach::All, std::slice::from_ref(argument));
+                }
+                Token::Own(words) => sorted.pass(Reach::All, &words),
             }
-            let (meaning, value, count) = classify(argument, rest.get(1))?;
-            sorted.take(meaning, &value, &rest[..count])?;
-            rest = &rest[count..];
         }
-        sorted.elf2flt.extend(words(std::env::var_os("FLTFLAGS").unwrap_or_default().as_encoded_bytes()));
+        sorted.elf2flt.extend(elf2flt::environment());
         // With no input, as in `ld -v`, there is nothing to link.
-        let is_input = |argument: &[u8]| !argument.starts_with(b"-") || argument.starts_with(b"-l");
-        sorted.makes_program &=
-            !sorted.scripts.is_empty() || sorted.passed.iter().any(|argument| is_input(argument.as_encoded_bytes()));
+        sorted.makes_program &= sorted.has_input || !sorted.libraries.is_empty() || sorted.script().is_some();
         Ok(sorted)
     }
 
-    fn take(&mut self, meaning: Meaning, value: &OsStr, written: &[OsString]) -> Result<()> {
-        use Meaning::*;
-        match meaning {
-            Output => self.output = value.into(),
-            Script => self.scripts.push(value.into()),
-            SearchFolder => self.search_folders.push(value.into()),
-            MoveRodata => self.move_rodata = true,
-            LibraryId => self.library_id = Some(library_id(value)?),
-            Shared => self.shared = true,
-            NoProgram => self.makes_program = false,
-            Verbose => self.verbose = true,
-            Strips | Spoils | Other => {}
-        }
-        if matches!(meaning, SearchFolder | Verbose | Other) {
+    /// The script that the command line chooses.
+    pub fn script(&self) -> Option<&PathBuf> {
+        self.scripts.last().or(self.default_script.as_ref())
+    }
+
+    fn pass(&mut self, reach: Reach, written: &[OsString]) {
+        if reach == Reach::All {
             self.passed.extend_from_slice(written);
         }
-        if !matches!(meaning, MoveRodata | LibraryId | Strips) {
+        if reach != Reach::None {
             self.without_ours.extend_from_slice(written);
         }
-        Ok(())
     }
-}
 
-/// What follows `-elf2flt=`, or nothing for a bare `-elf2flt`. None for any other argument.
-pub fn elf2flt_options(argument: &OsStr) -> Option<&[u8]> {
-    let rest = argument.as_encoded_bytes().strip_prefix(b"-elf2flt")?;
-    if rest.is_empty() { Some(rest) } else { rest.strip_prefix(b"=") }
-}
+    fn warn(&mut self, given: &Given<'_>, fate: &str, why: &str) {
+        self.warnings.push(Diagnostic::new(format!("`{}` {fate}: {why}", given.text())));
+    }
 
-/// Quotes part words as spaces do: a build that passes `-elf2flt="-r -s16384"` through no shell leaves them in.
-fn words(text: &[u8]) -> impl Iterator<Item = OsString> {
-    let words = text.split(|byte| byte.is_ascii_whitespace() || b"\"'".contains(byte));
-    words.filter(|word| !word.is_empty()).map(|word| os_string(word.to_vec()))
-}
+    fn take(&mut self, given: &Given<'_>) -> Result<Reach> {
+        Ok(match given.row.wrapper {
+            InWrapper::Passes => Reach::All,
+            InWrapper::Takes(meaning, _) => self.understand(meaning, given)?,
+            InWrapper::Strips => Reach::None,
+            InWrapper::Drops(_) => Reach::HandedOver,
+            InWrapper::DropsAndWarns(reason) => {
+                self.warn(given, "is ignored", reason);
+                Reach::HandedOver
+            }
+            InWrapper::PassesAndWarns(loss) => {
+                self.warn(given, "may have no effect", loss);
+                Reach::All
+            }
+        })
+    }
 
-/// An option's meaning, its value, and the number of arguments that it takes up.
-fn classify(argument: &OsStr, next: Option<&OsString>) -> Result<(Meaning, OsString, usize)> {
-    let alone = |meaning| Ok((meaning, OsString::new(), 1));
-    let with_next = |meaning| {
-        let missing = || Error::usage(format!("`{}` needs a value", argument.display()));
-        Ok((meaning, next.ok_or_else(missing)?.clone(), 2))
-    };
-    let option = match argument.as_encoded_bytes() {
-        b"-c" => return with_next(Meaning::Script),
-        // Before a number, -G sets the size of small data.
-        b"-G" if next.and_then(|next| getopt::number(next)).is_none() => return alone(Meaning::Shared),
-        [b'-', option @ ..] => option,
-        _ => return alone(Meaning::Other),
-    };
-    for &(names, value, meaning) in OPTIONS {
-        for name in names {
-            let is_letter = name.len() == 1;
-            let option = option.strip_prefix(b"-").filter(|_| !is_letter).unwrap_or(option);
-            let attached = match (option.strip_prefix(name.as_bytes()), value) {
-                (Some([]), Value::Required) => return with_next(meaning),
-                (Some([]), _) => return alone(meaning),
-                (Some(attached), Value::Required) if is_letter => attached,
-                (Some([b'=', attached @ ..]), Value::Optional | Value::Required) => attached,
-                _ => continue,
-            };
-            return Ok((meaning, os_string(attached.to_vec()), 1));
+    fn understand(&mut self, meaning: Meaning, given: &Given<'_>) -> Result<Reach> {
+        let value = given.value.as_deref().unwrap_or_default();
+        match meaning {
+            Meaning::Elf2flt => self.elf2flt.extend(elf2flt::words(value.as_encoded_bytes())),
+            Meaning::Output => self.output = value.into(),
+            Meaning::OutputFormat => self.output_format = Some(value.into()),
+            Meaning::Script => self.scripts.push(value.into()),
+            Meaning::DefaultScript => self.default_script = Some(value.into()),
+            Meaning::Library => self.libraries.push(value.into()),
+            Meaning::SearchFolder => self.search_folders.push(value.into()),
+            Meaning::Sysroot => self.sysroot = value.into(),
+            Meaning::Reads => self.inputs.push(value.into()),
+            Meaning::Writes => {
+                // The last one counts.
+                self.side_outputs.retain(|&(option, _)| option != given.name);
+                self.side_outputs.push((given.name, value.into()));
+            }
+            Meaning::DependencyFile => self.dependency_file = Some(value.into()),
+            Meaning::Address if is_zero(value) => {}
+            Meaning::Address => self.warn(given, "has no effect on the image", "the loader chooses its addresses"),
+            Meaning::WritableText => self.writable_text = true,
+            Meaning::ReadOnlyText => self.writable_text = false,
+            Meaning::MoveRodata => self.move_rodata = true,
+            Meaning::LibraryId => self.library_id = Some(library_id(value)?),
+            Meaning::Shared => self.shared = true,
+            Meaning::NoProgram => self.makes_program = false,
+            Meaning::Verbose => self.verbose = true,
+            Meaning::Keyword => match ld_options::keyword(given) {
+                Some(keyword) => return self.take(&keyword),
+                None => self.unknown.push(format!("-z {}", value.display())),
+            },
+            Meaning::StackSize => self.stack = Some(getopt::stack_size(value)?).filter(|&size| size != 0),
+            Meaning::Report(option) => self.reporting.set(option, value),
         }
+        Ok(match meaning {
+            Meaning::Elf2flt | Meaning::MoveRodata | Meaning::LibraryId => Reach::None,
+            Meaning::Report(Report::ListAll | Report::ErrorLimit) => Reach::None,
+            Meaning::Output | Meaning::Script | Meaning::DefaultScript => Reach::HandedOver,
+            Meaning::Shared | Meaning::NoProgram => Reach::HandedOver,
+            _ => Reach::All,
+        })
     }
-    alone(Meaning::Other)
+}
+
+/// Whether this is `-elf2flt`, with or without options.
+pub fn is_elf2flt(argument: &OsStr) -> bool {
+    matches!(argument.as_encoded_bytes().strip_prefix(b"-elf2flt"), Some([] | [b'=', ..]))
+}
+
+/// For an address, or `SECTION=ADDRESS`.
+fn is_zero(value: &OsStr) -> bool {
+    let text = value.to_string_lossy();
+    getopt::number(text.rsplit('=').next().unwrap_or_default().as_ref()) == Some(0)
 }
 
 fn library_id(text: &OsStr) -> Result<u8> {

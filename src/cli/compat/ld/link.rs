@@ -5,12 +5,14 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::{self, ExitCode};
 
+use object::elf::SHF_ALLOC;
+
 use super::arguments::Arguments;
-use super::script::Script;
+use super::origins::Origins;
+use super::script::{self, Script};
 use super::toolchain::Toolchain;
-use super::{library, remove_stale, target};
-use crate::cli::compat::elf2flt::Flags;
-use crate::cli::compat::with_suffix;
+use super::{files, library, remove_stale, target};
+use crate::cli::compat::elf2flt::{self, Flags};
 use crate::cli::script::Choices;
 use crate::cli::terminal;
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
@@ -26,10 +28,19 @@ pub fn run(toolchain: &Toolchain, arguments: &Arguments) -> Result<ExitCode> {
         return Err(Error::usage("-shared needs a library id: a bFLT library is found by its number")
             .help("pass -shared-lib-id N, or build a static library"));
     }
-    let flags = Flags::parse(&arguments.elf2flt).map_err(|error| error.at("-elf2flt= or FLTFLAGS"))?;
-    for word in &flags.operands {
-        terminal::warnings(&[Diagnostic::new(format!("`{}` in -elf2flt= or FLTFLAGS is ignored", word.display()))]);
+    if let Some(format) = arguments.output_format.as_ref().filter(|format| is_not_elf(&format.to_string_lossy())) {
+        let message = format!("--oformat {} and -elf2flt ask for different outputs", format.display());
+        return Err(Error::usage(message).help("drop one of them"));
     }
+    let reporting = arguments.reporting;
+    let mut flags = Flags::parse(&arguments.elf2flt).map_err(|error| error.at("-elf2flt= or FLTFLAGS"))?;
+    let mut warnings = arguments.warnings.clone();
+    warnings.extend(flags.unused_by_linker("-elf2flt= or FLTFLAGS"));
+    warnings.extend(elf2flt::overridden_stack(arguments.stack, flags.stack));
+    reporting.warn(&warnings)?;
+    flags.stack = flags.stack.or(arguments.stack);
+    flags.ram |= arguments.writable_text;
+
     let scratch = tempfile::tempdir().map_err(|error| Error::io("write in", &std::env::temp_dir(), &error))?;
     // A configure script's `-o /dev/null` should leave no /dev/null.gdb.
     let is_device = output::is_special(&arguments.output);
@@ -39,7 +50,7 @@ pub fn run(toolchain: &Toolchain, arguments: &Arguments) -> Result<ExitCode> {
         flags: &flags,
         script: Script::find(toolchain, arguments)?,
         script_file: scratch.path().join("elf2flt.ld"),
-        debug_file: if is_device { scratch.path().join("a.gdb") } else { with_suffix(&arguments.output, ".gdb") },
+        debug_file: if is_device { scratch.path().join("a.gdb") } else { output::debug_file_of(&arguments.output) },
         choices: Choices {
             move_rodata: arguments.move_rodata,
             library_id: arguments.library_id.unwrap_or(0),
@@ -49,6 +60,7 @@ pub fn run(toolchain: &Toolchain, arguments: &Arguments) -> Result<ExitCode> {
         },
         extra: Vec::new(),
         last_run: None,
+        warnings: Vec::new(),
     };
     let image = link.make();
     if let Some(run) = &link.last_run {
@@ -59,12 +71,25 @@ pub fn run(toolchain: &Toolchain, arguments: &Arguments) -> Result<ExitCode> {
             return toolchain.exit_code(run.status);
         }
     }
-    let image = image.map_err(|error| error.in_file(link.debug_file.display()))?;
+    link.warn_of_unknown_options();
+    let image = image.map_err(|error| link.name_objects(error, scratch.path()).in_file(link.debug_file.display()));
+    if let Some(rule) = &arguments.dependency_file {
+        let script = script::path(toolchain, arguments);
+        files::correct_rule(rule, [&link.debug_file, &arguments.output], &link.script_file, script.as_deref())?;
+    }
+    let image = image.map_err(|error| error.after(&link.warnings))?;
+    reporting.warn(&[&link.warnings, image.warnings()].concat())?;
     if link.choices.library_id != 0 {
         let exported = library::export_weakly(&Contents::open(&link.debug_file)?)?;
         output::write(&link.debug_file, &exported, Mode::of(&link.debug_file))?;
     }
-    flags.deliver(&image, &arguments.output).map(|()| ExitCode::SUCCESS)
+    flags.print_sizes(image.bytes())?;
+    image.write_to(&arguments.output).map(|()| ExitCode::SUCCESS)
+}
+
+/// Whether this is one of the formats besides ELF that GNU ld writes. The real linker judges any other name.
+fn is_not_elf(format: &str) -> bool {
+    matches!(format, "binary" | "ihex" | "srec" | "symbolsrec" | "tekhex" | "verilog") || format.starts_with("pe")
 }
 
 /// An image, and the address of its data if code that the converter added has pushed that up.
@@ -81,6 +106,7 @@ struct Link<'a> {
     /// The options that earlier runs have shown a need for.
     extra: Vec<OsString>,
     last_run: Option<process::Output>,
+    warnings: Vec<Diagnostic>,
 }
 
 impl Link<'_> {
@@ -118,8 +144,10 @@ impl Link<'_> {
         self.choices.move_rodata = false;
         let unmoved = self.link()?;
         if read_only_addresses(&unmoved)? < addresses {
-            terminal::warnings(&[Diagnostic::new("-move-rodata is ignored, because read-only data holds addresses")
-                .help("compile with -fPIC, which keeps such data apart, or drop -move-rodata")]);
+            self.warnings.push(
+                Diagnostic::new("-move-rodata is ignored, because read-only data holds addresses")
+                    .help("compile with -fPIC, which keeps such data apart, or drop -move-rodata"),
+            );
             return Ok(unmoved);
         }
         self.choices.move_rodata = true;
@@ -129,12 +157,7 @@ impl Link<'_> {
     /// Runs the real linker, and returns the debug file.
     fn link(&mut self) -> Result<Contents> {
         output::write(&self.script_file, self.script.text(self.choices)?.as_bytes(), Mode::Plain)?;
-        let mut arguments = self.arguments.passed.clone();
-        arguments
-            .extend(self.arguments.library_id.map(|id| library::offset_definition(self.choices.target, id).into()));
-        arguments.extend_from_slice(&self.extra);
-        let ours: [&Path; 5] = ["-q".as_ref(), "-T".as_ref(), &self.script_file, "-o".as_ref(), &self.debug_file];
-        arguments.extend(ours.map(OsString::from));
+        let arguments = self.command_line(&self.debug_file);
         if self.arguments.verbose {
             let line = arguments.join(" ".as_ref());
             terminal::note(&format!("running {} {}", self.toolchain.linker.display(), line.display()));
@@ -145,6 +168,54 @@ impl Link<'_> {
             return Err(Error::malformed("the link failed"));
         }
         Contents::open(&self.debug_file)
+    }
+
+    fn command_line(&self, output: &Path) -> Vec<OsString> {
+        let mut arguments = self.arguments.passed.clone();
+        arguments
+            .extend(self.arguments.library_id.map(|id| library::offset_definition(self.choices.target, id).into()));
+        arguments.extend_from_slice(&self.extra);
+        let ours: [&Path; 5] = ["-q".as_ref(), "-T".as_ref(), &self.script_file, "-o".as_ref(), output];
+        arguments.extend(ours.map(OsString::from));
+        arguments
+    }
+
+    /// The real linker took them, so they may have changed the program. It warns of some by itself.
+    fn warn_of_unknown_options(&mut self) {
+        let said = self.last_run.as_ref().map(|run| String::from_utf8_lossy(&run.stderr)).unwrap_or_default();
+        for option in self.arguments.unknown.iter().filter(|&option| !said.contains(option)) {
+            let message = format!("flatlink does not know `{option}`, and passed it to the real linker unchecked");
+            self.warnings.push(Diagnostic::new(message));
+        }
+    }
+
+    /// Adds to a refusal the objects that it is about. If they cannot be found, it stands as it is.
+    fn name_objects(&self, mut error: Error, scratch: &Path) -> Error {
+        let has_sites = |diagnostic: &Diagnostic| !diagnostic.addresses.is_empty();
+        if error.diagnostics().iter().any(has_sites)
+            && let Ok(origins) = self.origins(scratch)
+        {
+            for diagnostic in error.diagnostics_mut() {
+                origins.name_in(diagnostic);
+            }
+        }
+        error
+    }
+
+    /// Repeats the last link, for its map.
+    fn origins(&self, scratch: &Path) -> Result<Origins> {
+        let (program, map) = (scratch.join("mapped"), scratch.join("map"));
+        let mut arguments = self.command_line(&program);
+        arguments.extend(["-Map".into(), map.clone().into()]);
+        if self.arguments.dependency_file.is_some() {
+            arguments.extend(["--dependency-file".into(), scratch.join("rule").into()]);
+        }
+        self.toolchain.capture(&arguments)?;
+        let (program, map) = (Contents::open(&program)?, Contents::open(&map)?);
+        let sections = Elf::parse(&program)?.sections;
+        let is_loaded =
+            |name: &str| sections.iter().any(|section| section.name == name.as_bytes() && section.has(SHF_ALLOC));
+        Ok(Origins::from_map(&String::from_utf8_lossy(&map), is_loaded))
     }
 
     fn convert(&self, linked: &[u8]) -> Result<Converted> {

@@ -1,8 +1,10 @@
 //! The `ld` wrapper. With `-elf2flt` it has the real linker make `OUTPUT.gdb`, and converts that to `OUTPUT`.
 
 pub mod arguments;
+mod files;
 mod library;
 mod link;
+mod origins;
 mod script;
 mod target;
 mod toolchain;
@@ -14,7 +16,7 @@ use std::process::ExitCode;
 
 use self::arguments::Arguments;
 use self::toolchain::Toolchain;
-use crate::cli::response;
+use crate::cli::response::{self, Expanded};
 use crate::error::{ErrorKind, Result};
 use crate::output;
 
@@ -22,21 +24,22 @@ pub fn run(program: &Path, given: &[OsString]) -> Result<ExitCode> {
     let toolchain = Toolchain::find(program)?;
     let expanded = match response::expand(given.iter().cloned()) {
         // To ld, an `@` that names no file is an ordinary character.
-        Err(error) if error.kind() == ErrorKind::Io => given.to_vec(),
+        Err(error) if error.kind() == ErrorKind::Io => Expanded { arguments: given.to_vec(), files: Vec::new() },
         expanded => expanded?,
     };
-    if !expanded.iter().any(|argument| arguments::elf2flt_options(argument).is_some()) {
+    if !expanded.arguments.iter().any(|argument| arguments::is_elf2flt(argument)) {
         return toolchain.hand_over(given);
     }
-    let arguments = Arguments::parse(expanded)?;
+    let arguments = Arguments::parse(&expanded.arguments)?;
     if !arguments.makes_program {
         return toolchain.hand_over(&arguments.without_ours);
     }
+    files::spare_inputs(&toolchain, &arguments, &expanded.files)?;
     let done = link::run(&toolchain, &arguments);
     if !done.as_ref().is_ok_and(|&status| status == ExitCode::SUCCESS) {
         remove_stale(&arguments.output);
     }
-    done
+    done.map_err(|error| arguments.reporting.prepare(error))
 }
 
 /// Removes an earlier link's file, so that nobody takes it for this one's. Devices stay.

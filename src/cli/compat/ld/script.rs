@@ -6,7 +6,6 @@ use super::arguments::Arguments;
 use super::toolchain::Toolchain;
 use crate::arch::Arch;
 use crate::cli::script::Choices;
-use crate::cli::terminal;
 use crate::error::{Diagnostic, Error, Result};
 use crate::input::Contents;
 
@@ -19,21 +18,27 @@ pub enum Script {
     Foreign(String),
 }
 
+/// The file of the script that counts, if there is one.
+pub fn path(toolchain: &Toolchain, arguments: &Arguments) -> Option<PathBuf> {
+    let in_toolchain = toolchain.script_folders.iter().flat_map(|lib| [lib.clone(), lib.join("ldscripts")]);
+    let (name, folders): (&Path, Vec<PathBuf>) = match arguments.script() {
+        None => (DEFAULT.as_ref(), in_toolchain.collect()),
+        Some(name) => {
+            (name, [PathBuf::new()].into_iter().chain(in_toolchain).chain(arguments.search_folders.clone()).collect())
+        }
+    };
+    folders.iter().map(|folder| folder.join(name)).find(|path| path.exists())
+}
+
 impl Script {
     pub fn find(toolchain: &Toolchain, arguments: &Arguments) -> Result<Self> {
-        let in_toolchain = toolchain.script_folders.iter().flat_map(|lib| [lib.clone(), lib.join("ldscripts")]);
-        let (name, folders): (&Path, Vec<PathBuf>) = match arguments.scripts.last() {
-            None => (DEFAULT.as_ref(), in_toolchain.collect()),
-            Some(name) => (
-                name,
-                [PathBuf::new()].into_iter().chain(in_toolchain).chain(arguments.search_folders.clone()).collect(),
-            ),
-        };
+        let name = arguments.script().map_or(Path::new(DEFAULT), PathBuf::as_path);
         for ignored in arguments.scripts.iter().filter(|&script| script != name) {
             let message = format!("only the last linker script counts, so {} is ignored", ignored.display());
-            terminal::warnings(&[Diagnostic::new(message).help("INCLUDE it from the last one, or name it without -T")]);
+            let help = "INCLUDE it from the last one, or name it without -T";
+            arguments.reporting.warn(&[Diagnostic::new(message).help(help)])?;
         }
-        match folders.iter().map(|folder| folder.join(name)).find(|path| path.exists()) {
+        match path(toolchain, arguments) {
             Some(path) => Ok(Self::Foreign(String::from_utf8_lossy(&Contents::open(&path)?).into_owned())),
             None if name == Path::new(DEFAULT) => Ok(Self::BuiltIn),
             None => Err(Error::refused(format!("cannot find the linker script {}", name.display()))
@@ -61,11 +66,15 @@ impl Script {
     }
 }
 
+pub fn without_comments(script: &str) -> String {
+    script.split("*/").map(|piece| piece.split_once("/*").map_or(piece, |(code, _)| code)).collect()
+}
+
 /// Whether `.data` occurs outside comments and parentheses, where it names an output section.
 fn has_data_section(script: &str) -> bool {
-    let pieces = script.split("*/").map(|piece| piece.split_once("/*").map_or(piece, |(code, _)| code));
+    let code = without_comments(script);
     let mut depth = 0_isize;
-    let outside = pieces.flat_map(str::chars).filter(|&c| {
+    let outside = code.chars().filter(|&c| {
         depth += isize::from(c == '(') - isize::from(c == ')');
         depth == 0
     });
