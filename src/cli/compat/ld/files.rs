@@ -1,7 +1,7 @@
 //! The files that a wrapped link reads and writes.
 //!
-//! The wrapper removes its outputs before the real linker runs, so that linker cannot notice that one was an input. We
-//! must find the inputs ourselves: in `-L` folders, in thin archives, and in scripts.
+//! The real linker is never told the image's name, so it cannot notice that the image is an input. We must find the
+//! inputs ourselves: in `-L` folders, in thin archives, and in scripts.
 
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
