@@ -69,3 +69,15 @@ fn cargos_configuration_gives_the_target_and_keeps_its_rustflags() {
     with_thumb(&scratch, "build --release").fails(1, &["no rustflags", "could not build `app`"]);
     assert!(images(&scratch, "release").is_empty());
 }
+
+#[test]
+#[ignore = "needs Rust's embedded targets"]
+fn the_image_replaces_no_source() {
+    let scratch = Scratch::new();
+    package(&scratch, ".", "app", "");
+    for source in ["Cargo.toml", "src/main.rs"] {
+        let before = scratch.read(source);
+        with_thumb(&scratch, &format!("build --target {THUMB} -o {source}")).fails(2, &["would replace the input"]);
+        assert_eq!(scratch.read(source), before);
+    }
+}

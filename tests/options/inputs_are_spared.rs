@@ -77,7 +77,7 @@ fn by_the_wrapper() {
     for arguments in OVER_AN_OUTPUT {
         changes_nothing(&scratch, "are the same file", || wrap(&scratch, "", arguments));
     }
-    wrap(&scratch, "", "-L. inner.ld -o image").ok();
+    wrap(&scratch, "", "-L. inner.ld -z muldefs -o image").ok();
 }
 
 #[test]

@@ -84,8 +84,8 @@ fn gnu_ld_agrees_on_which_options_take_a_value() {
     let scratch = Scratch::new();
     let help = scratch.run("arm-none-eabi-ld --help").ok().stdout;
     let listed: Vec<String> = help.lines().flat_map(in_help).collect();
-    // We take the value of the first only after `=`, as lld does. ld looks for the second before its other options.
-    let exceptions = ["compress-debug-sections", "m", "G", "flto-partition", "fuse-ld"];
+    // We take the values of the first three only after `=`. For the others, ld has other words when a value is missing.
+    let exceptions = ["compress-debug-sections", "flto-partition", "fuse-ld", "m", "G", "undefined"];
     let mut different = Vec::new();
     for (name, needs_value) in in_table() {
         if listed.contains(&name) && !name.starts_with("z ") && !exceptions.contains(&&*name) {

@@ -180,10 +180,14 @@ impl Link<'_> {
         arguments
     }
 
-    /// The real linker took them, so they may have changed the program. It warns of some by itself.
+    /// The real linker took them, so they may have changed the program.
     fn warn_of_unknown_options(&mut self) {
         let said = self.last_run.as_ref().map(|run| String::from_utf8_lossy(&run.stderr)).unwrap_or_default();
-        for option in self.arguments.unknown.iter().filter(|&option| !said.contains(option)) {
+        for option in &self.arguments.unknown {
+            // GNU ld warns of a keyword that it ignores, but never makes that fatal.
+            if said.contains(option) && !self.arguments.reporting.is_fatal() {
+                continue;
+            }
             let message = format!("flatlink does not know `{option}`, and passed it to the real linker unchecked");
             self.warnings.push(Diagnostic::new(message));
         }
