@@ -71,7 +71,7 @@ fn cargos_configuration_gives_the_target_and_keeps_its_rustflags() {
 }
 
 #[test]
-#[ignore = "needs Rust's embedded targets"]
+#[ignore = "needs Rust's library for other targets"]
 fn the_image_replaces_no_source() {
     let scratch = Scratch::new();
     package(&scratch, ".", "app", "");
