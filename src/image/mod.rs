@@ -4,6 +4,7 @@ pub mod field;
 mod fixup;
 pub mod layout;
 mod loader;
+mod sites;
 mod symbol;
 mod target;
 
@@ -13,7 +14,8 @@ use std::num::NonZeroU32;
 pub use field::Field;
 pub use fixup::{Anchor, Fixup, Origin};
 pub use loader::{Loader, Motion, Role, SegmentRule, Start};
-pub use symbol::{Source, Symbol, SymbolKind, demangle};
+pub use sites::{Names, Site};
+pub use symbol::{Compiler, Linkage, Source, Symbol, SymbolKind, demangle};
 pub use target::{Cpu, Endian, Target};
 
 use crate::error::{Diagnostic, Error, Result};

@@ -29,6 +29,26 @@ impl Symbol<'_> {
     }
 }
 
+/// What made an object. Advice must name flags that it has.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Compiler {
+    Gcc,
+    Clang,
+    Rustc,
+    /// It was written in assembly, where no flag helps.
+    Assembler,
+    Unknown,
+}
+
+/// How a program was linked. Advice must not send it the same way again.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Linkage {
+    Flatlink,
+    /// By another linker, with the script that `flatlink script` prints.
+    OurScript,
+    Other,
+}
+
 /// What an image was made from.
 pub trait Source {
     /// Every symbol that has a name.
@@ -54,6 +74,20 @@ pub trait Source {
 
     /// The object or archive member that supplied the bytes at `place`, or failing that their source file.
     fn file(&self, _place: Place) -> Option<String> {
+        None
+    }
+
+    /// What made the bytes at `place`.
+    fn compiler(&self, _place: Place) -> Compiler {
+        Compiler::Unknown
+    }
+
+    fn linkage(&self) -> Linkage {
+        Linkage::Other
+    }
+
+    /// The address that `place` has in the linked ELF file, if the image comes from one.
+    fn linked_address(&self, _place: Place) -> Option<u64> {
         None
     }
 

@@ -2,6 +2,7 @@
 
 pub mod abi;
 pub mod archive;
+pub mod compiler;
 pub mod elf;
 pub mod expansion;
 mod file;

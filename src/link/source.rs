@@ -4,11 +4,11 @@ use std::borrow::Cow;
 
 use object::elf;
 
-use super::Link;
 use super::chunk::{ChunkId, Relocation};
 use super::symbol::{self, Home, Ref};
-use crate::image::{Anchor, Place, Source, Symbol, SymbolKind, demangle};
-use crate::input::lines;
+use super::{Link, Object};
+use crate::image::{Anchor, Compiler, Linkage, Place, Source, Symbol, SymbolKind, demangle};
+use crate::input::{compiler, lines};
 
 impl<'a> Link<'a> {
     /// The number by which a fixup names a symbol: the globals, then each object's locals.
@@ -49,6 +49,15 @@ impl<'a> Link<'a> {
             _ => SymbolKind::Other,
         };
         Some(Symbol { name, anchor, offset: address.wrapping_sub(start) as i64, size, kind, global })
+    }
+
+    fn object_at(&self, place: Place) -> Option<&Object<'a>> {
+        let output = self.outputs.get(place.section.index())?;
+        let address = output.section.address + u64::from(place.offset);
+        let ends_before = |&id: &ChunkId| self.chunk(id).address + self.chunk(id).size <= address;
+        let chunk = self.chunk(*output.chunks.get(output.chunks.partition_point(ends_before))?);
+        // The linker's own chunks, such as the GOT and the unwind tables, have no object.
+        self.objects.get(chunk.object? as usize)
     }
 
     pub(super) fn file_of(&self, id: ChunkId) -> String {
@@ -127,11 +136,15 @@ impl Source for &Link<'_> {
     }
 
     fn file(&self, place: Place) -> Option<String> {
-        let output = self.outputs.get(place.section.index())?;
-        let address = output.section.address + u64::from(place.offset);
-        let ends_before = |&id: &ChunkId| self.chunk(id).address + self.chunk(id).size <= address;
-        let id = *output.chunks.get(output.chunks.partition_point(ends_before))?;
-        self.chunk(id).object.map(|_| self.file_of(id))
+        Some(self.object_at(place)?.name.to_string())
+    }
+
+    fn compiler(&self, place: Place) -> Compiler {
+        self.object_at(place).map_or(Compiler::Unknown, |object| compiler::of(&object.elf))
+    }
+
+    fn linkage(&self) -> Linkage {
+        Linkage::Flatlink
     }
 
     fn line(&self, place: Place) -> Option<String> {

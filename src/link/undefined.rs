@@ -1,14 +1,15 @@
 //! Reports undefined symbols: who refers to each, and what may have been meant.
 
 use super::Link;
+use super::chunk::{ChunkId, Relocation};
 use super::symbol::{Firmness, Home, Ref};
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
 use crate::image::demangle;
 
 /// No more symbols than this are reported.
 pub const MAX_LISTED: usize = 20;
-/// Nor more references to each.
-const MAX_REFERENCES: usize = 3;
+/// Nor more of the files that refer to each.
+const MAX_FILES: usize = 3;
 
 impl Link<'_> {
     pub(super) fn check_undefined(&self) -> Result<()> {
@@ -38,19 +39,40 @@ impl Link<'_> {
                 .filter(|&(id, r)| Some(id) != self.got && self.symbol(r.symbol).home == Home::Import(import))
                 .collect();
             let mut diagnostic = Diagnostic::new(format!("`{}` is undefined", demangle(name)));
-            diagnostic.locations =
-                references.iter().take(MAX_REFERENCES).map(|&(id, relocation)| self.site(id, relocation)).collect();
-            diagnostic
-                .locations
-                .extend(references.len().checked_sub(MAX_REFERENCES + 1).map(|more| format!("and {} more", more + 1)));
+            self.list_references(&mut diagnostic, &references);
             diagnostics.push(diagnostic.help(
                 self.suggestion(name).unwrap_or_else(|| "link the object or library that defines it".to_owned()),
             ));
         }
         if unbound.len() > MAX_LISTED {
-            diagnostics.push(Diagnostic::new(format!("{} more symbols are undefined", unbound.len() - MAX_LISTED)));
+            let mut rest = Diagnostic::new(format!("{} more symbols are undefined", unbound.len() - MAX_LISTED));
+            rest.all_locations = unbound[MAX_LISTED..].iter().map(|name| format!("`{}`", demangle(name))).collect();
+            diagnostics.push(rest);
         }
         if diagnostics.is_empty() { Ok(()) } else { Err(Error::new(ErrorKind::Refused, diagnostics)) }
+    }
+
+    /// Names the first reference in each file, and keeps the others for those who ask.
+    fn list_references(&self, diagnostic: &mut Diagnostic, references: &[(ChunkId, &Relocation)]) {
+        let files: Vec<_> = references.chunk_by(|a, b| self.chunk(a.0).object == self.chunk(b.0).object).collect();
+        for in_file in files.iter().take(MAX_FILES) {
+            let (id, first) = in_file[0];
+            let more = if in_file.len() > 1 {
+                format!(", and {} more in that file", in_file.len() - 1)
+            } else {
+                String::new()
+            };
+            diagnostic.locations.push(self.site(id, first) + &more);
+        }
+        if files.len() > MAX_FILES {
+            diagnostic.locations.push(format!("and {} more files", files.len() - MAX_FILES));
+        }
+        if references.len() > files.len().min(MAX_FILES) {
+            for &(id, relocation) in references {
+                let section = String::from_utf8_lossy(self.chunk(id).name);
+                diagnostic.all_locations.push(format!("{} ({section}+{:#x})", self.file_of(id), relocation.offset));
+            }
+        }
     }
 
     fn suggestion(&self, name: &[u8]) -> Option<String> {

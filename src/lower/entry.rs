@@ -3,7 +3,7 @@
 use super::Lowering;
 use crate::arch::Arch;
 use crate::error::{Error, Result};
-use crate::image::{Anchor, Fixup, Place};
+use crate::image::{Anchor, Fixup, Linkage, Place};
 
 impl Lowering<'_, '_> {
     /// Turns the padding that starts text into a branch to a jump at its end. No address changes but data's.
@@ -19,7 +19,10 @@ impl Lowering<'_, '_> {
                 "{} starts at the first byte of text, and the entry point is elsewhere",
                 self.loader.name
             ))
-            .help("link with the script that `flatlink script` prints, or put the entry code first"));
+            .help(match self.image.source.linkage() {
+                Linkage::Other => "link with the script that `flatlink script` prints, or put the entry code first",
+                Linkage::OurScript | Linkage::Flatlink => "put the entry code first",
+            }));
         };
         let jump = jump(target);
         let stub = self.append_code(".flatlink.entry", jump.stub.code);

@@ -1,0 +1,142 @@
+//! What to change so that a refused fixup goes away.
+//!
+//! Advice that cannot be followed is worse than none. So it depends on the compiler that made the bytes, on what the
+//! bytes show of the flags that it was given, and on how they were linked.
+
+use rustc_hash::FxHashSet;
+
+use crate::arch::{Arch, Meaning};
+use crate::image::field::{Part, WORD32};
+use crate::image::{Compiler, Cpu, Fixup, GotReferenceKind, Linkage};
+use crate::lower::Lowering;
+use crate::lower::check::Cause;
+
+/// The advice for so many sites is enough to have met each compiler.
+const MAX_SITES: usize = 2000;
+
+const WHOLE_POINTER: &str = "keep the address in a word of data that is as wide as a pointer, and load it from there";
+
+impl Lowering<'_, '_> {
+    /// Each distinct fix for fixups that share a cause.
+    pub(super) fn advice(&self, cause: Cause, fixups: &[&Fixup]) -> Vec<String> {
+        let built_for_xip = if cause == Cause::InPlace { self.files_built_for_xip() } else { FxHashSet::default() };
+        let mut advice: Vec<String> = Vec::new();
+        let mut seen = FxHashSet::default();
+        for fixup in fixups.iter().take(MAX_SITES) {
+            let file = self.image.source.file(fixup.place);
+            let has_flags = file.as_ref().is_some_and(|file| built_for_xip.contains(file));
+            if !seen.insert((file, fixup.origin.relocation)) {
+                continue;
+            }
+            let compiler = self.image.source.compiler(fixup.place);
+            let fix = match cause {
+                Cause::Undefined => "link the object or library that defines it".to_owned(),
+                Cause::InPlace => self.advice_for_xip(compiler, has_flags),
+                Cause::Field | Cause::Narrow => self.advice_for_field(fixup, compiler),
+                Cause::Apart => self.advice_for_distance(fixup, compiler),
+                Cause::ToFixed => "reach it through a pointer variable that holds its address".to_owned(),
+                Cause::Outside if matches!(compiler, Compiler::Gcc | Compiler::Unknown) && self.is_in_code(fixup) => {
+                    "add the offset at run time; if gcc made this address, compile with -fno-ivopts".to_owned()
+                }
+                Cause::Outside => "add the offset at run time".to_owned(),
+            };
+            if !advice.contains(&fix) {
+                advice.push(fix);
+            }
+        }
+        advice
+    }
+
+    fn is_in_code(&self, fixup: &Fixup) -> bool {
+        self.image.section(fixup.place.section).kind.is_code()
+    }
+
+    /// The files whose code counts from the GOT without working out where it is.
+    fn files_built_for_xip(&self) -> FxHashSet<String> {
+        let files_with = |kind: GotReferenceKind| -> FxHashSet<String> {
+            let references = self.image.got_references.iter().filter(|reference| reference.kind == kind);
+            references.filter_map(|reference| self.image.source.file(reference.place)).collect()
+        };
+        &files_with(GotReferenceKind::Offset) - &files_with(GotReferenceKind::Origin)
+    }
+
+    fn advice_for_xip(&self, compiler: Compiler, has_flags: bool) -> String {
+        let Some(flags) = Arch::of(self.image.target.cpu).advice.in_place else {
+            return "drop --xip: no compiler flag makes this CPU's code execute in place".to_owned();
+        };
+        match compiler {
+            Compiler::Assembler => "drop --xip, or have the assembly code load its addresses from the GOT".to_owned(),
+            Compiler::Clang => format!("drop --xip, or compile with gcc and {flags}: clang has no such flags"),
+            Compiler::Rustc => "drop --xip: rustc has no flags for code that executes in place".to_owned(),
+            _ if has_flags => {
+                "drop --xip: the code has the flags for it, and this reference does not obey them".to_owned()
+            }
+            Compiler::Gcc | Compiler::Unknown => {
+                format!("compile everything, the C library too, with {flags}, or drop --xip")
+            }
+        }
+    }
+
+    fn advice_for_field(&self, fixup: &Fixup, compiler: Compiler) -> String {
+        let (target, arch) = (self.image.target, Arch::of(self.image.target.cpu));
+        if target.is_riscv() && fixup.field.is_instruction() && self.image.source.linkage() != Linkage::Flatlink {
+            let is_medlow = fixup.field.part != Part::Whole && arch.meaning(fixup) == Some(Meaning::Absolute);
+            if !is_medlow {
+                return self.advice_for_relaxed_address();
+            }
+        }
+        // On a 64-bit CPU, compilers put 32-bit addresses in their jump tables.
+        let is_operand =
+            fixup.field.is_instruction() || self.is_in_code(fixup) || target.is_64() && *fixup.field == WORD32;
+        if compiler == Compiler::Assembler || !is_operand {
+            return WHOLE_POINTER.to_owned();
+        }
+        let flags = match (target.cpu, compiler) {
+            (Cpu::Arm, Compiler::Gcc) => "-mword-relocations, and without -mpure-code or -mslow-flash-data",
+            (Cpu::Arm, Compiler::Clang) => "-mno-movt, and without -mexecute-only",
+            (Cpu::Arm, Compiler::Rustc) => "-C target-feature=+no-movt",
+            (_, Compiler::Rustc) => "-C relocation-model=pic",
+            (Cpu::Riscv32 | Cpu::Riscv64, _) => "-mcmodel=medany or -fPIC",
+            _ => arch.advice.whole_addresses,
+        };
+        format!("compile with {flags}")
+    }
+
+    /// Near address 0, a RISC-V linker puts a whole address in one instruction.
+    fn advice_for_relaxed_address(&self) -> String {
+        match self.image.source.linkage() {
+            Linkage::Other => "link with --no-relax, or with the script that `flatlink script` prints".to_owned(),
+            Linkage::OurScript | Linkage::Flatlink => "link with --no-relax".to_owned(),
+        }
+    }
+
+    fn advice_for_distance(&self, fixup: &Fixup, compiler: Compiler) -> String {
+        let arch = Arch::of(self.image.target.cpu);
+        let is_difference = !self.is_in_code(fixup) && arch.meaning(fixup) != Some(Meaning::FromGot);
+        match (self.image.target.cpu, compiler) {
+            (_, Compiler::Assembler) => WHOLE_POINTER.to_owned(),
+            (Cpu::M68k, Compiler::Clang) => {
+                "compile with -fno-pic -fno-pie -mcpu=68000 -Xclang -mcmodel=large".to_owned()
+            }
+            (Cpu::M68k, Compiler::Gcc) => "compile with -fno-pic -fno-pie, and without -mpcrel".to_owned(),
+            (_, Compiler::Rustc) => "compile with -C relocation-model=static".to_owned(),
+            _ if is_difference => {
+                format!("{WHOLE_POINTER}; if the compiler made this table, compile with {}", arch.advice.apart)
+            }
+            _ => format!("compile with {}", arch.advice.apart),
+        }
+    }
+
+    /// For a field that cannot hold its value once sections have moved.
+    pub(super) fn advice_for_layout(&self, fixup: &Fixup) -> &'static str {
+        let may_be_relaxed = self.image.target.is_riscv() && fixup.field.is_instruction();
+        match self.image.source.linkage() {
+            Linkage::Other if !self.loader.finds_segment_by_value => {
+                "make the image from the objects, with `flatlink link`"
+            }
+            Linkage::Other => "link with the script that `flatlink script` prints, which needs no section to move",
+            Linkage::OurScript if may_be_relaxed => "link with --no-relax",
+            Linkage::OurScript | Linkage::Flatlink => WHOLE_POINTER,
+        }
+    }
+}
