@@ -1,6 +1,6 @@
 //! `--fatal-warnings`, `-w` and `--list-all`.
 
-use crate::support::{Board, Case, Route, Scratch};
+use crate::support::{Board, Case, Route, Run, Scratch};
 use crate::{link, wrap};
 
 #[test]
@@ -66,6 +66,15 @@ fn the_wrapper_names_the_archive_members() {
         let long = case.refuses(Route::Wrapper, &format!("{arguments} {option}"), &["in liba.a(m7.o) (3 places)"]);
         assert!(!long.stderr.contains("--list-all"), "{}", long.stderr);
     }
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn so_does_the_wrapper_around_lld() {
+    let case = many_sites();
+    let mut wrapper = case.command(case.path("ld-elf2flt"));
+    wrapper.env("FLATLINK_LD", "ld.lld-19").args(["-elf2flt", "a.o", "--whole-archive", "liba.a"]);
+    Run::of(&mut wrapper).fails(1, &["in liba.a(m1.o) (3 places)"]);
 }
 
 #[test]

@@ -46,10 +46,9 @@ fn the_wrapper_takes_fltflags_then_its_option_then_the_keyword() {
 #[ignore = "needs cross compilers"]
 fn convert_takes_the_size_that_the_linker_recorded() {
     let scratch = Scratch::new();
-    scratch.write("script.ld", scratch.flatlink("script arm").ok().stdout);
-    // GNU ld records the size only where it records whether the stack is executable.
-    for linker in ["arm-none-eabi-ld -z noexecstack", "ld.lld-19"] {
-        scratch.run(&format!("{linker} -q -T script.ld -z stack-size=16384 fixtures/probe-arm.o -o a.elf")).ok();
+    // The size is in a program header, so a script with PHDRS loses it.
+    for linker in ["arm-none-eabi-ld", "ld.lld-19"] {
+        scratch.run(&format!("{linker} -q -z stack-size=16384 fixtures/probe-arm.o -o a.elf")).ok();
         for (options, stack) in [("", 16384), ("--stack 100", 100)] {
             scratch.flatlink(&format!("convert a.elf -o out {options}")).ok();
             assert_eq!(stack_and_flags(&scratch).0, stack, "{linker}");

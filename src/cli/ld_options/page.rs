@@ -28,6 +28,8 @@ The first of these that is given sets a bFLT's stack. If `-z stack-size` loses t
 | `-z stack-size` | `-z stack-size` | `-z stack-size`, if the linker recorded it in the ELF file |
 | The manifest | 4096 | 4096 |
 | 4096 | | |
+
+A linker records the size in a program header, which a script with `PHDRS` may leave out. `--stack` always works.
 ";
 
 pub fn text() -> String {
