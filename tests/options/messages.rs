@@ -71,10 +71,14 @@ fn the_wrapper_names_the_archive_members() {
 #[test]
 #[ignore = "needs cross compilers"]
 fn so_does_the_wrapper_around_lld() {
-    let case = many_sites();
+    let case = Case::on(Board::Arm);
+    case.main("a.o", "", "int probe(void) { return 42; }");
+    case.assemble("m1.o", ".data\n.word absent, absent, absent");
+    case.run("ar rc liba.a m1.o").ok();
     let mut wrapper = case.command(case.path("ld-elf2flt"));
     wrapper.env("FLATLINK_LD", "ld.lld-19").args(["-elf2flt", "a.o", "--whole-archive", "liba.a"]);
-    Run::of(&mut wrapper).fails(1, &["in liba.a(m1.o) (3 places)"]);
+    Run::of(wrapper.args(["--unresolved-symbols=ignore-all", "--error-limit=0"]))
+        .fails(1, &["in liba.a(m1.o) (3 places)"]);
 }
 
 #[test]

@@ -57,3 +57,11 @@ fn the_dependency_file_names_the_image_and_no_temporary_file() {
     let rule = String::from_utf8(scratch.read("rule")).unwrap();
     assert!(rule.starts_with("out:") && rule.contains("probe-arm.o") && !rule.contains("elf2flt.ld"), "{rule}");
 }
+
+#[test]
+#[ignore = "needs cross compilers and Linux"]
+fn a_got_that_the_loader_could_not_find_is_not_made() {
+    let case = Case::on(Board::M68k);
+    case.main("a.o", "-msep-data", "volatile int a = 40, b = 1, c = 1; int probe(void) { return a + b + c; }");
+    case.runs(Route::Wrapper, "a.o --got=negative").fails(0, &["`--got=negative` is ignored"]);
+}

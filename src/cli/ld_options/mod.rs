@@ -129,6 +129,7 @@ pub enum Meaning {
     Address,
     WritableText,
     ReadOnlyText,
+    Got,
     MoveRodata,
     LibraryId,
     Shared,

@@ -16,6 +16,8 @@ pub struct Arguments {
     pub without_ours: Vec<OsString>,
     /// What the real linker gets when it makes a program, before our script and output.
     pub passed: Vec<OsString>,
+    /// What it also gets if it is lld. GNU ld would reject these.
+    pub for_lld: Vec<OsString>,
     /// elf2flt's options, with `FLTFLAGS` last.
     pub elf2flt: Vec<OsString>,
     pub output: PathBuf,
@@ -137,6 +139,11 @@ impl Arguments {
             Meaning::DependencyFile => self.dependency_file = Some(value.into()),
             Meaning::Address if is_zero(value) => {}
             Meaning::Address => self.warn(given, "has no effect on the image", "the loader chooses its addresses"),
+            Meaning::Got if value == "negative" || value == "multigot" => {
+                self.warn(given, "is ignored", "a bFLT has one GOT, and code counts from its start");
+                return Ok(Reach::HandedOver);
+            }
+            Meaning::Got => {}
             Meaning::WritableText => self.writable_text = true,
             Meaning::ReadOnlyText => self.writable_text = false,
             Meaning::MoveRodata => self.move_rodata = true,
@@ -149,7 +156,12 @@ impl Arguments {
                 None => self.unknown.push(format!("-z {}", value.display())),
             },
             Meaning::StackSize => self.stack = Some(getopt::stack_size(value)?).filter(|&size| size != 0),
-            Meaning::Report(option) => self.reporting.set(option, value),
+            Meaning::Report(option) => {
+                self.reporting.set(option, value);
+                if option == Report::ErrorLimit {
+                    self.for_lld.extend_from_slice(given.written);
+                }
+            }
         }
         Ok(match meaning {
             Meaning::Elf2flt | Meaning::MoveRodata | Meaning::LibraryId => Reach::None,

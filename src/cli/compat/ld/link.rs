@@ -174,6 +174,9 @@ impl Link<'_> {
         let mut arguments = self.arguments.passed.clone();
         arguments
             .extend(self.arguments.library_id.map(|id| library::offset_definition(self.choices.target, id).into()));
+        if !self.arguments.for_lld.is_empty() && self.toolchain.is_lld() {
+            arguments.extend_from_slice(&self.arguments.for_lld);
+        }
         arguments.extend_from_slice(&self.extra);
         let ours: [&Path; 5] = ["-q".as_ref(), "-T".as_ref(), &self.script_file, "-o".as_ref(), output];
         arguments.extend(ours.map(OsString::from));

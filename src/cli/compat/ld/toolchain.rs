@@ -69,6 +69,11 @@ impl Toolchain {
         self.run(arguments, Stdio::piped)
     }
 
+    /// Its name need not tell, so it is asked.
+    pub fn is_lld(&self) -> bool {
+        self.capture(&["--version".into()]).is_ok_and(|answer| String::from_utf8_lossy(&answer.stdout).contains("LLD"))
+    }
+
     pub fn exit_code(&self, status: ExitStatus) -> Result<ExitCode> {
         let killed = || Error::refused(format!("{} ended with {status}", self.linker.display()));
         Ok(u8::try_from(status.code().ok_or_else(killed)?).map_or(ExitCode::FAILURE, ExitCode::from))
