@@ -82,7 +82,10 @@ fn pop_state_ends_whole_archive() {
     let case = Case::on(Board::Arm);
     let main = "volatile int value;
         extern void (*__init_array_start[])(void), (*__init_array_end[])(void);
-        int probe(void) { for (void (**f)(void) = __init_array_start; f != __init_array_end; f++) (*f)(); return value; }";
+        int probe(void) {
+            for (void (**f)(void) = __init_array_start; f != __init_array_end; f++) (*f)();
+            return value;
+        }";
     case.main("a.o", "", main);
     for n in [42, 1] {
         let adds =

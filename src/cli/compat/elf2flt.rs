@@ -95,7 +95,7 @@ impl Flags {
             .set(Format::Bflt, "ktrace", self.ktrace.then_some(true))
     }
 
-    /// A warning for each word that means nothing to a linker, which has its own files. `source` is where they are from.
+    /// A warning for each word of `source` that means nothing to a linker, which names its own files.
     pub fn unused_by_linker(&self, source: &str) -> Vec<Diagnostic> {
         let mut words: Vec<String> = self.operands.iter().map(|word| word.display().to_string()).collect();
         for (letter, file) in [("-o", &self.output), ("-p", &self.pic_file), ("-R", &self.relocation_file)] {
