@@ -19,6 +19,8 @@ SECTIONS
     *(.fini.literal)
     KEEP(*(SORT_NONE(.fini)))
   } :text
+  /* A linker puts the sections that are not named here before an assignment to the dot. */
+  . = .;
   _etext = .;
   PROVIDE(__exidx_start = .);
   PROVIDE(__exidx_end = .);
@@ -41,36 +43,41 @@ SECTIONS
     PROVIDE(__preinit_array_start = .);
     KEEP(*(.preinit_array))
     PROVIDE(__preinit_array_end = .);
+    /* The symbols that start with __flatlink let `convert` see whether a list has entries that nothing runs. */
+    __flatlink_init_array = .;
     PROVIDE(__init_array_start = .);
     KEEP(*(SORT_BY_INIT_PRIORITY(.init_array.*)))
     KEEP(*(.init_array))
     PROVIDE(__init_array_end = .);
+    __flatlink_init_array_end = .;
+    __flatlink_fini_array = .;
     PROVIDE(__fini_array_start = .);
     KEEP(*(SORT_BY_INIT_PRIORITY(.fini_array.*)))
     KEEP(*(.fini_array))
     PROVIDE(__fini_array_end = .);
+    __flatlink_fini_array_end = .;
 
     /* Old-style constructors. Where start-up code asks for a list that no object defines, it gets a count, the
        entries and a zero; otherwise the extra words lie outside the list. */
-    .Lctors = .;
+    __flatlink_ctors = .;
     PROVIDE(__CTOR_LIST__ = .);
-    LONG((.Lctors_end - .Lctors) / 4 - 2)
+    LONG((__flatlink_ctors_end - __flatlink_ctors) / 4 - 2)
     KEEP(*crtbegin*.o(.ctors))
     KEEP(*(EXCLUDE_FILE(*crtend*.o) .ctors))
     KEEP(*(SORT_BY_NAME(.ctors.*)))
     KEEP(*(.ctors))
     LONG(0)
-    .Lctors_end = .;
+    __flatlink_ctors_end = .;
     PROVIDE(__CTOR_END__ = .);
-    .Ldtors = .;
+    __flatlink_dtors = .;
     PROVIDE(__DTOR_LIST__ = .);
-    LONG((.Ldtors_end - .Ldtors) / 4 - 2)
+    LONG((__flatlink_dtors_end - __flatlink_dtors) / 4 - 2)
     KEEP(*crtbegin*.o(.dtors))
     KEEP(*(EXCLUDE_FILE(*crtend*.o) .dtors))
     KEEP(*(SORT_BY_NAME(.dtors.*)))
     KEEP(*(.dtors))
     LONG(0)
-    .Ldtors_end = .;
+    __flatlink_dtors_end = .;
     PROVIDE(__DTOR_END__ = .);
   } :data
   /* GNU ld records no more alignment for a section than its address has. This tells `convert` the rest. */
@@ -95,9 +102,12 @@ SECTIONS
   }
   _ebss = .;
   PROVIDE(__bss_end__ = .);
+  . = ALIGN(4);
   _end = .;
   PROVIDE(end = .);
   _stack_start = .;
 
-  /DISCARD/ : { *(.note.GNU-stack .note.ABI-tag .note.gnu.build-id .note.gnu.property .interp) }
+  /* Without a section here, lld would put some of those after `_end`. */
+  .comment 0 : { *(.comment) }
+  /DISCARD/ : { *(.note.GNU-stack .note.ABI-tag .note.gnu.build-id .note.gnu.property .interp .sframe) }
 }

@@ -8,6 +8,7 @@ use crate::image::field::{OFFSET8, OFFSET16, Range, Unit, WORD8, WORD16, WORD32}
 use crate::image::{Cpu, Field};
 
 pub static H8300: Arch = Arch {
+    pc_slack: 4,
     advice: Advice { in_place: None, whole_addresses: "-mh or -ms, without -mn or -mrelax", apart: "-fno-pic" },
     ..Arch::new(Cpu::H8300, &[46], "R_H8_", &TABLE)
 };

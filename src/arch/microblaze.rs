@@ -10,6 +10,7 @@ use crate::image::{Cpu, Field};
 
 pub static MICROBLAZE: Arch = Arch {
     startup: Some(|target, _| assemble::<4>(target, STARTUP)),
+    pc_slack: 4,
     advice: Advice { in_place: None, whole_addresses: "-Wl,--no-relax", apart: "-fno-pic -fno-pie" },
     ..Arch::new(Cpu::Microblaze, &[189, 0xbaab], "R_MICROBLAZE_", &TABLE)
 };

@@ -36,6 +36,11 @@ pub struct Arch {
     pub symbol_prefix: &'static str,
     /// Its objects keep addends in the field (REL), not in the relocation (RELA).
     pub implicit_addends: bool,
+    /// In a linked file, each value follows from its relocation's symbol and addend. With RELA that is so unless
+    /// the linker also adds what the field held.
+    pub keeps_addends: bool,
+    /// How many bytes from its place a PC-relative value may count from, without its addend saying so.
+    pub pc_slack: i8,
     /// Gives the row that applies when that depends on the instruction, or on the symbol being the GOT's.
     pub refine: fn(&'static Row, &Site<'_>) -> &'static Row,
     /// The register that an instruction with a high or low part writes, to pair the two.
@@ -129,6 +134,8 @@ impl Arch {
             table,
             symbol_prefix: "",
             implicit_addends: false,
+            keeps_addends: true,
+            pc_slack: 0,
             refine: |row, _| row,
             destination: |_, _| 0,
             make_absolute: None,

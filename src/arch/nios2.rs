@@ -13,6 +13,7 @@ pub static NIOS2: Arch = Arch {
     refine,
     regional: &[&CALL, &JMPI],
     startup: Some(|target, _| assemble::<4>(target, STARTUP)),
+    pc_slack: 4,
     advice: Advice { in_place: None, whole_addresses: "-fno-pic, and without -mr0rel-sec", apart: "-fno-pic -fno-pie" },
     ..Arch::new(Cpu::Nios2, &[113], "R_NIOS2_", &TABLE)
 };

@@ -7,7 +7,7 @@
 //! - Code reaches data relative to the PC, so the two cannot move apart.
 //! - On RV64, `lui` sign-extends: the `medlow` code model cannot reach RAM at 0x80000000.
 
-use super::{Advice, Arch, DYNAMIC_LINKING, Detour, INDIRECT_FUNCTION, Row, Site, Stub, Table, assemble, table};
+use super::{Advice, Arch, DYNAMIC_LINKING, Detour, INDIRECT_FUNCTION, Row, Stub, Table, assemble, table};
 use crate::image::field::{Codec, OFFSET32, Range, Unit, WORD8, WORD16, WORD32, WORD64, sign_extend};
 use crate::image::{Cpu, Field, Fixup, Target};
 
@@ -16,7 +16,6 @@ pub static RISCV64: Arch = riscv(Cpu::Riscv64);
 
 const fn riscv(cpu: Cpu) -> Arch {
     Arch {
-        refine,
         make_absolute: Some(|auipc| auipc.iter_mut().take(1).for_each(|opcode| *opcode |= (LUI ^ AUIPC) as u8)),
         detour: Some(detour),
         startup: Some(|target, _| assemble::<4>(target, STARTUP)),
@@ -143,27 +142,71 @@ const LOAD: u32 = 0x03;
 const LOAD_FLOAT: u32 = 0x07;
 const ADD_IMMEDIATE: u32 = 0x13;
 const AUIPC: u32 = 0x17;
+const ADD_IMMEDIATE_WORD: u32 = 0x1b;
 const STORE: u32 = 0x23;
 const STORE_FLOAT: u32 = 0x27;
 const LUI: u32 = 0x37;
+const JUMP_REGISTER: u32 = 0x67;
 const JUMP: u32 = 0x6f;
+const ZERO: u32 = 0;
 const SP: u32 = 2;
+const GP: u32 = 3;
+/// The bits that tell a compressed instruction's kind, and two kinds.
+const C_KIND: u32 = 0xe003;
+const C_LI: u32 = 0x4001;
+const C_LUI: u32 = 0x6001;
 
 /// An instruction with `register` as its base.
 pub const fn with_base(instruction: u32, register: u32) -> u32 {
     instruction & !(31 << 15) | register << 15
 }
 
-/// Relaxation to the zero register keeps the relocation type, though the field now holds a whole address.
-fn refine(row: &'static Row, site: &Site<'_>) -> &'static Row {
+pub fn is_auipc(bytes: &[u8]) -> bool {
+    bytes.first().is_some_and(|&byte| u32::from(byte) & 0x7f == AUIPC)
+}
+
+/// The row for an instruction that a linker has changed, whatever type `number` it then gave the relocation. The
+/// instruction must give `address`: from the zero register, from `gp`, or as the upper part in a `lui` or `c.lui`.
+pub fn identify(number: u32, bytes: &[u8], target: Target, address: i64, gp: Option<u64>) -> Option<&'static Row> {
     static FROM_ZERO: Table = table! {
-        27 LO12_I  Absolute IMM12_I;
-        28 LO12_S  Absolute IMM12_S;
-        47 GPREL_I Absolute IMM12_I;
-        48 GPREL_S Absolute IMM12_S;
+        27 LO12_I Absolute IMM12_I;
+        28 LO12_S Absolute IMM12_S;
     };
-    let from_zero = || IMM12_I.load(site.bytes, site.target).is_some_and(|unit| unit >> 15 & 31 == 0);
-    FROM_ZERO.get(row.number.into()).filter(|_| from_zero()).unwrap_or(row)
+    const NONE: u32 = 0;
+    const PCREL_HI20: u32 = 23;
+    const ABSOLUTE_HI20: u32 = 26;
+    const RVC_LUI: u32 = 46;
+    // The first types, which lld's pose as; those of low parts; and all that GNU ld has used or may use.
+    let may_mislead = matches!(number, 0..=7 | PCREL_HI20 | 27 | 28 | 46..=50 | 62..);
+    let claimed = TABLE.get(number).map(|row| row.field);
+    let is_true_word = [Some(&WORD32), Some(&WORD64)].contains(&claimed)
+        && claimed.is_some_and(|word| word.holds(bytes, target, address));
+    if !may_mislead || is_true_word {
+        return None;
+    }
+
+    let short = u32::from(u16::from_le_bytes(*bytes.first_chunk()?));
+    if matches!(short & C_KIND, C_LUI | C_LI) {
+        // `c.lui` cannot hold 0, so that becomes `c.li`.
+        let upper = sign_extend((short >> 2 & 31 | short >> 7 & 32).into(), 6);
+        let holds = upper == address.wrapping_add(0x800) >> 12 && (short & C_KIND == C_LUI) == (upper != 0);
+        return TABLE.get(RVC_LUI).filter(|_| holds && number >= RVC_LUI);
+    }
+    let instruction = u32::from_le_bytes(*bytes.first_chunk()?);
+    let (field, from_zero, from_gp) = match instruction & 0x7f {
+        LUI if number == PCREL_HI20 => return TABLE.get(ABSOLUTE_HI20),
+        LOAD | LOAD_FLOAT | ADD_IMMEDIATE | ADD_IMMEDIATE_WORD | JUMP_REGISTER => (&IMM12_I, 27, 47),
+        STORE | STORE_FLOAT => (&IMM12_S, 28, 48),
+        _ => return None,
+    };
+    let offset = field.decode(instruction.into());
+    // The code that sets gp adds a low part to it.
+    let is_true_low_part = matches!(number, 27 | 28) && offset == sign_extend(address, 12);
+    match instruction >> 15 & 31 {
+        ZERO if offset == address && number != NONE => FROM_ZERO.get(from_zero),
+        GP if offset == target.distance(gp?, address as u64) && !is_true_low_part => TABLE.get(from_gp),
+        _ => None,
+    }
 }
 
 /// A `lui` becomes an `auipc` and an `addi` that give what it gave plus the load address. The low parts then stay as

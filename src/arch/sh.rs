@@ -1,13 +1,14 @@
 //! SuperH, in either byte order.
 //!
 //! Instructions are 16 bits long, so every address and long offset is a word in a literal pool beside the code. PIC
-//! code works out the GOT's address from the PC, so it cannot run where data moves apart from text.
+//! code works out the GOT's address from the PC, so it cannot run where data moves apart from text. Objects use RELA,
+//! but keep a word's addend in the word.
 
 use super::{Arch, DYNAMIC_LINKING, FDPIC, Table, table};
 use crate::image::Cpu;
 use crate::image::field::{OFFSET32, WORD8, WORD16, WORD32};
 
-pub static SH: Arch = Arch::new(Cpu::Sh, &[42], "R_SH_", &TABLE);
+pub static SH: Arch = Arch { keeps_addends: false, ..Arch::new(Cpu::Sh, &[42], "R_SH_", &TABLE) };
 
 static TABLE: Table = table! {
     0   NONE             Nothing;

@@ -10,6 +10,7 @@ use crate::image::field::{OFFSET16, OFFSET32, Range, Unit, WORD8, WORD16, WORD32
 use crate::image::{Cpu, Field};
 
 pub static V850: Arch = Arch {
+    pc_slack: 4,
     advice: Advice {
         in_place: None,
         whole_addresses: "-mv850e -O0, so that each movhi stays next to its one lower half, and without -mzda",

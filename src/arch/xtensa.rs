@@ -1,6 +1,7 @@
 //! Xtensa, in either byte order.
 //!
-//! - Addresses are words in literal pools, which `l32r` reads from before the code.
+//! - Addresses are words in literal pools, which `l32r` reads from before the code. The linker adds what such a word
+//!   held to its relocation's addend.
 //! - A relocation in an instruction names a slot, not an encoding, because the encodings depend on the core's
 //!   configuration. The ordinary ones are PC-relative. The alternate ones are the upper half of a `const16` pair, or an
 //!   absolute `l32r`.
@@ -11,6 +12,7 @@ use crate::image::Cpu;
 use crate::image::field::{OFFSET32, WORD32};
 
 pub static XTENSA: Arch = Arch {
+    keeps_addends: false,
     advice: Advice { in_place: None, whole_addresses: "-mno-const16", apart: "-mtext-section-literals" },
     ..Arch::new(Cpu::Xtensa, &[94, 0xabc7], "R_XTENSA_", &TABLE)
 };

@@ -8,6 +8,7 @@ use crate::arch::Arch;
 use crate::error::{Error, Result};
 use crate::format::bflt::{library, references};
 use crate::image::{Cpu, Target};
+use crate::input::linked::mark_of;
 
 /// The script for every CPU. Its lines may start with the tags that elf2flt's wrapper also knows.
 const TEMPLATE: &str = include_str!("../../linker-scripts/bflt.ld.in");
@@ -50,12 +51,14 @@ pub struct Choices {
     pub origin: u32,
     /// The script builds the lists of constructors that `crtbegin.o` and `crtend.o` otherwise supply.
     pub constructor_lists: bool,
+    /// The sum of a symbol and a number moves with the symbol. Only GNU ld needs to be told so, and only it understands.
+    pub sums_move: bool,
 }
 
 impl Choices {
     pub fn new(target: Target) -> Self {
         let origin = if target.is_riscv() { RISCV_ORIGIN } else { 0 };
-        Self { target, move_rodata: false, library_id: 0, origin, constructor_lists: true }
+        Self { target, move_rodata: false, library_id: 0, origin, constructor_lists: true, sums_move: false }
     }
 
     /// Our script.
@@ -95,10 +98,19 @@ impl Choices {
             ("NIOS2:", cpu == Cpu::Nios2),
             ("V850:", cpu == Cpu::V850),
         ];
-        let untag = |line| match tags.iter().find_map(|&(tag, keep)| Some((str::strip_prefix(line, tag)?, keep))) {
-            Some((rest, keep)) => keep.then_some(rest),
-            None => Some(line),
-        };
-        script.split_inclusive('\n').filter_map(untag).collect()
+        let mut untagged = String::from(if self.sums_move { "LD_FEATURE(\"SANE_EXPR\") " } else { "" });
+        for line in script.split_inclusive('\n') {
+            match tags.iter().find_map(|&(tag, keep)| Some((line.strip_prefix(tag)?, keep))) {
+                None => untagged += line,
+                Some((rest, true)) => untagged += rest,
+                // Where elf2flt's script would have bounded a list of constructors, `convert` wants to know.
+                Some((rest, false)) => {
+                    if let Some(mark) = rest.trim_end().strip_suffix(" = .;").and_then(mark_of) {
+                        untagged += &format!("{mark} = .;\n");
+                    }
+                }
+            }
+        }
+        untagged
     }
 }

@@ -7,7 +7,7 @@ use super::{is_undefined_weak, thread_local};
 use crate::arch::Meaning;
 use crate::error::{Error, Result};
 use crate::image::{Anchor, Field, Fixup, Image, Origin, Place, demangle};
-use crate::input::elf::{Home, Relocation, Section, corrupt};
+use crate::input::elf::{Home, Relocation, Section};
 
 /// Stores each dynamic relocation's value as for a load at the linked address, and returns the fixups.
 pub fn apply<'a>(file: &Linked<'a>, image: &mut Image<'a>) -> Result<Vec<Fixup>> {
@@ -94,7 +94,10 @@ fn store(
     symbol: Option<(Anchor, u64)>,
 ) -> Result<Fixup> {
     let (target, field) = (image.target, Field::pointer(image.target));
-    let outside = || corrupt(format!("a dynamic relocation at {address:#x} is outside the image"));
+    let outside = || {
+        Error::refused(format!("the input asks a dynamic linker to store an address at {address:#x}, outside its data"))
+            .help("link with -static -no-pie -q")
+    };
     let place: Place = image.place(address).ok_or_else(outside)?;
     let addend = addend.or_else(|| field.read(image.bytes(place), target)).ok_or_else(outside)?;
     let value = target.distance(0, symbol.map_or(0, |(_, value)| value).wrapping_add_signed(addend));

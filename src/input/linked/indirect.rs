@@ -6,10 +6,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::relocations::{Reader, Reference};
 use crate::arch::{GOT_SYMBOL, Meaning};
-use crate::error::Result;
-use crate::image::field::{OFFSET32, OPAQUE, sign_extend};
+use crate::error::{Error, Result};
+use crate::image::field::{OFFSET32, OPAQUE, Unit, sign_extend};
 use crate::image::{Anchor, Field, Fixup, Got, Place};
-use crate::input::elf::corrupt;
 
 #[derive(Default)]
 pub struct Gots {
@@ -28,7 +27,18 @@ impl Reader<'_, '_> {
         if self.gots.origin.is_none() {
             self.gots.origin = self.find_got();
         }
-        self.gots.origin.ok_or_else(|| corrupt("it uses a global offset table but has none"))
+        // lld defines the origin's symbol only when code names it, but our script puts the table first in data.
+        if self.gots.origin.is_none() && self.file.elf.symbols.find("__flatlink_data_alignment").is_some() {
+            self.gots.origin = self.file.elf.symbols.find("_sdata").and_then(|start| self.image.place(start.value));
+        }
+        self.gots.origin.ok_or_else(|| {
+            Error::refused("the code uses a global offset table, and no symbol or section says where that is")
+                .help("link with the script that `flatlink script` prints, and do not strip the result")
+        })
+    }
+
+    pub fn got_address(&mut self) -> Result<u64> {
+        self.got_origin().map(|origin| self.image.address(origin))
     }
 
     pub fn got_base(&mut self) -> Result<Place> {
@@ -81,11 +91,24 @@ impl Reader<'_, '_> {
         };
         let Some(first) = slots.first() else {
             return Err(self
-                .refusal(reference, "goes through a GOT slot that cannot be found")
-                .help("link with --no-relax"));
+                .file
+                .advise_on_stale(self.refusal(reference, "goes through a GOT slot that cannot be found")));
         };
         let fixup = Fixup { target: Anchor::Section(first.section), ..reference.fixup(base, value) };
         self.push(fixup);
+        self.add_slots(reference, slots);
+        Ok(fixup)
+    }
+
+    /// Records the slots that hold a reference's symbol, and returns what they move with.
+    pub fn slots_of(&mut self, reference: &Reference) -> Result<Anchor> {
+        let slots = self.slots_holding(reference.symbol.value)?;
+        let first = *slots.first().ok_or_else(|| self.contradiction(reference))?;
+        self.add_slots(reference, slots);
+        Ok(Anchor::Section(first.section))
+    }
+
+    fn add_slots(&mut self, reference: &Reference, slots: Vec<Place>) {
         for slot in slots {
             if self.gots.known.insert((slot, reference.anchor)) {
                 let held = self.pointer_at(slot).unwrap_or(0) as i64;
@@ -96,7 +119,6 @@ impl Reader<'_, '_> {
                 });
             }
         }
-        Ok(fixup)
     }
 
     /// The table is the `.got` section, or else runs from its start to a word of all ones.
@@ -160,6 +182,17 @@ impl Reader<'_, '_> {
             self.direct(reference, here);
             return Ok(());
         };
+        // A linker adds a veneer only to reach further or to change instruction set. Otherwise this is an addend.
+        let is_function = reference.symbol.kind == elf::STT_FUNC;
+        let keeps_state = (reference.symbol.value & 1 == 1) == matches!(field.unit, Unit::Pair(_));
+        let distance = target.distance(reference.address, start);
+        let is_near = field.range.contains(distance.saturating_mul(8), target);
+        let stays_home =
+            matches!(reference.anchor, Anchor::Section(id) if self.image.section(id).contains(destination));
+        if is_function && keeps_state && is_near && stays_home {
+            self.direct(reference, here);
+            return Ok(());
+        }
         let veneer = self.image.place(destination).and_then(|place| {
             let fields = (veneers.recognise)(self.image.bytes(place), target)?;
             let part = |&(at, field): &(u32, &Field)| field.read(self.image.bytes(place).get(at as usize..)?, target);
@@ -172,9 +205,12 @@ impl Reader<'_, '_> {
         });
         let Some((place, fields, address)) = veneer else {
             let is_inside = match reference.anchor {
-                Anchor::Section(id) if reference.symbol.size == 0 => self.image.section(id).contains(destination),
-                Anchor::Section(_) => destination.wrapping_sub(start) < reference.symbol.size,
-                Anchor::Fixed | Anchor::Import(_) => true,
+                Anchor::Section(_) if reference.symbol.size > 0 => {
+                    destination.wrapping_sub(start) < reference.symbol.size
+                }
+                Anchor::Section(_) => stays_home && (!is_function || field.range.contains(distance, target)),
+                Anchor::Fixed => self.image.place(destination).is_none(),
+                Anchor::Import(_) => true,
             };
             if !is_inside {
                 let refusal = self.refusal(&reference, "goes through a veneer that flatlink does not recognise");

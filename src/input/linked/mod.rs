@@ -1,19 +1,26 @@
 //! A linked ELF becomes an image.
 //!
 //! The bytes are the truth: the linker has already stored every value. The relocations that `ld -q` kept say only
-//! where those values are and what they refer to, and they do not tell all. See the submodules for the rest.
+//! where those values are and what they refer to. They do not tell all, and what they tell is checked: see `recompute`
+//! and the other submodules.
 
+mod constructors;
 mod dynamic;
+mod files;
+mod frames;
 mod halves;
 mod indirect;
+mod recompute;
 mod relocations;
+mod rewritten;
 mod source;
 mod unwind;
 
 use object::elf;
 
+pub use self::constructors::mark_of;
 use self::source::Linked;
-use super::elf::{Elf, Home, corrupt};
+use super::elf::{Elf, Home};
 use crate::error::{Error, Result};
 use crate::image::layout::MAX_IMAGE_SIZE;
 use crate::image::{Image, Mobility, Section, SectionId, SectionKind, demangle};
@@ -21,10 +28,25 @@ use crate::image::{Image, Mobility, Section, SectionId, SectionKind, demangle};
 /// Reads a linked file. With `complete`, it is known to have been linked with its relocations kept, so that having
 /// none means that it needs none.
 pub fn read(data: &[u8], complete: bool) -> Result<Image<'_>> {
+    let mut wanted = Vec::new();
+    loop {
+        let (image, missed) = read_with(data, complete, &wanted)?;
+        if missed.is_empty() {
+            return Ok(image);
+        }
+        // Few programs read a note. Such a note may point to another; rather than follow a chain, load them all.
+        wanted = if wanted.is_empty() { missed } else { (0..Elf::parse(data)?.sections.len() as u32).collect() };
+        wanted.sort_unstable();
+    }
+}
+
+/// Reads the file with those [optional](is_optional) sections whose indexes are `wanted`. Also returns the others that
+/// the program refers to.
+fn read_with<'a>(data: &'a [u8], complete: bool, wanted: &[u32]) -> Result<(Image<'a>, Vec<u32>)> {
     let elf = Elf::parse(data)?;
     refuse_unfit(&elf)?;
     let warnings = super::abi::check(&elf)?;
-    let (sections, ids) = loaded_sections(&elf)?;
+    let (sections, ids) = loaded_sections(&elf, wanted)?;
     let mut image = Image::new(elf.target, sections);
     image.abi_flags = elf.flags;
     image.warnings = warnings;
@@ -32,17 +54,33 @@ pub fn read(data: &[u8], complete: bool) -> Result<Image<'_>> {
     let file = Linked::new(elf, ids, &image.sections);
 
     let rebased = dynamic::apply(&file, &mut image)?;
-    let kept = relocations::read(&file, &mut image)?;
+    let relocations::Findings { kept, mut missed } = relocations::read(&file, &mut image)?;
     image.mobility = match (kept || complete, file.elf.kind) {
         (true, _) => Mobility::Free,
         (false, elf::ET_DYN) => Mobility::Rigid,
         (false, _) => Mobility::Pinned,
     };
+    if image.mobility != Mobility::Free {
+        // Nothing tells what the code reads, so leave out only what the toolchain added.
+        let is_own = |&index: &u32| {
+            let name = file.elf.sections[index as usize].name;
+            !(name.starts_with(b".note.gnu.") || matches!(name, b".note.ABI-tag" | b".note.package" | b".sframe"))
+        };
+        missed.extend(file.left_out.iter().copied().filter(is_own));
+    }
+    missed.retain(|index| wanted.binary_search(index).is_err());
     unwind::read_tables(&file, &mut image);
     image.fixups.extend(rebased);
-    remove_repeats(&mut image)?;
+    remove_repeats(&file, &mut image)?;
+    constructors::check(&file, &image)?;
     image.source = Box::new(file);
-    Ok(image)
+    Ok((image, missed))
+}
+
+/// Notes and stack-trace tables are found through program headers, which an image does not have. So they are loaded
+/// only if the program refers to them.
+fn is_optional(section: &super::elf::Section<'_>) -> bool {
+    section.kind == elf::SHT_NOTE || section.name == b".sframe"
 }
 
 fn refuse_unfit(elf: &Elf<'_>) -> Result<()> {
@@ -92,21 +130,19 @@ pub fn thread_local<'a>(mut names: impl Iterator<Item = &'a [u8]>) -> Error {
 }
 
 /// The sections that occupy memory, in order of address, and the id that each ELF section gets.
-fn loaded_sections<'a>(elf: &Elf<'a>) -> Result<(Vec<Section<'a>>, Vec<Option<SectionId>>)> {
-    // Notes are found through program headers, which an image does not have.
-    let is_loaded = |section: &super::elf::Section<'_>| {
+fn loaded_sections<'a>(elf: &Elf<'a>, wanted: &[u32]) -> Result<(Vec<Section<'a>>, Vec<Option<SectionId>>)> {
+    let is_loaded = |&(index, section): &(usize, &super::elf::Section<'_>)| {
         section.has(elf::SHF_ALLOC)
             && !section.has(elf::SHF_TLS)
-            && !matches!(section.kind, elf::SHT_NOTE | elf::SHT_NULL)
+            && section.kind != elf::SHT_NULL
+            && (!is_optional(section) || wanted.binary_search(&(index as u32)).is_ok())
     };
-    let mut loaded: Vec<_> = elf.sections.iter().enumerate().filter(|(_, section)| is_loaded(section)).collect();
+    let mut loaded: Vec<_> = elf.sections.iter().enumerate().filter(is_loaded).collect();
     loaded.sort_by_key(|&(index, section)| (section.address, section.size > 0, index));
     let mut ids = vec![None; elf.sections.len()];
     let mut sections: Vec<Section<'a>> = Vec::new();
     for (index, section) in loaded {
-        if section.size > u32::MAX.into() || section.address >> 62 != 0 || section.has(elf::SHF_COMPRESSED) {
-            return Err(corrupt(format!("{} has an impossible address, size or flag", section.display())));
-        }
+        refuse_unloadable(section)?;
         if let Some(before) = sections.last().filter(|before| before.end() > section.address) {
             if section.size == 0 {
                 continue;
@@ -137,6 +173,19 @@ fn loaded_sections<'a>(elf: &Elf<'a>) -> Result<(Vec<Section<'a>>, Vec<Option<Se
     Ok((sections, ids))
 }
 
+fn refuse_unloadable(section: &super::elf::Section<'_>) -> Result<()> {
+    let (trouble, fix) = if section.size > u32::MAX.into() {
+        ("takes 4 GiB or more", "allocate its largest variables at run time")
+    } else if section.address >> 62 != 0 {
+        ("lies in the upper part of the address space", "link the program at a low address")
+    } else if section.has(elf::SHF_COMPRESSED) {
+        ("is compressed, though the program needs it in memory", "compress only the debug sections")
+    } else {
+        return Ok(());
+    };
+    Err(Error::refused(format!("the section {} {trouble}", section.display())).help(fix))
+}
+
 /// When a script gives a section its address, GNU ld records no more alignment than that address has, whatever the
 /// contents ask for. bFLT scripts do so for `.data`. Ours says the truth in a symbol; with another, any variable at a
 /// rounder address may have asked for it.
@@ -158,7 +207,7 @@ fn true_alignment(elf: &Elf<'_>, index: u32, section: &super::elf::Section<'_>) 
 }
 
 /// A GOT slot is found once for each reference to it, and a word may have both a static and a dynamic relocation.
-fn remove_repeats(image: &mut Image<'_>) -> Result<()> {
+fn remove_repeats(file: &Linked<'_>, image: &mut Image<'_>) -> Result<()> {
     if image.fixups.is_sorted_by(|a, b| a.place < b.place) {
         return Ok(());
     }
@@ -174,7 +223,10 @@ fn remove_repeats(image: &mut Image<'_>) -> Result<()> {
         same_place
     });
     match conflict {
-        Some(place) => Err(corrupt(format!("two relocations disagree at {:#x}", image.address(place)))),
+        Some(place) => {
+            let message = format!("the linker's records disagree about the address at {:#x}", image.address(place));
+            Err(file.advise_on_stale(Error::refused(message)))
+        }
         None => Ok(()),
     }
 }

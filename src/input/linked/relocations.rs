@@ -1,17 +1,18 @@
 //! The relocations that `ld -q` kept become fixups.
 
 use object::elf;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::halves::Halves;
 use super::indirect::Gots;
-use super::source::Linked;
-use super::{is_undefined_weak, thread_local, unwind};
+use super::recompute::has_bits_of;
+use super::source::{LLD, Linked};
+use super::{frames, is_undefined_weak, thread_local, unwind};
 use crate::arch::{GOT_SYMBOL, INDIRECT_FUNCTION, Meaning, Row, Site, riscv};
-use crate::error::{Error, Result};
-use crate::image::field::{Part, WORD32, sign_extend};
+use crate::error::{Diagnostic, Error, ErrorKind, Result};
+use crate::image::field::{Codec, Part, WORD32, sign_extend};
 use crate::image::{Anchor, Cpu, Fixup, GotReference, Image, Origin, Place, SectionId, Source, demangle};
-use crate::input::elf::{Home, Relocation, Relocations, Symbol, corrupt};
+use crate::input::elf::{Home, Relocation, Relocations, Symbol};
 
 /// A relocation with what it refers to.
 #[derive(Clone, Copy)]
@@ -45,12 +46,36 @@ pub struct Reader<'r, 'a> {
     imports: FxHashMap<u32, u32>,
     /// The offsets at which the string table has the GOT's name.
     got_names: Vec<u32>,
-    /// The section of each symbol that a base register holds.
-    bases: Vec<(&'static str, SectionId)>,
+    bases: Vec<(&'static str, Base)>,
+    /// What RISC-V's gp holds.
+    pub global_pointer: Option<u64>,
+    pub eh_frame: Option<SectionId>,
+    /// With --no-relax, lld still takes padding out of RISC-V code, but leaves the relocations after it where they were.
+    pub may_drift: bool,
+    /// The absolute symbols that have been looked at.
+    absolute: FxHashSet<u32>,
+    missed: Vec<u32>,
 }
 
-/// Returns whether the file has relocations for its loaded sections at all.
-pub fn read<'a>(file: &Linked<'a>, image: &mut Image<'a>) -> Result<bool> {
+/// A symbol that a base register holds.
+#[derive(Clone, Copy)]
+pub struct Base {
+    pub section: SectionId,
+    pub address: u64,
+}
+
+pub struct Findings {
+    /// The file has relocations for its loaded sections.
+    pub kept: bool,
+    /// The indexes of the sections that were left out, though the program refers to them.
+    pub missed: Vec<u32>,
+}
+
+pub fn read<'a>(file: &Linked<'a>, image: &mut Image<'a>) -> Result<Findings> {
+    let global_pointer = file.elf.target.is_riscv().then(|| file.elf.symbols.find(riscv::GLOBAL_POINTER)).flatten();
+    let eh_frame = image.sections.iter().position(|section| *section.name == *b".eh_frame").map(SectionId::new);
+    let mut frames = eh_frame.and_then(|section| frames::pointers(file, image, section));
+    let is_riscv_lld = file.elf.target.is_riscv() && file.is_linked_by(LLD);
     let mut reader = Reader {
         file,
         image,
@@ -60,12 +85,18 @@ pub fn read<'a>(file: &Linked<'a>, image: &mut Image<'a>) -> Result<bool> {
         imports: FxHashMap::default(),
         got_names: file.elf.symbols.offsets_of(GOT_SYMBOL),
         bases: Vec::new(),
+        global_pointer: global_pointer.map(|symbol| symbol.value),
+        eh_frame,
+        may_drift: false,
+        absolute: FxHashSet::default(),
+        missed: Vec::new(),
     };
     let mut kept = false;
     for table in file.elf.sections.iter().filter(|table| table.holds_relocations() && !table.has(elf::SHF_ALLOC)) {
         let Some(section) = file.id(table.info) else { continue };
         if file.elf.symbols.len() == 0 {
-            return Err(corrupt("it has relocations but no symbols"));
+            return Err(Error::refused("the input has been stripped of the symbols that its relocations name")
+                .help("link without -s, and do not strip it; the image holds no symbols anyway"));
         }
         kept = true;
         // The linker edits the unwind index, and not every linker edits its relocations to match.
@@ -73,10 +104,16 @@ pub fn read<'a>(file: &Linked<'a>, image: &mut Image<'a>) -> Result<bool> {
         if contents.kind == elf::SHT_ARM_EXIDX && file.elf.arch.veneers.is_some() {
             continue;
         }
+        if let Some(fixups) = frames.as_mut().filter(|_| Some(section) == eh_frame) {
+            reader.image.fixups.append(fixups);
+            continue;
+        }
         let (index, relocations) = (unwind::arm_index(file, contents), file.elf.relocations(table)?);
         if table.kind == elf::SHT_CREL && file.elf.target.is_riscv() {
             refuse_relaxed(relocations.clone())?;
         }
+        reader.may_drift =
+            is_riscv_lld && relocations.clone().any(|relocation| relocation.kind == u32::from(riscv::ALIGN));
         reader.image.fixups.reserve(relocations.size_hint().0);
         for relocation in relocations {
             if !index.as_ref().is_some_and(|index| unwind::is_of_arm_index(file, index, &relocation)) {
@@ -86,8 +123,9 @@ pub fn read<'a>(file: &Linked<'a>, image: &mut Image<'a>) -> Result<bool> {
         reader.finish_difference(None);
         reader.pair_halves()?;
     }
+    reader.image.fixups.extend(frames.filter(|_| kept).unwrap_or_default());
     reader.finish_got();
-    Ok(kept)
+    Ok(Findings { kept, missed: reader.missed })
 }
 
 /// When lld 19 shortens RISC-V code, it leaves the offsets in a compact table as they were.
@@ -99,24 +137,31 @@ fn refuse_relaxed(mut relocations: Relocations<'_>) -> Result<()> {
     Ok(())
 }
 
+fn may_be_thread_local(symbol: &Symbol) -> bool {
+    symbol.kind == elf::STT_TLS || symbol.home == Home::Undefined
+}
+
 impl Reader<'_, '_> {
     #[inline]
     fn relocation(&mut self, section: SectionId, relocation: &Relocation) -> Result<()> {
         let elf = &self.file.elf;
-        let row = elf.arch.table.get(relocation.kind).ok_or_else(|| {
-            let name = elf.arch.relocation_name(relocation.kind);
-            Error::refused(format!("{name} is a relocation type that flatlink does not know"))
-                .at(format!("{} at {:#x}", self.image.section(section).name(), relocation.offset))
-                .help("build with an older instruction set or code model, and report the type to flatlink")
-        })?;
-        if row.meaning == Meaning::Nothing {
-            return Ok(());
+        let row = elf.arch.table.get(relocation.kind);
+        if let Some(row) = row {
+            if row.meaning == Meaning::Nothing && !(self.may_pose_as_none(relocation) && relocation.symbol != 0) {
+                return Ok(());
+            }
+            let symbol = elf.symbols.try_get(relocation.symbol);
+            if symbol.and_then(|symbol| self.take_routine(section, relocation, row, &symbol)).is_some() {
+                return Ok(());
+            }
         }
-        let symbol = elf.symbols.try_get(relocation.symbol);
-        if symbol.and_then(|symbol| self.take_routine(section, relocation, row, &symbol)).is_some() {
-            return Ok(());
-        }
-        self.examine(section, relocation, row, elf.symbols.get(relocation.symbol)?)
+        self.examine(section, relocation, row)
+    }
+
+    /// lld's type for a load through gp does.
+    #[inline]
+    fn may_pose_as_none(&self, relocation: &Relocation) -> bool {
+        relocation.kind == 0 && self.global_pointer.is_some()
     }
 
     /// Deals with the two cases that make up most of any program, as [`examine`](Self::examine) would but sooner: a
@@ -137,8 +182,14 @@ impl Reader<'_, '_> {
         let (target, home, contents) = (self.image.target, self.file.id(home)?, self.image.section(section));
         let offset = relocation.offset.wrapping_sub(contents.address);
         let bytes = contents.bytes.get(usize::try_from(offset).ok()?..)?;
+        let addend = relocation.addend.filter(|_| self.file.elf.arch.keeps_addends);
+        let wanted = addend.map(|addend| symbol.value.wrapping_add_signed(addend));
         if row.meaning == Meaning::Branch && home == section && contents.contains(symbol.value) {
-            let Some(veneers) = &self.file.elf.arch.veneers else { return Some(()) };
+            let Some(veneers) = &self.file.elf.arch.veneers else {
+                let holds =
+                    |wanted: u64| has_bits_of(row.field, bytes, target, wanted.wrapping_sub(relocation.offset) as i64);
+                return (matches!(row.field.codec, Codec::Opaque) || wanted.is_none_or(holds)).then_some(());
+            };
             let unit = row.field.load(bytes, target)?;
             let destination = (veneers.destination)(row.field, relocation.offset, unit, row.field.decode(unit))?;
             return (destination == symbol.value & !1).then_some(());
@@ -146,6 +197,9 @@ impl Reader<'_, '_> {
         let is_word = row.meaning == Meaning::Absolute && *row.field == WORD32 && target.cpu != Cpu::I386;
         let is_plain = self.image.section(home).contains(symbol.value) && !self.names_got(symbol);
         let value = WORD32.read(bytes, target).filter(|_| is_word && is_plain)?;
+        if wanted.is_some_and(|wanted| wanted as u32 != value as u32) {
+            return None;
+        }
         let origin = Origin { symbol: Some(relocation.symbol), relocation: Some(row.number) };
         self.push(Fixup {
             origin,
@@ -160,26 +214,13 @@ impl Reader<'_, '_> {
     }
 
     #[inline(never)]
-    fn examine(
-        &mut self,
-        section: SectionId,
-        relocation: &Relocation,
-        row: &'static Row,
-        symbol: Symbol,
-    ) -> Result<()> {
-        let (elf, target) = (&self.file.elf, self.image.target);
-        let contents = self.image.section(section);
-        let outside = || corrupt(format!("a relocation at {:#x} is outside {}", relocation.offset, contents.name()));
-        let offset = relocation.offset.checked_sub(contents.address).filter(|&at| at < contents.size);
-        let place = Place { section, offset: offset.ok_or_else(outside)? as u32 };
-        let bytes = self.image.bytes(place);
+    fn examine(&mut self, section: SectionId, relocation: &Relocation, claimed: Option<&'static Row>) -> Result<()> {
+        let Some(mut reference) = self.reference(section, relocation, claimed)? else { return Ok(()) };
+        if reference.index == 0 {
+            reference = self.with_lost_symbol(reference)?;
+        }
+        let (elf, Reference { place, row, symbol, anchor, .. }) = (&self.file.elf, reference);
         let names_got = self.names_got(&symbol);
-        let before = contents.bytes.get(..place.offset as usize).and_then(<[u8]>::last).copied().unwrap_or(0);
-        let row = (elf.arch.refine)(row, &Site { bytes, before, target, names_got });
-        let stored = row.field.read(bytes, target).ok_or_else(outside)?;
-        let anchor = self.anchor(relocation.symbol, &symbol);
-        let (address, index, addend) = (relocation.offset, relocation.symbol, relocation.addend);
-        let reference = Reference { place, address, row, index, symbol, anchor, addend, stored };
         self.gots.is_named |= names_got;
         if let Some(kind) = row.meaning.got_reference(names_got) {
             self.image.got_references.push(GotReference { place, kind, origin: reference.fixup(None, 0).origin });
@@ -190,7 +231,58 @@ impl Reader<'_, '_> {
         if symbol.kind == elf::STT_NOTYPE && anchor != Anchor::Fixed && elf.symbols.is_named(&symbol, "__ehdr_start") {
             return Err(self.unsupported(&reference, "the ELF header to be in memory"));
         }
-        self.interpret(reference)
+        if let Some(index) = self.file.left_out_home(&symbol).filter(|index| !self.missed.contains(index)) {
+            self.missed.push(index);
+        }
+        if symbol.home == Home::Absolute && self.absolute.insert(reference.index) {
+            self.image.warnings.extend(self.file.doubt(&symbol));
+        }
+        if self.agrees(&reference)? { self.interpret(reference) } else { self.explain_mismatch(reference) }
+    }
+
+    /// What a relocation describes, if anything. Its type `claimed` so much, but the instruction has the last word.
+    fn reference(
+        &mut self,
+        section: SectionId,
+        relocation: &Relocation,
+        claimed: Option<&'static Row>,
+    ) -> Result<Option<Reference>> {
+        let (file, target) = (self.file, self.image.target);
+        let contents = self.image.section(section);
+        let offset = relocation.offset.checked_sub(contents.address).filter(|&at| at < contents.size);
+        let place = offset.map(|offset| Place { section, offset: offset as u32 });
+        let symbol = file.elf.symbols.get(relocation.symbol)?;
+        let rewritten = place.and_then(|place| self.rewritten(place, relocation, &symbol));
+
+        let contents = self.image.section(section);
+        let position = || format!("{} at {:#x}", contents.name(), relocation.offset);
+        let outside = || {
+            file.advise_on_stale(
+                Error::refused("the linker has recorded an address outside its section").at(position()),
+            )
+        };
+        let (place, row, addend) = match (rewritten, claimed) {
+            (Some(found), _) => (found.place, found.row, Some(found.addend)),
+            (None, Some(row)) if row.meaning == Meaning::Nothing => return Ok(None),
+            // The numbers of RISC-V's newest thread-local types have been some linker's own.
+            (None, Some(row)) if row.meaning != Meaning::ThreadLocal || may_be_thread_local(&symbol) => {
+                let place = place.ok_or_else(outside)?;
+                let before = contents.bytes.get(..place.offset as usize).and_then(<[u8]>::last).copied().unwrap_or(0);
+                let site = Site { bytes: self.image.bytes(place), before, target, names_got: self.names_got(&symbol) };
+                (place, (file.elf.arch.refine)(row, &site), relocation.addend)
+            }
+            (None, _) => {
+                let name = format!("{}<{}>", file.elf.arch.prefix, relocation.kind);
+                return Err(Error::refused(format!("{name} is a relocation type that flatlink does not know"))
+                    .at(position())
+                    .help(
+                        "link with --no-relax, or build for an older instruction set; and report the type to flatlink",
+                    ));
+            }
+        };
+        let stored = row.field.read(self.image.bytes(place), target).ok_or_else(outside)?;
+        let (address, index) = (self.image.address(place), relocation.symbol);
+        Ok(Some(Reference { place, address, row, index, symbol, anchor: self.anchor(index, &symbol), addend, stored }))
     }
 
     fn interpret(&mut self, reference: Reference) -> Result<()> {
@@ -216,7 +308,7 @@ impl Reader<'_, '_> {
                 self.direct(reference, Some(base));
             }
             Meaning::FromSymbol(name) => {
-                let base = self.base(name)?;
+                let base = self.base(name)?.section;
                 self.direct(reference, Some(base));
             }
             Meaning::SlotRelative if reference.row.field.part == Part::High => self.halves.add(reference),
@@ -228,12 +320,12 @@ impl Reader<'_, '_> {
                 self.finish_difference(None);
                 self.minuend = Some(reference);
             }
-            Meaning::Subtract => self.finish_difference(Some(reference)),
+            Meaning::Subtract => self.subtract(reference)?,
             Meaning::Platform => self.platform_defined(reference)?,
             Meaning::ThreadLocal => {
                 return Err(thread_local([self.file.elf.symbols.name(&reference.symbol)].into_iter()));
             }
-            Meaning::Rebase | Meaning::Bind => return Err(corrupt("a dynamic relocation is among the static ones")),
+            Meaning::Rebase | Meaning::Bind => return Err(self.contradiction(&reference)),
             Meaning::Unsupported(what) => return Err(self.unsupported(&reference, what)),
         }
         Ok(())
@@ -282,17 +374,35 @@ impl Reader<'_, '_> {
         }))
     }
 
-    fn base(&mut self, name: &'static str) -> Result<SectionId> {
-        if let Some(&(_, section)) = self.bases.iter().find(|(known, _)| *known == name) {
-            return Ok(section);
+    pub fn base(&mut self, name: &'static str) -> Result<Base> {
+        if let Some(&(_, base)) = self.bases.iter().find(|(known, _)| *known == name) {
+            return Ok(base);
         }
-        let symbol = self.file.elf.symbols.find(name).ok_or_else(|| corrupt(format!("it uses but lacks `{name}`")))?;
+        let symbol = self.file.elf.symbols.find(name).ok_or_else(|| {
+            Error::refused(format!("the code counts addresses from `{name}`, which is not among the input's symbols"))
+                .help("link with the script that `flatlink script` prints, and do not strip the result")
+        })?;
         let section = match self.file.anchor(&symbol) {
             Anchor::Section(section) => section,
             _ => self.file.section_near(symbol.value),
         };
-        self.bases.push((name, section));
-        Ok(section)
+        let base = Base { section, address: symbol.value };
+        self.bases.push((name, base));
+        Ok(base)
+    }
+
+    /// Only a difference that was set can be checked: one that was added includes what the field held before.
+    fn subtract(&mut self, subtrahend: Reference) -> Result<()> {
+        let is_set = |minuend: &Reference| minuend.row.meaning == Meaning::Set && minuend.place == subtrahend.place;
+        if let Some(minuend) = self.minuend.filter(|minuend| is_set(minuend) && minuend.anchor != subtrahend.anchor) {
+            let sum = |reference: &Reference| reference.symbol.value.wrapping_add_signed(reference.addend.unwrap_or(0));
+            let (field, difference) = (minuend.row.field, sum(&minuend).wrapping_sub(sum(&subtrahend)) as i64);
+            if !has_bits_of(field, self.image.bytes(minuend.place), self.image.target, difference) {
+                return Err(self.contradiction(&minuend));
+            }
+        }
+        self.finish_difference(Some(subtrahend));
+        Ok(())
     }
 
     /// Records the pending minuend less `subtrahend`. Either may come alone.
@@ -320,7 +430,10 @@ impl Reader<'_, '_> {
         let section = self.image.section(reference.place.section).name();
         let kind = self.file.elf.arch.relocation_name(reference.row.number.into());
         let position = format!("{section}+{:#x}, {kind}", reference.place.offset);
-        let location = self.file.line(reference.place).map_or(position.clone(), |line| format!("{line} ({position})"));
-        Error::refused(format!("{subject} {predicate}")).at(location)
+        let source = self.file.line(reference.place).or_else(|| self.file.file(reference.place));
+        let mut diagnostic = Diagnostic::new(format!("{subject} {predicate}"));
+        diagnostic.addresses.push(reference.address);
+        let location = source.map_or(position.clone(), |source| format!("{source} ({position})"));
+        Error::new(ErrorKind::Refused, vec![diagnostic.at(location)])
     }
 }

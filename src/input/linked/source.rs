@@ -1,10 +1,14 @@
 //! Which section each of a linked file's symbols moves with.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use object::elf;
 
-use crate::image::{Anchor, Place, Section, SectionId, Source, Symbol};
+use super::files::Files;
+use super::is_optional;
+use crate::error::{Diagnostic, Error};
+use crate::image::{Anchor, Place, Section, SectionId, Source, Symbol, demangle};
 use crate::input::elf::{self as input, Elf, Home};
 use crate::input::lines;
 
@@ -42,10 +46,18 @@ const POSITIONS: &[&str] = &[
     "__exidx_end",
 ];
 
+/// How far before and after the program an absolute symbol may have been meant as a position in it.
+const MARGINS: (u64, u64) = (256, 4096);
+
+pub const LLD: &str = "Linker: LLD";
+
 pub struct Linked<'a> {
     pub elf: Elf<'a>,
     /// What a script has marked as ARM's unwind index.
     pub arm_index: Option<Range<u64>>,
+    /// The indexes of the optional sections that are not loaded.
+    pub left_out: Vec<u32>,
+    files: OnceLock<Files>,
     ids: Vec<Option<SectionId>>,
     /// The addresses at which each of the image's sections was linked.
     spans: Vec<Range<u64>>,
@@ -56,7 +68,75 @@ impl<'a> Linked<'a> {
         let bound = |name| elf.symbols.find(name)?.value.checked_next_multiple_of(4);
         let arm_index = bound("__exidx_start").zip(bound("__exidx_end")).map(|(start, end)| start..end);
         let arm_index = arm_index.filter(|index| !index.is_empty());
-        Self { elf, arm_index, ids, spans: sections.iter().map(|section| section.address..section.end()).collect() }
+        let mut left_out = Vec::new();
+        for ((index, section), id) in (0..).zip(&elf.sections).zip(&ids) {
+            if id.is_none() && section.has(elf::SHF_ALLOC) && section.size > 0 && is_optional(section) {
+                left_out.push(index);
+            }
+        }
+        let spans = sections.iter().map(|section| section.address..section.end()).collect();
+        Self { elf, arm_index, left_out, files: OnceLock::new(), ids, spans }
+    }
+
+    /// The section that a symbol lies in or marks the start of, if it has been left out.
+    pub fn left_out_home(&self, symbol: &input::Symbol) -> Option<u32> {
+        let Home::Section(home) = symbol.home else { return None };
+        self.left_out.iter().copied().find(|&index| {
+            let section = &self.elf.sections[index as usize];
+            let offset = symbol.value.wrapping_sub(section.address);
+            let marks_start = offset == 0 && symbol.kind == elf::STT_NOTYPE && !self.is_position(symbol);
+            index == home && offset <= section.size || marks_start
+        })
+    }
+
+    /// lld and mold sign their work.
+    pub fn is_linked_by(&self, signature: &str) -> bool {
+        let comment = self.elf.section_by_name(".comment").map_or(&[][..], |section| section.data);
+        memchr::memmem::find(comment, signature.as_bytes()).is_some()
+    }
+
+    /// Adds the fix for relocations that do not match the bytes.
+    pub fn advise_on_stale(&self, error: Error) -> Error {
+        if self.elf.target.is_riscv() && self.is_linked_by("mold ") {
+            return error
+                .help("link with GNU ld or lld, or use `flatlink link`: mold does not record how it changes code");
+        }
+        if self.elf.target.is_riscv() && self.is_linked_by(LLD) {
+            return error.help(
+                "link without --no-relax, or use `flatlink link`: with it, lld does not record how it aligns code",
+            );
+        }
+        error
+            .help("if a tool has changed the file since it was linked, convert it as the linker wrote it")
+            .help("otherwise the linker has rewritten the code: link with --no-relax, or use `flatlink link`")
+    }
+
+    /// A warning, if an absolute symbol may have been meant as a position. GNU ld makes the sum of a symbol and a
+    /// number absolute outside an output section, as in `--defsym second=table+4`, and then nothing tells it from a
+    /// device's address.
+    pub fn doubt(&self, symbol: &input::Symbol) -> Option<Diagnostic> {
+        let (start, end) = (self.spans.first()?.start, self.spans.last()?.end);
+        // Nothing lives in the first word of a program that is linked at 0.
+        let near = start.saturating_sub(MARGINS.0).max(4)..=end.saturating_add(MARGINS.1);
+        if symbol.home != Home::Absolute || !near.contains(&symbol.value) || self.is_position(symbol) {
+            return None;
+        }
+        let name = demangle(self.elf.symbols.name(symbol));
+        let lower_case = name.trim_end_matches('_').to_lowercase();
+        // Such a symbol has no type, whereas a sum takes that of the symbol in it.
+        let is_count = ["size", "length", "_len", "count"].iter().any(|ending| lower_case.ends_with(ending));
+        if name.is_empty() || is_count && symbol.kind == elf::STT_NOTYPE {
+            return None;
+        }
+        let message = format!(
+            "`{name}` will stay {:#x} wherever the program is loaded, though that lies in or beside it as linked",
+            symbol.value
+        );
+        Some(
+            Diagnostic::new(message)
+                .help("if it should move with the program, start GNU ld's script with LD_FEATURE(\"SANE_EXPR\"), and define it without ABSOLUTE")
+                .help("if it is a plain number or a device's address, the image is right"),
+        )
     }
 
     /// The image's section for an ELF section index, if it is loaded.
@@ -72,6 +152,8 @@ impl<'a> Linked<'a> {
     /// Undefined symbols count as fixed here.
     pub fn anchor(&self, symbol: &input::Symbol) -> Anchor {
         match symbol.home {
+            // Such a section has no address, so its symbols count its bytes.
+            Home::Section(index) if self.id(index).is_none() && self.is_outside_memory(index) => Anchor::Fixed,
             // A symbol in an empty section that is not loaded, such as `.stack`, marks a position all the same.
             Home::Section(index) => {
                 let own = self.id(index).filter(|&id| !self.precedes(symbol, id));
@@ -83,6 +165,12 @@ impl<'a> Linked<'a> {
             }
             Home::Absolute | Home::Undefined | Home::Common => Anchor::Fixed,
         }
+    }
+
+    fn is_outside_memory(&self, index: u32) -> bool {
+        self.elf
+            .section(index)
+            .is_ok_and(|section| !section.has(elf::SHF_ALLOC) && section.address == 0 && section.size > 0)
     }
 
     /// A weak one is a shared library's.
@@ -138,6 +226,11 @@ impl Source for Linked<'_> {
 
     fn leaves_out(&self, section: &str) -> bool {
         self.elf.section_by_name(section).is_some_and(|section| !section.has(elf::SHF_ALLOC))
+    }
+
+    fn file(&self, place: Place) -> Option<String> {
+        let address = self.spans.get(place.section.index())?.start + u64::from(place.offset);
+        self.files.get_or_init(|| Files::of(&self.elf)).name(address).map(str::to_owned)
     }
 
     fn line(&self, place: Place) -> Option<String> {

@@ -1,0 +1,63 @@
+//! A constructor runs, or the program is refused.
+
+use crate::support::{Board, Case, Route};
+
+const BOTH_STYLES: &str = r#"
+    typedef void (*function)(void);
+    volatile int value;
+    static void old_style(void) { value += 40; }
+    __attribute__((used, section(".ctors"))) static function entry = old_style;
+    __attribute__((constructor)) static void new_style(void) { value += 2; }
+    extern function __init_array_start[], __init_array_end[], __CTOR_LIST__[];
+    int probe(void) {
+        if (NEW) for (function *f = __init_array_start; f != __init_array_end; f++) (*f)();
+        if (OLD) for (function *f = __CTOR_LIST__ + 1; *f; f++) (*f)();
+        return OLD || NEW ? value : 42;
+    }"#;
+
+fn walking(lists: &str) -> Case {
+    let case = Case::on(Board::Arm);
+    case.main("a.o", lists, BOTH_STYLES);
+    case
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn an_old_one_with_new_start_up_code() {
+    let case = walking("-DOLD=0 -DNEW=1");
+    for route in [Route::Convert, Route::Lld, Route::Wrapper] {
+        case.refuses(route, "a.o", &["`old_style`", "listed in .ctors", "--rename-section .ctors=.init_array"]);
+    }
+    case.runs(Route::DefaultScript, "a.o");
+    case.run("arm-none-eabi-objcopy --rename-section .ctors=.init_array a.o").ok();
+    case.runs(Route::Convert, "a.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_new_one_with_old_start_up_code() {
+    let case = walking("-DOLD=1 -DNEW=0");
+    case.refuses(Route::Convert, "a.o", &["`new_style`", "--rename-section .init_array=.ctors"]);
+    case.run("arm-none-eabi-objcopy --rename-section .init_array=.ctors a.o").ok();
+    case.runs(Route::Convert, "a.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn start_up_code_that_walks_both_lists_or_neither() {
+    for lists in ["-DOLD=1 -DNEW=1", "-DOLD=0 -DNEW=0"] {
+        walking(lists).runs(Route::Convert, "a.o");
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn an_old_one_with_a_script_for_elf2flt() {
+    let case = walking("-DOLD=0 -DNEW=1");
+    case.write(
+        "tagged.ld",
+        "SECTIONS { .text 0 : { *(.text*) } .data ALIGN(32) : {\nTOR:\t__CTOR_LIST__ = .;\n*(.ctors)\nTOR:\t__CTOR_END__ = .;\n\
+         PROVIDE(__init_array_start = .); *(.init_array) PROVIDE(__init_array_end = .); } }",
+    );
+    case.refuses(Route::Wrapper, "a.o -T tagged.ld -e _start", &["`old_style`", ".ctors"]);
+}

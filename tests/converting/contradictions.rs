@@ -1,0 +1,63 @@
+//! A relocation that the bytes contradict is refused.
+
+use goblin::elf::reloc::*;
+
+use crate::Linked;
+use crate::support::{Board, Case, Route};
+
+const PROGRAM: &str = "
+    volatile int value = 40, *volatile pointer = &value;
+    __attribute__((noinline)) int two(void) { return value / 20; }
+    int probe(void) { return *pointer + two(); }";
+
+/// Flips bits in one byte of the first field of each type.
+fn spoil(board: Board, flags: &str, fields: &[(u32, usize, u8)]) {
+    let case = Case::on(board);
+    case.main("a.o", flags, PROGRAM);
+    case.runs(Route::Convert, "a.o --no-relax");
+    for &(kind, byte, bits) in fields {
+        let mut linked = Linked::of(&case);
+        let at = linked.sites(kind)[0].field + byte;
+        linked.bytes[at] ^= bits;
+        linked.convert().fails(1, &["linker wrote it"]);
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn riscv_words_calls_and_pairs() {
+    spoil(
+        Board::Riscv32,
+        "",
+        &[(R_RISCV_32, 0, 4), (R_RISCV_CALL_PLT, 6, 0x40), (R_RISCV_HI20, 2, 1), (R_RISCV_LO12_I, 2, 0x40)],
+    );
+    spoil(Board::Riscv32, "-mcmodel=medany", &[(R_RISCV_PCREL_HI20, 2, 1), (R_RISCV_PCREL_LO12_I, 2, 0x40)]);
+    spoil(Board::Riscv32, "-fPIC", &[(R_RISCV_GOT_HI20, 2, 1)]);
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn m68k_words_and_distances() {
+    const WORD: u32 = 1;
+    const DISTANCE_TO_GOT: u32 = 7;
+    spoil(Board::M68k, "", &[(WORD, 3, 4)]);
+    spoil(Board::M68k, "-fPIC", &[(DISTANCE_TO_GOT, 3, 4)]);
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn arm_opcodes() {
+    spoil(Board::Arm, "-mslow-flash-data", &[(R_ARM_THM_MOVW_ABS_NC, 1, 0x80), (R_ARM_THM_MOVT_ABS, 1, 0x80)]);
+}
+
+#[test]
+#[ignore = "needs cross compilers, mold and QEMU"]
+fn mold_does_not_record_shortened_code() {
+    let case = Case::on(Board::Riscv32);
+    case.main("a.o", "-mcmodel=medany", PROGRAM);
+    case.run("mold -m elf32lriscv -static -q a.o -o in.elf").ok();
+    case.flatlink("convert in.elf -o out").fails(1, &["mold", "GNU ld or lld", "flatlink link"]);
+    for route in [Route::Convert, Route::Lld, Route::Link] {
+        case.runs(route, "a.o");
+    }
+}

@@ -1,0 +1,73 @@
+//! Shortened instructions are known by their bytes, whatever type the linker gives their relocations.
+
+use goblin::elf::reloc::{R_RISCV_GPREL_I, R_RISCV_GPREL_S, R_RISCV_LO12_I, R_RISCV_LO12_S};
+
+use crate::Linked;
+use crate::support::{Board, Case, Route};
+
+/// The types for a load and a store of several releases of GNU ld, and of a later one.
+const GNU_TYPES: [(u8, u8); 5] = [(49, 50), (63, 64), (64, 65), (68, 69), (200, 201)];
+/// What a 32-bit file keeps of lld's types for the zero register.
+const LLD_TYPES: [(u8, u8); 1] = [(2, 3)];
+
+fn gives_the_same_image(case: &Case, standard: (u32, u32), private: &[(u8, u8)]) {
+    let image = case.read("out");
+    for &(load, store) in private {
+        let mut linked = Linked::of(case);
+        linked.retype(standard.0, load);
+        linked.retype(standard.1, store);
+        linked.convert().ok();
+        assert!(case.read("out") == image, "types {load} and {store} give another image");
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn through_gp() {
+    let case = Case::on(Board::Riscv32);
+    case.main(
+        "a.o",
+        "",
+        "int before[1] = {1}; volatile int value, after; int probe(void) { value = 42; return value; }",
+    );
+    case.runs(Route::Convert, "a.o");
+    gives_the_same_image(&case, (R_RISCV_GPREL_I, R_RISCV_GPREL_S), &GNU_TYPES);
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn an_undefined_weak_variable() {
+    let case = Case::on(Board::Riscv32);
+    case.main(
+        "a.o",
+        "",
+        "extern int absent __attribute__((weak)); int probe(void) { return &absent ? absent = 1 : 42; }",
+    );
+    case.runs(Route::Convert, "a.o");
+    gives_the_same_image(&case, (R_RISCV_LO12_I, R_RISCV_LO12_S), &[&GNU_TYPES[..], &LLD_TYPES].concat());
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn lld_through_gp() {
+    for (board, flags) in [(Board::Riscv32, ""), (Board::Riscv64, "-mcmodel=medlow -fno-jump-tables")] {
+        let case = Case::on(board);
+        case.main("a.o", flags, "volatile int value = 1; int probe(void) { value = 42; return value; }");
+        case.runs(Route::Lld, "--relax-gp a.o");
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn lld_aligns_code_without_recording_it() {
+    let source =
+        r#"volatile int value = 42; __asm__(".text\nnop\n.p2align 4\nnop\n.p2align 4"); int probe(void) { return value; }"#;
+    let case = Case::on(Board::Riscv32);
+    for flags in ["-mcmodel=medany", "-fPIC"] {
+        case.main("a.o", flags, source);
+        case.runs(Route::Lld, "--no-relax a.o");
+    }
+    case.main("a.o", "", source);
+    case.refuses(Route::Lld, "--no-relax a.o", &["without --no-relax"]);
+    case.runs(Route::Lld, "a.o");
+}

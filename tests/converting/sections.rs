@@ -1,0 +1,57 @@
+//! Notes, unwind tables, and sections that our script does not name.
+
+use crate::support::{Board, Case, Route};
+
+const NOTE: &str = r#"__attribute__((section(".note.version"), used)) const int note[] = {4, 4, 1, 0x636261, 42};"#;
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_note_is_loaded_only_if_it_is_read() {
+    let case = Case::on(Board::Arm);
+    let has_note = || case.read("out").windows(4).any(|bytes| bytes == b"abc\0");
+    for route in [Route::Convert, Route::DefaultScript, Route::Lld, Route::Wrapper] {
+        case.main("a.o", "", &format!("{NOTE} int probe(void) {{ const int *volatile p = &note[4]; return *p; }}"));
+        case.runs(route, "a.o");
+        assert!(has_note());
+        case.main("a.o", "", &format!("{NOTE} int probe(void) {{ return 42; }}"));
+        case.make(route, "a.o").ok();
+        assert!(!has_note());
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_end_lies_after_sections_of_any_name() {
+    let case = Case::on(Board::Arm);
+    case.assemble("b.o", ".globl kept\n.section .noinit, \"aw\", %nobits\nkept: .space 64");
+    case.main(
+        "a.o",
+        "",
+        r#"__attribute__((section(".settings"))) char setting = 1; extern char kept[], _end[];
+           char *volatile ends[] = {&setting + 1, kept + 64};
+           int probe(void) { return ends[0] <= _end && ends[1] <= _end ? 42 : 1; }"#,
+    );
+    case.runs(Route::Convert, "a.o b.o");
+    case.runs(Route::Lld, "a.o b.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_rebuilt_unwind_table_is_found_and_leads_to_the_code() {
+    let case = Case::on(Board::M68k);
+    case.assemble("begin.o", ".section .eh_frame, \"a\"\n.data\n.globl frames\nframes: .long .eh_frame");
+    case.main(
+        "a.o",
+        "-funwind-tables",
+        "extern int *frames;
+         int probe(void) {
+             int *record = frames + frames[0] / 4 + 1;
+             for (int i = 0; i < 2; i++, record += record[0] / 4 + 1)
+                 if ((char *)&record[2] + record[2] == (char *)probe) return 42;
+             return 1;
+         }",
+    );
+    case.run("mold -m m68kelf -static -q begin.o a.o -o in.elf").ok();
+    case.flatlink("convert in.elf -o out").ok();
+    case.boots(Board::M68k, "out", "");
+}
