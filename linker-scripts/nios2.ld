@@ -108,7 +108,7 @@ SECTIONS
   PROVIDE(end = .);
   _stack_start = .;
 
-  /* Without a section here, lld would put some of those after `_end`. */
-  .comment 0 : { *(.comment) }
   /DISCARD/ : { *(.note.GNU-stack .note.ABI-tag .note.gnu.build-id .note.gnu.property .interp .sframe) }
+  /* Without a last section, lld would put some that are not named here after `_end`. */
+  .comment 0 : { *(.comment) }
 }

@@ -49,7 +49,7 @@ const POSITIONS: &[&str] = &[
 /// How far before and after the program an absolute symbol may have been meant as a position in it.
 const MARGINS: (u64, u64) = (256, 4096);
 
-pub const LLD: &str = "Linker: LLD";
+pub const LLD: &str = "LLD ";
 
 pub struct Linked<'a> {
     pub elf: Elf<'a>,
