@@ -5,6 +5,7 @@
 mod bench;
 mod binutils;
 mod boot;
+mod differential;
 mod dist;
 mod examples;
 mod fixtures;
@@ -24,6 +25,7 @@ enum Task {
     Bench(bench::Args),
     Binutils(binutils::Args),
     Boot(boot::Args),
+    Differential(differential::Args),
     Dist(dist::Args),
     Examples(examples::Args),
     Fixtures(fixtures::Args),
@@ -37,6 +39,7 @@ fn main() -> Result<()> {
         Task::Bench(args) => args.run(),
         Task::Binutils(args) => args.run(),
         Task::Boot(args) => args.run(),
+        Task::Differential(args) => args.run(),
         Task::Dist(args) => args.run(),
         Task::Examples(args) => args.run(),
         Task::Fixtures(args) => args.run(),

@@ -8,6 +8,7 @@ mod board;
 mod boot;
 mod cache;
 mod command;
+pub mod conda;
 mod cpio;
 pub mod kconfig;
 pub mod kernel;

@@ -53,6 +53,19 @@ pub fn debian(package: &str) -> Result<PathBuf> {
     Ok(folder.join("tree"))
 }
 
+/// The parts of GCC's source that tests use: some of libgcc, and the run tests.
+pub fn gcc() -> Result<PathBuf> {
+    let wanted = [
+        "*/libgcc/libgcc2.[ch]",
+        "*/libgcc/config/m68k",
+        "*/include/longlong.h",
+        "*/gcc/testsuite/gcc.c-torture/execute",
+    ];
+    cached("sources/gcc", &wanted.join(" "), |folder| {
+        unpack(&find(debian("gcc-12")?, "gcc-12", ".tar.xz")?, folder, &wanted)
+    })
+}
+
 /// A `deb-src` line for each Debian archive that the system takes packages from.
 fn source_list() -> Result<String> {
     let format = "deb-src $(REPO_URI) $(RELEASE) main";

@@ -7,17 +7,16 @@ mod own;
 mod program;
 mod sqlite;
 
-use std::path::{self, PathBuf};
-use std::{env, fs};
+use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use clap::ValueEnum;
 use flatlink_rig::Board;
 use flatlink_rig::libc::Libc;
 
 use self::linker::Linker;
 use self::program::{Program, Workshop};
-use crate::support::{board_parser, cargo, run_visibly};
+use crate::support::{Profile, board_parser, flatlink_to_test};
 use crate::{kernels, packages};
 
 const PROGRAMS: [Program; 5] = [own::HELLO, own::EXCEPTION, lua::LUA, busybox::BUSYBOX, sqlite::SQLITE];
@@ -45,7 +44,7 @@ impl Args {
         ensure!(!selection.is_empty(), "no such program is built for that board");
         let linkers = self.linker.as_ref().map_or(Linker::value_variants(), std::slice::from_ref);
         packages::install(&[])?;
-        let flatlink = self.flatlink()?;
+        let flatlink = flatlink_to_test(self.flatlink.as_deref(), Profile::Debug)?;
 
         let mut table = row("program", "board", linkers.iter().map(|linker| linker.name().to_owned()));
         let mut failures = 0;
@@ -80,15 +79,6 @@ impl Args {
             .flat_map(|program| program.boards.iter().map(move |&board| (program, board)))
             .filter(|&(_, board)| self.board.is_none_or(|only| only == board))
             .collect()
-    }
-
-    fn flatlink(&self) -> Result<PathBuf> {
-        if let Some(path) = &self.flatlink {
-            fs::metadata(path).with_context(|| format!("cannot find {}", path.display()))?;
-            return Ok(path::absolute(path)?);
-        }
-        run_visibly(cargo().args(["build", "--quiet", "--package", "flatlink", "--bin", "flatlink"]))?;
-        Ok(env::current_exe()?.with_file_name("flatlink"))
     }
 }
 

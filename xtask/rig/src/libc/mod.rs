@@ -8,7 +8,7 @@
 //! # anyhow::Ok(())
 //! ```
 
-mod coldfire;
+mod libgcc;
 mod target;
 mod uclibc;
 
@@ -18,6 +18,7 @@ use std::process::Command;
 
 use anyhow::{Context, Result};
 
+pub use self::libgcc::own_libgcc;
 use self::target::Target;
 use crate::{Board, cached, run};
 
@@ -45,7 +46,7 @@ impl Libc {
         })?;
         let mut compiler_folder = PathBuf::from(run(target.gcc().arg("-print-file-name=include"))?.trim_end());
         compiler_folder.pop();
-        let libgcc = (board == Board::M68k).then(|| coldfire::libgcc(&target)).transpose()?;
+        let libgcc = own_libgcc(board)?;
         Ok(Libc { target, folder, compiler_folder, libgcc })
     }
 
