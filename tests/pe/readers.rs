@@ -22,7 +22,14 @@ pub fn agree(scratch: &Scratch, machine: &str) {
     let has = |flags: u32| [IMAGE_SCN_MEM_WRITE, IMAGE_SCN_MEM_EXECUTE].map(|flag| flags & flag != 0);
     let sections: Vec<_> = pe.sections.iter().map(|s| (s.name().unwrap(), has(s.characteristics))).collect();
     let (code, constant, data) = ([false, true], [false, false], [true, false]);
-    let meant = [(".text", code), (".rdata", constant), (".data", data), (".sbat", constant), (".reloc", constant)];
+    let meant = [
+        (".text", code),
+        (".rdata", constant),
+        (".data", data),
+        (".sbat", constant),
+        (".reloc", constant),
+        (".symtab", constant),
+    ];
     assert_eq!(sections, meant);
     assert_eq!(pe.entry, symbol(&file, &pe, "efi_main"));
     assert!(file[pe.sections[3].pointer_to_raw_data as usize..].starts_with(b"sbat,1,"));

@@ -53,10 +53,11 @@ pub fn read<'a>(file: &File<'a>) -> Result<Extracted<'a>> {
     Extracted::new(image, settings, notes)
 }
 
-/// All but the base relocations, and the names that the writer would not give by itself.
+/// All but the base relocations and the symbols, and the names that the writer would not give by itself.
 fn sections<'a>(file: &File<'a>) -> (Vec<Section<'a>>, Vec<String>) {
     let (mut sections, mut kept) = (Vec::new(), Vec::new());
-    for section in file.sections.iter().filter(|section| section.name != b".reloc" && section.size > 0) {
+    let is_table = |name: &[u8]| name == b".reloc" || name == symbols::SECTION.as_bytes();
+    for section in file.sections.iter().filter(|section| !is_table(section.name) && section.size > 0) {
         let (address, stored) = (file.image_base + section.address, section.bytes.len() as u64);
         let (bytes, zeroed) = (section.bytes, section.size - stored);
         sections.push(Section { name: section.name.into(), ..Section::new("", section.kind(), address, 1, bytes) });

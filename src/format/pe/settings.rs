@@ -4,7 +4,7 @@ use object::pe;
 use serde::{Deserialize, Deserializer, Serialize, de};
 
 /// The sections that the writer names itself.
-pub const OWN_SECTIONS: [&str; 5] = [".text", ".rdata", ".data", ".bss", ".reloc"];
+pub const OWN_SECTIONS: [&str; 6] = [".text", ".rdata", ".data", ".bss", ".reloc", super::symbols::SECTION];
 
 /// With more, the section table would outgrow the page before the code.
 const MAX_SECTIONS: usize = 64;

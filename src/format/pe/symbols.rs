@@ -1,4 +1,5 @@
-//! The COFF symbol table, which follows the sections in the file and is not loaded.
+//! The COFF symbol table. It may lie anywhere in a file. Ours has a last section to itself, since tools that sign a file
+//! warn of bytes outside every section.
 
 use object::read::coff::Symbol as _;
 use object::{LittleEndian as LE, bytes_of, pe};
@@ -7,6 +8,8 @@ use super::file::File;
 use crate::error::Result;
 use crate::image::{Anchor, Image, Symbol, SymbolKind};
 use crate::input::expansion::check_names;
+
+pub const SECTION: &str = ".symtab";
 
 const FUNCTION: pe::SymbolType = pe::SymbolType(0x20);
 

@@ -7,7 +7,6 @@ use super::file::{CHECKSUM_FIELD, SYMBOL_TABLE_FIELD, checksum};
 use super::firmware::{self, Machine, PAGE, THUMB_MOV32};
 use super::{Settings, symbols};
 use crate::arch::arm::{ARM, THUMB_MOVT, THUMB_MOVW};
-use crate::arch::riscv::GLOBAL_POINTER;
 use crate::error::{Error, Result};
 use crate::image::{Anchor, Endian, Fixup, Image, Place, Role, SectionKind, Segment};
 use crate::lower::{Lowered, lower};
@@ -35,11 +34,18 @@ pub fn write(image: Image<'_>, settings: &Settings) -> Result<Output> {
     let relative = |address: u64| (address - settings.image_base) as u32;
     let entry = relative(image.address(image.entry_point()?));
 
+    let starts: Vec<u64> = segments.iter().map(|segment| segment.address).collect();
+    let mut symbol_table = Vec::new();
+    let count = if settings.symbols { symbols::append(&image, &starts, &mut symbol_table) } else { 0 };
+    let table_size = u32::try_from(symbol_table.len()).ok().filter(|size| size >> 30 == 0);
+    let table_size =
+        table_size.ok_or_else(|| Error::refused("the symbols take 1 GiB or more").help("set `symbols = false`"))?;
+
     let mut bytes = Vec::new();
     let mut writer = Writer::new(image.target.is_64(), PAGE as u32, FILE_ALIGNMENT, &mut bytes);
     writer.reserve_dos_header_and_stub();
     writer.reserve_nt_headers(pe::IMAGE_NUMBEROF_DIRECTORY_ENTRIES);
-    writer.reserve_section_headers(segments.len() as u16 + 1);
+    writer.reserve_section_headers(segments.len() as u16 + 1 + u16::from(count > 0));
     let mut offsets = Vec::new();
     for segment in &segments {
         let (flags, size, stored) = (flags(&image, segment), segment.size as u32, segment.file_size as u32);
@@ -56,6 +62,10 @@ pub fn write(image: Image<'_>, settings: &Settings) -> Result<Output> {
         writer.add_reloc(PAGE as u32, pe::IMAGE_REL_BASED_ABSOLUTE);
     }
     writer.reserve_reloc_section();
+    let table_flags = pe::IMAGE_SCN_CNT_INITIALIZED_DATA | pe::IMAGE_SCN_MEM_READ | pe::IMAGE_SCN_MEM_DISCARDABLE;
+    let table_name = name(&Role::Named(symbols::SECTION.to_owned()));
+    let table =
+        (count > 0).then(|| writer.reserve_section(table_name, table_flags, table_size, table_size).file_offset);
 
     writer.write_dos_header_and_stub().map_err(|error| Error::refused(error.to_string()))?;
     writer.write_nt_headers(headers(machine, entry, settings));
@@ -67,15 +77,11 @@ pub fn write(image: Image<'_>, settings: &Settings) -> Result<Output> {
     }
     writer.write_reloc_section();
     let signature = writer.nt_headers_offset() as usize;
-
-    let starts: Vec<u64> = segments.iter().map(|segment| segment.address).collect();
-    let table = bytes.len() as u64;
-    let count = if settings.symbols { symbols::append(&image, &starts, &mut bytes) } else { 0 };
-    if count > 0 {
-        Endian::Little.write(&mut bytes[signature + SYMBOL_TABLE_FIELD..][..8], u64::from(count) << 32 | table);
+    if let Some(table) = table {
+        writer.write_section(table, &symbol_table);
+        let position = u64::from(count) << 32 | u64::from(table);
+        Endian::Little.write(&mut bytes[signature + SYMBOL_TABLE_FIELD..][..8], position);
     }
-    // A signature goes at a multiple of 8.
-    bytes.resize(bytes.len().next_multiple_of(8), 0);
     let sum = checksum(&bytes, signature);
     Endian::Little.write(&mut bytes[signature + CHECKSUM_FIELD..][..4], sum.into());
     Ok(Output::new(&image, bytes))
@@ -95,30 +101,7 @@ fn refuse_unfit(image: &Image<'_>, settings: &Settings) -> Result<()> {
         return Err(Error::refused(format!("{} is writable code, which firmware may not allow", section.name()))
             .help("move the variables in it to a data section and link without -N, or set `nx-compat = false`"));
     }
-    if image.target.is_riscv() && relies_on_global_pointer(image) {
-        return Err(Error::refused("the code finds its data through gp, which belongs to the firmware")
-            .help("link with --no-relax"));
-    }
     Ok(())
-}
-
-/// Whether the linker made a load, store or addition relative to gp, and no code sets that register.
-fn relies_on_global_pointer(image: &Image<'_>) -> bool {
-    const GP: u64 = 3;
-    const OPCODES: [u64; 5] = [0x03, 0x07, 0x13, 0x23, 0x27];
-    const LUI_OR_AUIPC_TO_GP: [u64; 2] = [GP << 7 | 0x37, GP << 7 | 0x17];
-    let instructions = || {
-        image.sections.iter().filter(|section| section.kind.is_code()).flat_map(|section| {
-            let mut code = &section.bytes[..];
-            std::iter::from_fn(move || {
-                let size = if code.first()? & 3 == 3 { 4 } else { 2 };
-                code.split_off(..size).map(|bytes| Endian::Little.read(bytes))
-            })
-        })
-    };
-    image.source.symbols().iter().any(|symbol| symbol.name == GLOBAL_POINTER.as_bytes())
-        && instructions().any(|unit| OPCODES.contains(&(unit & 0x7f)) && unit >> 15 & 31 == GP)
-        && !instructions().any(|unit| LUI_OR_AUIPC_TO_GP.contains(&(unit & 0xfff)))
 }
 
 /// Whether each Thumb `MOVW` with an address has its `MOVT` right after it. Only then can firmware fix them.
@@ -152,6 +135,9 @@ fn flags(image: &Image<'_>, segment: &Segment) -> pe::SectionFlags {
     let kinds = || segment.sections.iter().map(|&id| image.section(id)).filter(|s| s.size > 0).map(|s| s.kind);
     let mut flags = if segment.role == Role::Text || kinds().any(SectionKind::is_code) {
         pe::IMAGE_SCN_CNT_CODE | pe::IMAGE_SCN_MEM_EXECUTE
+    } else if segment.file_size == 0 {
+        // shim rejects a section that claims initialised data and stores none.
+        pe::IMAGE_SCN_CNT_UNINITIALIZED_DATA
     } else {
         pe::IMAGE_SCN_CNT_INITIALIZED_DATA
     };
