@@ -1,6 +1,7 @@
 //! What a loader can do. Each format describes its loaders with this type; `link` and `lower` obey it.
 
 use super::Field;
+use crate::error::Diagnostic;
 
 /// What a segment holds.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -54,6 +55,8 @@ pub struct Loader {
     pub motion: Motion,
     /// The fields in which it can relocate an address.
     pub fields: Vec<&'static Field>,
+    /// It can relocate a field only at a multiple of this.
+    pub field_alignment: u64,
     /// It tells from an address's value which segment is meant, so the value must lie in that segment.
     pub finds_segment_by_value: bool,
     /// How far past the end of the last segment such a value may lie, as a global pointer's does.
@@ -68,8 +71,12 @@ pub struct Loader {
     pub imports: bool,
     /// The program may write to its text and has Linux's system calls, as the start-up routine requires.
     pub runs_startup: bool,
-    /// It passes the address of the data segment in the register that PIC code expects.
-    pub sets_data_register: bool,
+    /// The name of the register in which it passes the address of the data segment.
+    pub data_register: Option<&'static str>,
+    /// The image is a shared library, whose functions other modules call.
+    pub is_library: bool,
+    /// What the user should know of any image that is made for it.
+    pub warnings: Vec<Diagnostic>,
     /// It starts at the first byte of text, whatever the entry point is.
     pub starts_at_text: bool,
     /// Its machine has no use for alignment, and a hole in code would be run: each section follows the one before.
@@ -84,6 +91,7 @@ impl Loader {
             segments,
             motion,
             fields: Vec::new(),
+            field_alignment: 1,
             finds_segment_by_value: false,
             overshoot: 0,
             skips_zero: false,
@@ -91,7 +99,9 @@ impl Loader {
             protects_text: false,
             imports: false,
             runs_startup: false,
-            sets_data_register: false,
+            data_register: None,
+            is_library: false,
+            warnings: Vec::new(),
             starts_at_text: false,
             packed: false,
         }

@@ -1,9 +1,11 @@
 //! Decides, for each fixup and for the layout, whether the loader will get it right.
 
 use super::Lowering;
-use crate::error::{Error, Result};
+use crate::error::{Diagnostic, Error, ErrorKind, Result};
 use crate::image::field::WORD32;
-use crate::image::{Anchor, Fixup, Motion, Section, SectionId, SectionKind, SymbolKind, demangle};
+use crate::image::{
+    Anchor, Fixup, Mobility, Motion, Place, Section, SectionId, SectionKind, Symbol, SymbolKind, demangle,
+};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Verdict {
@@ -99,57 +101,94 @@ impl Lowering<'_, '_> {
                     .help("move the variables in it to a data section, and link without -N"));
             }
         }
-        let Some(got) = self.image.got.filter(|got| got.in_register && self.loader.runs_startup) else { return Ok(()) };
-        if !self.loader.sets_data_register {
-            return Err(Error::refused(format!(
-                "the code expects its data address in a register, which {} does not set",
-                self.loader.name
-            ))
-            .help("compile with -fno-pic -fno-pie, and without -msep-data or -msingle-pic-base"));
-        }
-        if self.image.address(got.origin) != self.image.segments[self.data].address {
-            return Err(Error::refused(
-                "the code takes the start of its data for its global offset table, which is elsewhere",
-            )
-            .help("link with the script that `flatlink script` prints"));
-        }
         Ok(())
     }
 
-    /// Only a damaged input has addresses that share bytes. Correcting one would spoil the other.
+    /// Refuses addresses that share bytes, since correcting one would spoil the other. Leaves the fixups in order of place.
     pub(super) fn check_overlaps(&mut self) -> Result<()> {
         if !self.image.fixups.is_sorted_by_key(|fixup| fixup.place) {
             self.image.fixups.sort_by_key(|fixup| fixup.place);
         }
+        // A linker may delete an instruction with a fixed address and keep its relocation. Nothing writes to that.
+        let may_change = |fixup: &&Fixup| fixup.target != Anchor::Fixed || self.loader.fields.contains(&fixup.field);
+        let addresses = self.image.fixups.iter().filter(|fixup| fixup.base.is_none() && fixup.field.size() > 0);
         let mut end = (SectionId::new(0), 0);
-        for fixup in self.image.fixups.iter().filter(|fixup| fixup.base.is_none() && fixup.field.size() > 0) {
+        for fixup in addresses.filter(may_change) {
             let start = (fixup.place.section, fixup.place.offset as usize);
             if start < end {
                 let overlaps = |who: &str, whom: &str| format!("the address of {whom} in {who} overlaps another");
-                return Err(self.image.refuse(fixup, overlaps).help("the input is corrupt: build it again"));
+                let help = if fixup.field.is_instruction() && self.image.target.is_riscv() {
+                    "the linker may have shortened this code: link with --no-relax"
+                } else {
+                    "give each address bytes of its own; if no `.reloc` directive asks for this, build the input again"
+                };
+                return Err(self.image.refuse(fixup, overlaps).help(help));
             }
             end = (start.0, start.1 + fixup.field.size());
         }
         Ok(())
     }
 
-    /// ELF records alignment for sections only, so this names the symbols that could have asked for it.
+    /// An extracted image is remade as it was.
+    pub(super) fn check_field_alignment(&self, relocations: &[Fixup]) -> Result<()> {
+        let (align, loader) = (self.loader.field_alignment, self.loader.name);
+        if align == 1 || self.image.mobility == Mobility::Settled {
+            return Ok(());
+        }
+        let Some(fixup) = relocations.iter().find(|fixup| !self.image.address(fixup.place).is_multiple_of(align))
+        else {
+            return Ok(());
+        };
+        let why = format!("at a place that is not a multiple of {align}, where {loader} cannot correct it");
+        let refusal = self.image.refuse(fixup, |who, whom| format!("{who} holds the address of {whom} {why}"));
+        Err(refusal.help("do not pack the structure that holds it, or set the pointer at run time"))
+    }
+
     fn over_aligned(&self, id: SectionId, kept: u64) -> Error {
-        let section = self.image.section(id);
-        let suspects = self.image.source.symbols().into_iter().filter(|symbol| {
-            let address = section.address.wrapping_add_signed(symbol.offset) & !1;
-            symbol.anchor == Anchor::Section(id)
-                && symbol.kind != SymbolKind::Other
-                && symbol.size > 0
-                && address.is_multiple_of(section.align)
-        });
-        let names: Vec<String> = suspects.take(4).map(|symbol| format!("`{}`", demangle(symbol.name))).collect();
+        let (section, suspects) = (self.image.section(id), self.may_ask_for_alignment(id, kept));
+        let names: Vec<String> = suspects.iter().map(|(symbol, _)| format!("`{}`", demangle(symbol.name))).collect();
         let subject = if names.is_empty() { "something".to_owned() } else { names.join(" or ") };
         let (align, loader) = (section.align, self.loader.name);
-        Error::refused(format!("{subject} must be aligned to {align} bytes, and {loader} keeps only {kept}"))
-            .at(section.name())
-            .help(format!("ask for an alignment of at most {kept}, or reserve {align} bytes more and align a pointer at run time"))
-            .help("if nothing asks for that much, link with the script that `flatlink script` prints, which records it exactly")
+        let mut diagnostic =
+            Diagnostic::new(format!("{subject} must be aligned to {align} bytes, and {loader} keeps only {kept}"))
+                .help(format!("ask for an alignment of at most {kept}, or reserve {align} bytes more and align a pointer at run time"))
+                .help("if nothing asks for that much, link with the script that `flatlink script` prints, which records it exactly");
+        let sites: Vec<_> = suspects.iter().map(|&(_, place)| (place, None)).collect();
+        diagnostic = self.image.locate(diagnostic, &sites);
+        if suspects.is_empty() {
+            diagnostic = diagnostic.at(section.name());
+        }
+        Error::new(ErrorKind::Refused, vec![diagnostic])
+    }
+
+    /// ELF records alignment for sections only. Any symbol at a round enough address could have asked for it, but one
+    /// that follows padding is there for a reason. The first variable of its object follows padding too, so of two in one
+    /// object the later is named.
+    fn may_ask_for_alignment(&self, id: SectionId, kept: u64) -> Vec<(Symbol<'_>, Place)> {
+        const MAX_NAMED: usize = 4;
+        let section = self.image.section(id);
+        let mut symbols = self.image.source.symbols();
+        symbols.retain(|symbol| {
+            symbol.anchor == Anchor::Section(id) && symbol.kind != SymbolKind::Other && symbol.size > 0
+        });
+        symbols.sort_by_key(|symbol| symbol.offset);
+        let (mut round, mut padded, mut end) = (Vec::new(), Vec::new(), 0);
+        for symbol in symbols {
+            let offset = symbol.offset as u64 & !u64::from(symbol.kind == SymbolKind::Function);
+            if section.address.wrapping_add(offset).is_multiple_of(section.align) {
+                let place = Place { section: id, offset: offset as u32 };
+                round.push((symbol, place));
+                if offset.saturating_sub(end) >= kept && padded.len() <= MAX_NAMED {
+                    let file = self.image.source.file(place);
+                    padded.pop_if(|(_, before)| file.is_some() && self.image.source.file(*before) == file);
+                    padded.push((symbol, place));
+                }
+            }
+            end = end.max(offset.saturating_add(symbol.size));
+        }
+        let mut suspects = if padded.is_empty() { round } else { padded };
+        suspects.truncate(MAX_NAMED);
+        suspects
     }
 
     #[inline]
@@ -192,6 +231,6 @@ impl Lowering<'_, '_> {
     }
 }
 
-fn is_unwind_table(section: &Section<'_>) -> bool {
+pub fn is_unwind_table(section: &Section<'_>) -> bool {
     matches!(&*section.name, b".eh_frame" | b".eh_frame_hdr" | b".gcc_except_table")
 }

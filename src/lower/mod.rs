@@ -9,6 +9,7 @@ mod entry;
 mod explain;
 mod functions;
 mod got;
+mod registers;
 mod startup;
 mod thunk;
 
@@ -30,12 +31,23 @@ pub struct Lowered<'a> {
     pub writes_text: bool,
 }
 
-pub fn lower<'a>(image: Image<'a>, loader: &Loader) -> Result<Lowered<'a>> {
+pub fn lower<'a>(mut image: Image<'a>, loader: &Loader) -> Result<Lowered<'a>> {
     let [text, data] = [Role::Text, Role::Data].map(|role| loader.segment(&role).unwrap_or(0));
+    image.warnings.extend(loader.warnings.iter().cloned());
+    let is_exact = !image.segments.is_empty();
     let mut lowering = Lowering { segment_of: Vec::new(), image, loader, text, data };
     lowering.check_overlaps()?;
     lowering.arrange_first()?;
     lowering.check_layout()?;
+    lowering.check_registers()?;
+    // Added code moves data, which normally keeps its place within 16 bytes in case it has more alignment than it
+    // records. A GOT must stay at the very start instead, and our own linker records every alignment.
+    let got_starts_data = lowering.got_starts_data();
+    let mut tight = loader.clone();
+    if got_starts_data && is_exact {
+        tight.segments[data].keeps_alignment = 1;
+        lowering.loader = &tight;
+    }
     lowering.count_from_zero()?;
     lowering.add_thunks()?;
 
@@ -51,6 +63,9 @@ pub fn lower<'a>(image: Image<'a>, loader: &Loader) -> Result<Lowered<'a>> {
     if loader.starts_at_text {
         lowering.jump_to_entry()?;
     }
+    if got_starts_data && !lowering.got_starts_data() {
+        lowering.check_registers()?;
+    }
 
     let mut relocations = std::mem::take(&mut lowering.image.fixups);
     lowering.image.fixups = relocations.extract_if(.., |fixup| lowering.verdict(fixup) != Verdict::Relocate).collect();
@@ -58,6 +73,7 @@ pub fn lower<'a>(image: Image<'a>, loader: &Loader) -> Result<Lowered<'a>> {
     if !relocations.is_sorted_by_key(address) {
         relocations.sort_by_key(address);
     }
+    lowering.check_field_alignment(&relocations)?;
     let is_writable = |(id, section): (usize, &Section<'_>)| {
         section.kind == SectionKind::WritableCode && lowering.is_text(SectionId::new(id))
     };

@@ -48,7 +48,8 @@ impl Lowering<'_, '_> {
         } else {
             matches!(fixup.field.codec, Codec::Bits(_)) && fixup.field.range.is_total(target)
         };
-        let can_write = !self.loader.in_place || !self.is_text(fixup.place.section) && self.loader.sets_data_register;
+        let can_write =
+            !self.loader.in_place || !self.is_text(fixup.place.section) && self.loader.data_register.is_some();
         let has_routine = Arch::of(target.cpu).startup.is_some();
         let has_room = self.image.mobility == Mobility::Free || self.image.segments[self.data].size == 0;
         let is_curable = !matches!(trouble.cause, Cause::Undefined | Cause::Narrow);
@@ -113,7 +114,7 @@ impl Lowering<'_, '_> {
         let relocates_text =
             |fixup: &Fixup| self.is_text(fixup.place.section) && self.verdict(fixup) == Verdict::Relocate;
         let by_register =
-            self.loader.sets_data_register && !patches_text && !self.image.fixups.iter().any(relocates_text);
+            self.loader.data_register.is_some() && !patches_text && !self.image.fixups.iter().any(relocates_text);
         let data = &self.image.segments[self.data];
         if let Some(&section) = data.sections.first().filter(|_| !by_register && self.loader.motion == Motion::Apart) {
             let place = Place { offset: head as u32 + 4, ..start };

@@ -1,13 +1,13 @@
 //! With `--loader ndless`, programs run under a loader that was written from Ndless's description of the format.
 
-use crate::support::{ARM_XIP, FREESTANDING, Scratch};
+use crate::support::{FREESTANDING, Scratch};
 
 #[test]
 #[ignore = "needs cross compilers and QEMU"]
 fn runs_under_the_test_loader() {
     let scratch = Scratch::new();
     let gcc = "arm-none-eabi-gcc -mcpu=arm926ej-s";
-    for flags in ["-O0", "-O2", "-Os", "-O2 -mthumb", "-O2 -fPIC", &format!("-O2 {ARM_XIP}")] {
+    for flags in ["-O0", "-O2", "-Os", "-O2 -mthumb", "-O2 -fPIC"] {
         scratch.build(gcc, "arm", &format!("{flags} fixtures/src/probe.c -lgcc"));
         scratch.flatlink("convert a.elf -o image --loader ndless").ok();
         scratch.flatlink("verify image --loader ndless").ok();

@@ -62,7 +62,7 @@ fn convert_warns_too() {
     let build = Build { ids: [4, 3, 0], ..Build::new(ARM, "linux") };
     build.link(0, "");
     build.convert(0, "").fails(0, &["before 5.19", "library 4 has too high an id"]);
-    assert_eq!(Build { loader: "ndless", ..build }.convert(0, "").ok().stderr, "");
+    assert!(!Build { loader: "ndless", ..build }.convert(0, "").ok().stderr.contains("Linux"));
 }
 
 #[test]

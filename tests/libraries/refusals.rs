@@ -55,3 +55,19 @@ fn impossible_settings() {
     convert("--library-id 1 --loader qemu-user").fails(2, &["does not load shared libraries"]);
     assert_eq!(convert("--library-id 0").ok().stderr, "");
 }
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn a_library_that_would_use_its_caller_s_data() {
+    let build = Build::new(M68K, "linux");
+    build.link(0, "-msep-data");
+    build.convert(0, "").fails(1, &["a5", "its caller's", "-mid-shared-library"]);
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn ndless_itself_loads_no_library() {
+    let build = Build::new(ARM, "ndless");
+    build.link(0, "");
+    assert!(build.convert(0, "").ok().stderr.contains("inside Ndless refuses shared libraries"));
+}

@@ -3,7 +3,7 @@
 use super::kinds::Entries;
 use super::library::{self, MAX_ID};
 use super::{BfltLoader, Compression, Placement, Settings};
-use crate::error::{Error, Result};
+use crate::error::{Diagnostic, Error, Result};
 use crate::image::{Cpu, Loader, Motion, Role, SegmentRule, Start, Target};
 
 /// Linux rounds the address of data up to this.
@@ -21,6 +21,17 @@ impl BfltLoader {
     /// The table entries that it knows. QEMU has no code for any CPU's own kinds.
     pub(super) fn entries(self, cpu: Cpu) -> &'static Entries {
         if self == Self::Linux { Entries::of(cpu) } else { Entries::WORDS }
+    }
+
+    /// The register in which it passes the address of data.
+    fn data_register(self, cpu: Cpu) -> Option<&'static str> {
+        match (self, cpu) {
+            (Self::Linux | Self::QemuUser, Cpu::Arm) => Some("r10"),
+            (Self::Linux, Cpu::M68k) => Some("d5"),
+            (Self::Linux, Cpu::Blackfin) => Some("P5"),
+            (Self::Linux, Cpu::H8300) => Some("er5"),
+            _ => None,
+        }
     }
 
     /// Whether it has been built for this CPU.
@@ -60,18 +71,23 @@ pub fn describe(target: Target, settings: &Settings) -> Result<Loader> {
         BfltLoader::QemuUser => true,
         BfltLoader::Ndless => false,
     };
-    let sets_data_register = match target.cpu {
-        Cpu::M68k => kind == BfltLoader::Linux,
-        cpu => !matches!(cpu, Cpu::Microblaze | Cpu::Nios2 | Cpu::Sparc | Cpu::V850),
-    };
+    let mut warnings = Vec::new();
+    if kind == BfltLoader::Ndless && settings.library_id.is_some() {
+        let warning = Diagnostic::new("the loader inside Ndless refuses shared libraries and programs that use them");
+        warnings.push(warning.help("load this file with the standalone bFLT loader, or link one static program"));
+    }
     Ok(Loader {
         fields: entries.kinds.iter().map(|kind| kind.field).collect(),
+        // Ndless uses plain loads and stores, on a CPU that ignores the low bits of their addresses.
+        field_alignment: if kind == BfltLoader::Ndless { 4 } else { 1 },
         overshoot: entries.overshoot.into(),
         finds_segment_by_value: true,
         skips_zero: kind != BfltLoader::Ndless,
         in_place,
         runs_startup,
-        sets_data_register,
+        data_register: kind.data_register(target.cpu),
+        is_library: base != 0,
+        warnings,
         starts_at_text: kind == BfltLoader::Ndless,
         ..Loader::new(kind.name(), if together { Motion::Together } else { Motion::Apart }, segments)
     })

@@ -1,0 +1,118 @@
+//! Some code does not know where its data is, and counts on a register to hold the address: r10 or r9 on ARM, a5 on
+//! m68k, gp on RISC-V. No relocation says whether anything sets that register, or whether other code uses it for
+//! something else. These checks read the instructions to find out. `docs/registers.md` has the rules.
+
+mod code;
+mod explain;
+mod global_pointer;
+mod needs;
+mod routine;
+mod value;
+
+use self::code::Code;
+use super::Lowering;
+use crate::arch::decode::Machine;
+use crate::arch::{Arch, Meaning};
+use crate::error::{Diagnostic, Result};
+use crate::image::{Anchor, Fixup, GotReferenceKind, Image, Place};
+
+impl Lowering<'_, '_> {
+    pub(super) fn check_registers(&mut self) -> Result<()> {
+        if self.image.target.is_riscv() {
+            return self.check_global_pointer();
+        }
+        self.check_small_data()?;
+        let offsets = self.got_references(GotReferenceKind::Offset);
+        let Some(got) = self.image.got.filter(|_| !offsets.is_empty()) else { return Ok(()) };
+        let origin = self.image.address(got.origin);
+        let in_code = offsets.iter().any(|place| self.image.section(place.section).kind.is_code());
+        let Some(machine) = Machine::of(self.image.target.cpu).filter(|_| in_code) else {
+            return if got.in_register { self.check_whole_program(origin, &offsets) } else { Ok(()) };
+        };
+
+        let code = Code::of(&self.image);
+        let addresses = |places: Vec<Place>| places.into_iter().map(|place| self.image.address(place)).collect();
+        let origins = addresses(self.got_references(GotReferenceKind::Origin));
+        let table = value::Table::new(origin, addresses(offsets), origins);
+        if table.every_user_finds_it(&code) {
+            return Ok(());
+        }
+        match needs::find_faults(&self.image, self.loader, &code, machine, &table, self.got_starts_data()) {
+            Some(faults) if faults.is_empty() => {}
+            Some(faults) => return Err(self.explain_faults(&code, machine, &faults)),
+            None => {
+                let message = "the code is too tangled to check that the register with its data's address is kept";
+                let warning = Diagnostic::new(message).help("keep the symbols of its functions, with their sizes");
+                self.image.warnings.push(warning);
+            }
+        }
+        Ok(())
+    }
+
+    fn got_references(&self, kind: GotReferenceKind) -> Vec<Place> {
+        let references = self.image.got_references.iter();
+        references.filter(|reference| reference.kind == kind).map(|reference| reference.place).collect()
+    }
+
+    /// Whether code counts from the GOT, and the GOT is where a loader's register points.
+    pub(super) fn got_starts_data(&self) -> bool {
+        let origin = self.image.got.map(|got| self.image.address(got.origin));
+        !self.image.got_references.is_empty() && origin == Some(self.image.segments[self.data].address)
+    }
+
+    /// For a CPU without a decoder, where no code names the GOT: the loader must pass its address.
+    fn check_whole_program(&self, origin: u64, offsets: &[Place]) -> Result<()> {
+        let loads_origin =
+            |fixup: &Fixup| holds_address(fixup, origin) && self.image.section(fixup.place.section).kind.is_code();
+        // A library is given its register by whoever calls it.
+        if self.loader.is_library || self.image.fixups.iter().any(loads_origin) {
+            return Ok(());
+        }
+        if self.loader.data_register.is_none() {
+            return Err(self.explain_unset_somewhere(offsets));
+        }
+        if !self.got_starts_data() {
+            return Err(self.explain_misplaced_got());
+        }
+        Ok(())
+    }
+
+    /// Nios II, MicroBlaze and V850 reach small variables from a symbol, whose address start-up code must load.
+    fn check_small_data(&self) -> Result<()> {
+        let (image, arch) = (&self.image, Arch::of(self.image.target.cpu));
+        let mut names = Vec::new();
+        for row in arch.table.rows {
+            match row.meaning {
+                Meaning::FromSymbol(name) if !names.contains(&name) => names.push(name),
+                _ => {}
+            }
+        }
+        for name in names {
+            let is_access = |fixup: &&Fixup| arch.meaning(fixup) == Some(Meaning::FromSymbol(name));
+            let accesses: Vec<Place> = image.fixups.iter().filter(is_access).map(|fixup| fixup.place).collect();
+            if accesses.is_empty() {
+                continue;
+            }
+            let Some(address) = address_of(image, name) else { continue };
+            let loads_it =
+                |fixup: &Fixup| holds_address(fixup, address) || names_symbol(image, fixup, name) && !is_access(&fixup);
+            if !image.fixups.iter().any(loads_it) {
+                return Err(self.explain_unset_small_data(name, &accesses));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn holds_address(fixup: &Fixup, address: u64) -> bool {
+    fixup.base.is_none() && matches!(fixup.target, Anchor::Section(_)) && fixup.value as u64 == address
+}
+
+fn names_symbol(image: &Image<'_>, fixup: &Fixup, name: &str) -> bool {
+    let symbol = fixup.origin.symbol.and_then(|index| image.source.symbol(index));
+    symbol.is_some_and(|symbol| symbol.name == name.as_bytes())
+}
+
+fn address_of(image: &Image<'_>, name: &str) -> Option<u64> {
+    image.symbol_address(image.source.symbols().iter().find(|symbol| symbol.name == name.as_bytes())?)
+}

@@ -1,0 +1,595 @@
+//! Follows the registers through one routine: from an address at which code is entered, along every path to its exits.
+//!
+//! Only bytes that control reaches are decoded, so literals and tables are not taken for instructions. The cases of a
+//! `switch` and the handlers of exceptions are reached in ways that are not followed. They are found afterwards, as the
+//! parts of a function that are left over and are not marked as data.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::code::{Code, Extent, Mapping};
+use super::value::{Registers, State, Table, Value, join};
+use crate::arch::decode::{Effect, Flow, Instruction, Machine, Register, Sum};
+use crate::image::{Cpu, Endian, SectionKind};
+
+/// `-mid-shared-library` code finds its GOT in one of so many words below its caller's.
+const LIBRARY_TABLE: std::ops::RangeInclusive<i32> = -1024..=-4;
+
+/// What every routine is read against.
+pub struct Program<'p> {
+    pub code: &'p Code<'p>,
+    pub machine: &'static Machine,
+    pub table: &'p Table,
+    /// The fields that hold an address, with whether it is in the image.
+    pub addresses: FxHashMap<u64, bool>,
+    /// The addresses of the GOT's slots.
+    pub slots: FxHashSet<u64>,
+    /// Those routines that are known to do something else than return with their caller's registers.
+    pub summaries: FxHashMap<u64, Summary>,
+}
+
+/// What a call does to its caller.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Summary {
+    pub never_returns: bool,
+    pub changes: Vec<(Register, Value)>,
+}
+
+/// An instruction that adds an offset to what it takes for the GOT's address.
+#[derive(Clone, Copy)]
+pub struct Use {
+    pub at: u64,
+    pub register: Register,
+    pub value: Value,
+}
+
+#[derive(Clone, Copy)]
+pub struct Call {
+    pub at: u64,
+    /// There is none if it goes through a pointer.
+    pub callee: Option<u64>,
+    pub registers: Registers,
+}
+
+#[derive(Default)]
+pub struct Routine {
+    pub uses: Vec<Use>,
+    /// Tail calls too.
+    pub calls: Vec<Call>,
+    /// The routines whose addresses it takes.
+    pub pointers: Vec<u64>,
+    /// The registers whose values on entry it stores.
+    pub saved: BTreeSet<Register>,
+    pub summary: Summary,
+    /// The number of instructions that were looked at.
+    pub effort: usize,
+}
+
+impl Program<'_> {
+    /// Whether a pointer with this value could be called.
+    pub fn is_routine(&self, pointer: u64) -> bool {
+        let address = pointer & !1;
+        let Some(extent) = self.code.extent(address) else { return false };
+        if extent.is_function {
+            return extent.range.start == address;
+        }
+        // Without a symbol it could be a constant in text. It matters only beside code that uses the GOT.
+        let is_known = self.code.label_at(address).is_some() || self.table.first_offset(&extent.range).is_some();
+        is_known && !self.code.is_data(address, &extent)
+    }
+
+    pub fn decode(&self, pointer: u64) -> Option<Instruction> {
+        (self.machine.decode)(self.code.bytes(pointer & !1), pointer, self.code.target)
+    }
+
+    pub fn follow(&self, start: u64) -> Routine {
+        let Some(extent) = self.code.extent(start & !1) else { return Routine::default() };
+        let mut walk = Walk {
+            program: self,
+            start,
+            finds_got: extent.is_function && self.table.is_found_by(&extent.range),
+            extent,
+            nodes: BTreeMap::new(),
+            pending: BTreeSet::new(),
+            conditions: FxHashMap::default(),
+            covered: FxHashMap::default(),
+            at_switch: None,
+            after_call: None,
+            copied: None,
+            is_incomplete: false,
+            routine: Routine::default(),
+        };
+        walk.reach(Position::at(start), &State::on_entry(self.machine));
+        walk.settle();
+        if walk.is_whole_function() {
+            walk.visit_leftovers();
+        }
+        walk.finish()
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Position {
+    pointer: u64,
+    /// The instruction before had the same condition, and it held.
+    condition_holds: bool,
+}
+
+impl Position {
+    fn at(pointer: u64) -> Self {
+        Self { pointer, condition_holds: false }
+    }
+}
+
+/// What an instruction was found to do when it was last visited.
+#[derive(Default)]
+struct Findings {
+    uses: Vec<Use>,
+    call: Option<Box<Call>>,
+    /// The registers that the routine's caller gets, if it ends here.
+    exit: Option<Box<Registers>>,
+}
+
+struct Walk<'w> {
+    program: &'w Program<'w>,
+    start: u64,
+    extent: Extent,
+    finds_got: bool,
+    nodes: BTreeMap<Position, (State, Findings)>,
+    pending: BTreeSet<Position>,
+    /// What `IT` instructions have said of later ones.
+    conditions: FxHashMap<u64, u8>,
+    /// The length of each instruction and table, by its address.
+    covered: FxHashMap<u64, u64>,
+    at_switch: Option<State>,
+    after_call: Option<State>,
+    /// A register for the GOT that the routine makes a copy of.
+    copied: Option<Register>,
+    /// Some path could not be followed.
+    is_incomplete: bool,
+    routine: Routine,
+}
+
+impl Walk<'_> {
+    fn is_whole_function(&self) -> bool {
+        self.extent.is_function && self.extent.range.start == self.start & !1
+    }
+
+    fn reach(&mut self, position: Position, state: &State) {
+        let is_news = match self.nodes.get_mut(&position) {
+            Some((known, _)) => known.merge(state, self.program.table.value()),
+            None => self.nodes.insert(position, (state.clone(), Findings::default())).is_none(),
+        };
+        if is_news {
+            self.pending.insert(position);
+        }
+    }
+
+    fn settle(&mut self) {
+        while let Some(position) = self.pending.pop_first() {
+            let Some((state, _)) = self.nodes.get(&position) else { continue };
+            let mut found = Findings::default();
+            self.routine.effort += 1;
+            self.visit(position, state.clone(), &mut found);
+            self.nodes.entry(position).and_modify(|(_, findings)| *findings = found);
+        }
+    }
+
+    fn visit_leftovers(&mut self) {
+        let (code, mut leftovers) = (self.program.code, Vec::new());
+        let mut address = self.extent.range.start;
+        while address < self.extent.range.end {
+            if let Some(length) = self.covered.get(&address) {
+                address += length;
+                continue;
+            }
+            let pointer = match code.mapping(address) {
+                Some((Mapping::Data, end)) => {
+                    address = end;
+                    continue;
+                }
+                Some((mapping, _)) => address | u64::from(mapping == Mapping::Thumb),
+                None if code.target.cpu == Cpu::Arm => return,
+                None => address,
+            };
+            let Some(instruction) = self.program.decode(pointer) else { break };
+            if !is_padding(&instruction) && !code.bytes(address).starts_with(&[0; 2]) {
+                leftovers.push(pointer);
+                self.reach(Position::at(pointer), &self.state_of_leftovers());
+                self.settle();
+            }
+            address += u64::from(instruction.length);
+        }
+        // Cases lead back to their `switch`, and change what is known there.
+        loop {
+            let state = self.state_of_leftovers();
+            leftovers.iter().for_each(|&pointer| self.reach(Position::at(pointer), &state));
+            if self.pending.is_empty() {
+                return;
+            }
+            self.settle();
+        }
+    }
+
+    fn state_of_leftovers(&self) -> State {
+        let known = self.at_switch.as_ref().or(self.after_call.as_ref());
+        known.cloned().unwrap_or_else(|| State::on_entry(self.program.machine))
+    }
+
+    fn decode(&self, pointer: u64) -> Option<Instruction> {
+        let mut instruction = self.program.decode(pointer)?;
+        instruction.condition = instruction.condition.or(self.conditions.get(&pointer).copied());
+        Some(instruction)
+    }
+
+    fn visit(&mut self, position: Position, mut state: State, found: &mut Findings) {
+        let (pointer, at) = (position.pointer, position.pointer & !1);
+        let Some(instruction) = self.decode(pointer) else {
+            self.is_incomplete = true;
+            return;
+        };
+        self.covered.insert(at, instruction.length.into());
+        let next = pointer + u64::from(instruction.length);
+        self.note_conditions(next, &instruction);
+        let mut after = Position::at(next);
+        if instruction.condition.is_some() {
+            // `popeq` and then `beq` happen both or neither.
+            let end = self.end_of_run(next, instruction.condition);
+            after.condition_holds = end != next;
+            if !position.condition_holds {
+                self.go(at, Position::at(end), &state, found);
+            }
+        }
+        for &effect in &instruction.effects {
+            self.apply(at, effect, &mut state, found);
+        }
+        match instruction.flow {
+            Flow::Next => self.go(at, after, &state, found),
+            Flow::Jump(to) => self.go(at, Position::at(to), &state, found),
+            Flow::Branch(to) => {
+                self.go(at, Position::at(to), &state, found);
+                self.go(at, after, &state, found);
+            }
+            // Thumb-1 has no other way to jump far.
+            Flow::Call(to) if self.extent.is_function && to != self.start && self.extent.range.contains(&(to & !1)) => {
+                self.go(at, Position::at(to), &state, found);
+            }
+            Flow::Call(_) if self.program.addresses.get(&(at + 2)) == Some(&false) => {
+                self.call(at, Value::Number(0), after, state, found);
+            }
+            Flow::Call(to) => self.call(at, Value::Address(to as u32), after, state, found),
+            Flow::CallThrough => self.call(at, state.get(Register::TEMPORARY), after, state, found),
+            Flow::JumpThrough => self.jump_through(at, next, state, found),
+            Flow::Switch => self.switch(&state),
+            Flow::Table(table) => self.jump_by_table(at, table, &state, found),
+            Flow::Return => found.exit = Some(state.registers.into()),
+            Flow::SystemCall => self.come_back(after, &state),
+            Flow::Stop => {}
+        }
+    }
+
+    fn note_conditions(&mut self, mut pointer: u64, instruction: &Instruction) {
+        const ALWAYS: u8 = 14;
+        for &condition in instruction.governs.iter().filter(|&&condition| condition < ALWAYS) {
+            self.conditions.insert(pointer, condition);
+            pointer += self.program.decode(pointer).map_or(0, |governed| u64::from(governed.length));
+        }
+    }
+
+    /// The first instruction from `pointer` on with another condition. Long runs are cut, which only loses precision.
+    fn end_of_run(&self, mut pointer: u64, condition: Option<u8>) -> u64 {
+        for _ in 0..16 {
+            match self.decode(pointer) {
+                Some(next) if next.condition == condition => pointer += u64::from(next.length),
+                _ => break,
+            }
+        }
+        pointer
+    }
+
+    /// Control moves on. If it leaves the function, that is a tail call.
+    fn go(&mut self, at: u64, to: Position, state: &State, found: &mut Findings) {
+        let address = to.pointer & !1;
+        if !self.extent.range.contains(&address) {
+            self.tail_call(at, Value::Address(to.pointer as u32), state.clone(), found);
+        } else if !self.program.code.is_data(address, &self.extent) {
+            self.reach(to, state);
+        }
+    }
+
+    /// What follows a call of `exit` may be data or the next function.
+    fn come_back(&mut self, to: Position, state: &State) {
+        let (code, address) = (self.program.code, to.pointer & !1);
+        let starts_function = !self.extent.is_function && code.label_at(address).is_some_and(|label| label.is_function);
+        if self.extent.range.contains(&address) && !starts_function && !code.is_data(address, &self.extent) {
+            self.reach(to, state);
+        }
+    }
+
+    fn call(&mut self, at: u64, callee: Value, after: Position, mut state: State, found: &mut Findings) {
+        // Thumb-1 code has these helpers jump by the table that follows the call.
+        let is_switch = |to: u32| {
+            let label = self.program.code.label_at(u64::from(to & !1));
+            label.is_some_and(|label| label.name.starts_with(b"__gnu_thumb1_case_"))
+        };
+        if matches!(callee, Value::Address(to) if is_switch(to)) {
+            return self.switch(&state);
+        }
+        if self.enter(at, callee, &mut state, found) {
+            merge_into(&mut self.after_call, &state, self.program.table);
+            self.come_back(after, &state);
+        }
+    }
+
+    fn tail_call(&mut self, at: u64, callee: Value, mut state: State, found: &mut Findings) {
+        if self.enter(at, callee, &mut state, found) {
+            found.exit = Some(state.registers.into());
+        }
+    }
+
+    /// Records a call, and gives `state` what the callee leaves behind. Returns whether it comes back.
+    fn enter(&mut self, at: u64, callee: Value, state: &mut State, found: &mut Findings) -> bool {
+        let (program, registers) = (self.program, state.registers);
+        let mut summary = None;
+        match callee {
+            // Outside the image, or an undefined weak function, whose address is that of the padding before text
+            Value::Number(_) => {}
+            Value::Address(to) if program.code.bytes(u64::from(to & !1)).starts_with(&[0; 4]) => {}
+            Value::Address(to) => {
+                found.call = Some(Call { at, callee: Some(to.into()), registers }.into());
+                summary = program.summaries.get(&to.into());
+            }
+            _ => found.call = Some(Call { at, callee: None, registers }.into()),
+        }
+        program.machine.scratch.iter().for_each(|&register| state.set(register, Value::Unknown));
+        let Some(summary) = summary else { return true };
+        for &(register, value) in &summary.changes {
+            state.set(register, if let Value::Entry(source) = value { registers[source.index()] } else { value });
+        }
+        !summary.never_returns
+    }
+
+    fn jump_through(&mut self, at: u64, next: u64, state: State, found: &mut Findings) {
+        let machine = self.program.machine;
+        let to = state.get(Register::TEMPORARY);
+        // Before ARMv5, a call through a pointer is `mov lr, pc` and a jump.
+        if machine.link.is_some_and(|link| state.get(link) == Value::Address(next as u32)) {
+            return self.call(at, to, Position::at(next), state, found);
+        }
+        match (to, state.get(machine.stack_pointer)) {
+            (Value::ReturnAddress, _) => found.exit = Some(state.registers.into()),
+            (Value::Address(to), _) => self.go(at, Position::at(to.into()), &state, found),
+            // A function gives up its frame before a tail call.
+            (_, Value::Stack(1..)) if self.extent.is_function => self.switch(&state),
+            (_, Value::Stack(_)) => self.tail_call(at, to, state, found),
+            // `longjmp` and the unwinder load the stack pointer, with every other register.
+            _ => {
+                self.switch(&state);
+                found.exit = Some(state.registers.into());
+            }
+        }
+    }
+
+    fn switch(&mut self, state: &State) {
+        let has_cases = self.program.code.target.cpu != Cpu::Arm || !self.program.code.mappings.is_empty();
+        self.is_incomplete |= !(has_cases && self.is_whole_function());
+        merge_into(&mut self.at_switch, state, self.program.table);
+    }
+
+    /// Such a table ends where the first of its cases starts. Its entries are longs if their upper halves are empty.
+    fn jump_by_table(&mut self, at: u64, table: u64, state: &State, found: &mut Findings) {
+        let bytes = self.program.code.bytes(table);
+        let size = if matches!(bytes, [0, 0, ..] | [0xff, 0xff, ..]) { 4 } else { 2 };
+        let (mut entry, mut end) = (table, self.extent.range.end);
+        for bytes in bytes.chunks_exact(size) {
+            let distance = Endian::Big.read(bytes);
+            let distance = if size == 2 { i64::from(distance as i16) } else { i64::from(distance as i32) };
+            let case = table.wrapping_add_signed(distance);
+            let is_case =
+                case.is_multiple_of(2) && self.extent.range.contains(&case) && !(table..=entry).contains(&case);
+            if entry >= end || !is_case {
+                break;
+            }
+            self.go(at, Position::at(case), state, found);
+            self.covered.insert(entry, size as u64);
+            entry += size as u64;
+            if case > table {
+                end = end.min(case);
+            }
+        }
+        self.routine.effort += (entry - table) as usize;
+        self.is_incomplete |= entry == table;
+    }
+
+    fn apply(&mut self, at: u64, effect: Effect, state: &mut State, found: &mut Findings) {
+        let (register, value) = match effect {
+            Effect::Clobber(register) => (register, Value::Unknown),
+            Effect::Set(register, sum) => (register, self.add(at, sum, state, found)),
+            Effect::SetHigh(register, high) => {
+                let whole = |low: u32| u32::from(high) << 16 | low & 0xffff;
+                match state.get(register) {
+                    Value::Number(low) | Value::Address(low) => (register, self.classify(at, whole(low))),
+                    _ => (register, Value::Unknown),
+                }
+            }
+            Effect::Load(register, sum) => {
+                let value = self.load(at, register, sum, state, found);
+                (register.unwrap_or(Register::TEMPORARY), value)
+            }
+            Effect::Store(register, sum) => return self.store(at, register, sum, state, found),
+        };
+        match value {
+            Value::Address(pointer) if self.program.is_routine(pointer.into()) => {
+                self.routine.pointers.push(pointer.into());
+            }
+            Value::Entry(source) if source != register && self.program.machine.got_registers.contains(&source) => {
+                self.copied = Some(source);
+            }
+            _ => {}
+        }
+        state.set(register, value);
+    }
+
+    /// What the number in the field at this address is.
+    fn classify(&self, field: u64, number: u32) -> Value {
+        if self.program.table.is_offset(field) {
+            Value::Offset(number)
+        } else if self.program.addresses.get(&field) == Some(&true) {
+            Value::Address(number)
+        } else {
+            Value::Number(number)
+        }
+    }
+
+    /// The value of a sum. This is where an offset meets the GOT's address.
+    fn add(&mut self, at: u64, sum: Sum, state: &State, found: &mut Findings) -> Value {
+        let number = match sum.field {
+            _ if sum.from_pc => Value::Address(sum.number),
+            Some(field) => self.classify(at + u64::from(field), sum.number),
+            None => Value::Number(sum.number),
+        };
+        let (mut total, mut holder) = (number, None);
+        for register in [sum.base, sum.index].into_iter().flatten() {
+            let value = state.get(register);
+            let base = match (total, value) {
+                (Value::Offset(_) | Value::Number(_), Value::Offset(_) | Value::Number(_)) => None,
+                (Value::Offset(offset), _) => Some((offset, register, value)),
+                (_, Value::Offset(offset)) => holder.map(|holder| (offset, holder, total)),
+                _ => None,
+            };
+            total = match base {
+                Some((offset, register, value)) if self.use_got(at, register, value, found) => {
+                    Value::Address(self.program.table.origin.wrapping_add(offset))
+                }
+                _ => plus(total, value),
+            };
+            holder = Some(register);
+        }
+        total
+    }
+
+    /// An offset is added to this register. Returns whether it is meant to hold the GOT's address.
+    fn use_got(&mut self, at: u64, register: Register, value: Value, found: &mut Findings) -> bool {
+        if self.finds_got {
+            return value == self.program.table.value();
+        }
+        let is_usual = self.program.machine.got_registers.contains(&register);
+        let register = match value {
+            _ if is_usual || value == self.program.table.value() => register,
+            Value::Entry(source) | Value::LookedUp(source) => source,
+            _ => return false,
+        };
+        found.uses.push(Use { at, register, value });
+        true
+    }
+
+    fn load(&mut self, at: u64, to: Option<Register>, sum: Sum, state: &State, found: &mut Findings) -> Value {
+        let Program { code, machine, table, .. } = self.program;
+        let base = machine.got_registers[0];
+        let reloads_base = (to, sum.base, sum.index) == (Some(base), Some(base), None);
+        if reloads_base && code.target.cpu == Cpu::M68k && LIBRARY_TABLE.contains(&(sum.number as i32)) {
+            match state.get(base) {
+                Value::Entry(source) | Value::LookedUp(source) => return Value::LookedUp(source),
+                value if value == table.value() => return value,
+                _ => {}
+            }
+        }
+        match self.add(at, sum, state, found) {
+            Value::Stack(slot) => state.load(slot),
+            Value::Address(address) => {
+                let Some(word) = code.bytes(address.into()).get(..4) else { return Value::Unknown };
+                let value = self.classify(address.into(), code.target.endian.read(word) as u32);
+                let is_variable = code.section(address.into()).is_some_and(|section| section.kind == SectionKind::Data);
+                let is_slot = self.program.slots.contains(&address.into());
+                if !is_variable || is_slot || value == table.value() { value } else { Value::Unknown }
+            }
+            _ => Value::Unknown,
+        }
+    }
+
+    fn store(&mut self, at: u64, from: Option<Register>, sum: Sum, state: &mut State, found: &mut Findings) {
+        let value = from.map_or(Value::Unknown, |register| state.get(register));
+        if let Value::Entry(register) = value {
+            self.routine.saved.insert(register);
+        }
+        if let Value::Stack(slot) = self.add(at, sum, state, found) {
+            // A callee may change a variable on the stack, so only what is never one is remembered.
+            let is_variable =
+                matches!(value, Value::Number(_) | Value::Address(_)) && value != self.program.table.value();
+            state.store(slot, if is_variable { Value::Unknown } else { value });
+        }
+    }
+
+    fn finish(mut self) -> Routine {
+        let (machine, table) = (self.program.machine, self.program.table);
+        let is_followed = self.finds_got || !self.is_whole_function();
+        let mut routine = std::mem::take(&mut self.routine);
+        let mut exits: Option<Registers> = None;
+        for (_, found) in std::mem::take(&mut self.nodes).into_values() {
+            routine.uses.extend(found.uses);
+            routine.calls.extend(found.call.map(|call| *call));
+            let Some(exit) = found.exit else { continue };
+            let exit = self.left_behind(&exit, &routine.saved);
+            exits =
+                Some(exits.map_or(exit, |known| std::array::from_fn(|at| join(known[at], exit[at], table.value()))));
+        }
+        // The function has offsets and no GOT of its own, though the path to their use was lost.
+        if let Some(at) = table.first_offset(&self.extent.range).filter(|_| !is_followed && routine.uses.is_empty()) {
+            let register = self.copied.unwrap_or(machine.got_registers[0]);
+            routine.uses.push(Use { at, register, value: Value::Entry(register) });
+        }
+        routine.summary.never_returns = exits.is_none() && !self.is_incomplete;
+        for (register, value) in Register::all().zip(exits.into_iter().flatten()) {
+            let is_kept =
+                value == Value::Entry(register) || machine.scratch.contains(&register) && value != table.value();
+            if !is_kept {
+                routine.summary.changes.push((register, value));
+            }
+        }
+        routine.pointers.sort_unstable();
+        routine.pointers.dedup();
+        routine
+    }
+
+    /// What a caller finds in its registers after an exit. A routine that saves one is trusted to restore it, and so is
+    /// one that leaves with another stack, as `longjmp` does.
+    fn left_behind(&self, exit: &Registers, saved: &BTreeSet<Register>) -> Registers {
+        let Program { machine, table, .. } = self.program;
+        let has_own_stack = exit[machine.stack_pointer.index()] == Value::Stack(0);
+        std::array::from_fn(|index| {
+            let register = Register(index as u8);
+            match exit[index] {
+                _ if saved.contains(&register) => Value::Entry(register),
+                value @ (Value::Entry(_) | Value::Spoiled(_)) => value,
+                Value::LookedUp(source) => Value::Entry(source),
+                value if value == table.value() => value,
+                _ if has_own_stack && machine.got_registers.contains(&register) => Value::Spoiled(self.start as u32),
+                _ => Value::Entry(register),
+            }
+        })
+    }
+}
+
+fn plus(first: Value, second: Value) -> Value {
+    match (first, second) {
+        (value, Value::Number(0)) | (Value::Number(0), value) => value,
+        (value, Value::Number(more)) | (Value::Number(more), value) => match value {
+            Value::Number(number) => Value::Number(number.wrapping_add(more)),
+            Value::Address(address) => Value::Address(address.wrapping_add(more)),
+            Value::Offset(offset) => Value::Offset(offset.wrapping_add(more)),
+            Value::Stack(distance) => Value::Stack(distance.wrapping_add(more)),
+            _ => Value::Unknown,
+        },
+        _ => Value::Unknown,
+    }
+}
+
+fn merge_into(known: &mut Option<State>, state: &State, table: &Table) {
+    known.get_or_insert_with(|| state.clone()).merge(state, table.value());
+}
+
+fn is_padding(instruction: &Instruction) -> bool {
+    let does_nothing = |effect: &Effect| matches!(*effect, Effect::Set(to, Sum { base, index: None, number: 0, .. }) if base == Some(to));
+    instruction.flow == Flow::Next && instruction.governs.is_empty() && instruction.effects.iter().all(does_nothing)
+}

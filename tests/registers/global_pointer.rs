@@ -1,0 +1,67 @@
+//! RISC-V's gp.
+
+use crate::support::{Board, Case, Route};
+
+const PROBE: &str = "volatile int zeroed[256], a = 40; int probe(void) { zeroed[100] = 2; return a + zeroed[100]; }";
+const LOAD: &str = ".option push; .option norelax; lla gp, __global_pointer$; .option pop";
+
+fn case(board: Board, setup: &str) -> Case {
+    let case = Case::on(board);
+    case.c("a.o", "", PROBE);
+    start_with(&case, setup);
+    case
+}
+
+fn start_with(case: &Case, setup: &str) {
+    case.assemble("start.o", &format!(".global _start\n_start: {setup}\ncall probe\nli a7, 93\necall"));
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn it_must_be_set_and_each_cure_works() {
+    let case = case(Board::Riscv64, "nop");
+    for route in [Route::Convert, Route::DefaultScript] {
+        case.refuses(route, "start.o a.o", &["`probe`", "through gp", "--no-relax", LOAD]);
+    }
+    case.runs(Route::Convert, "start.o a.o --no-relax");
+    start_with(&case, LOAD);
+    case.runs(Route::Convert, "start.o a.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn a_load_that_the_linker_shortened_sets_nothing() {
+    let case = case(Board::Riscv32, "lla gp, __global_pointer$");
+    case.refuses(Route::Convert, "start.o a.o", &["`_start`", "mv gp, gp", "norelax"]);
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_load_must_run_before_the_first_access() {
+    let case = case(Board::Riscv32, &format!("j 1f; unused: {LOAD}; 1:"));
+    case.refuses(Route::Convert, "start.o a.o", &["nothing sets"]);
+    start_with(&case, &format!("call probe; {LOAD}"));
+    case.refuses(Route::Convert, "start.o a.o", &["nothing sets"]);
+    start_with(&case, &format!("j 1f; load: {LOAD}; ret; 1: call load"));
+    case.runs(Route::Convert, "start.o a.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_program_may_have_gp_unless_the_linker_uses_it() {
+    let case = case(Board::Riscv64, &format!("{LOAD}; call own"));
+    case.assemble("own.o", ".global own\n.type own, @function\nown: mv gp, sp\nld a0, 8(gp)\nret\n.size own, . - own");
+    case.refuses(Route::Convert, "start.o a.o own.o", &["`own` uses gp for itself", "--no-relax"]);
+    case.refuses(Route::Link, "start.o a.o own.o", &["own.o"]);
+    for route in [Route::Convert, Route::Link] {
+        case.runs(route, "start.o a.o own.o --no-relax");
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn saving_it_and_data_that_looks_like_a_write_are_sound() {
+    // The word would be `li gp, 1`.
+    let case = case(Board::Riscv64, &format!("{LOAD}; sd gp, -8(sp); ld gp, -8(sp); j 1f; .word 0x00100193; 1:"));
+    case.runs(Route::Convert, "start.o a.o");
+}
