@@ -60,8 +60,7 @@ fn lld_through_gp() {
 #[test]
 #[ignore = "needs cross compilers and QEMU"]
 fn lld_aligns_code_without_recording_it() {
-    let source =
-        r#"volatile int value = 42; __asm__(".text\nnop\n.p2align 4\nnop\n.p2align 4"); int probe(void) { return value; }"#;
+    let source = r#"volatile int value = 42; __asm__(".text\nnop\n.p2align 4\nnop\n.p2align 4"); int probe(void) { return value; }"#;
     let case = Case::on(Board::Riscv32);
     for flags in ["-mcmodel=medany", "-fPIC"] {
         case.main("a.o", flags, source);

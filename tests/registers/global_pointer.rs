@@ -60,6 +60,19 @@ fn a_program_may_have_gp_unless_the_linker_uses_it() {
 
 #[test]
 #[ignore = "needs cross compilers and QEMU"]
+fn a_variable_in_gp_is_refused_if_the_linker_loads_it_through_gp() {
+    let case = case(Board::Riscv64, "nop");
+    let source = r#"register volatile int *mine __asm__("gp"); volatile int zeroed[256];
+        __attribute__((noinline)) void choose(void) { mine = zeroed + 100; }
+        int probe(void) { choose(); mine[1] = 42; return mine[1]; }"#;
+    case.c("a.o", "", source);
+    case.refuses(Route::Convert, "start.o a.o", &["`choose` uses gp for itself", "--no-relax"]);
+    case.runs(Route::Convert, "start.o a.o --no-relax");
+    case.runs(Route::Link, "start.o a.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
 fn saving_it_and_data_that_looks_like_a_write_are_sound() {
     // The word would be `li gp, 1`.
     let case = case(Board::Riscv64, &format!("{LOAD}; sd gp, -8(sp); ld gp, -8(sp); j 1f; .word 0x00100193; 1:"));

@@ -88,9 +88,7 @@ impl Lowering<'_, '_> {
         } else if first.at == first.user {
             format!("{culprit} uses {register} for something else, and then expects the address of its data there")
         } else if first.through_pointer {
-            format!(
-                "{culprit} uses {register} for itself while it calls a pointer, which may lead to {user}, {expects}"
-            )
+            format!("{culprit} uses {register} for itself while a call through a pointer may lead to {user}, {expects}")
         } else {
             format!("{culprit} uses {register} for itself while a call from it leads to {user}, {expects}")
         };

@@ -43,10 +43,15 @@ impl Mentions {
         if !unit.may_name(GP) {
             return;
         }
-        if unit.result(is_64) == Some(GP) {
+        let writes = unit.result(is_64) == Some(GP);
+        // The second half of a load of gp is no access, nor is what is left of a shortened one.
+        let continues = self.writes.last().is_some_and(|&(before, _)| address.wrapping_sub(before) <= 4);
+        match unit.access() {
+            Some((GP, offset)) if !(writes && (continues || offset == 0)) => self.accesses.push((address, offset)),
+            _ => {}
+        }
+        if writes {
             self.writes.push((address, unit));
-        } else if let Some((GP, offset)) = unit.access() {
-            self.accesses.push((address, offset));
         }
         self.is_saved |= unit.stored() == Some(GP);
     }
@@ -181,7 +186,10 @@ impl Lowering<'_, '_> {
         let is_in_data = target.is_some_and(|target| !self.is_text(target.section));
         let is_copy = offset == 0
             && self.image.place(at).and_then(|at| Unit::read(self.image.bytes(at))).is_some_and(Unit::is_addition);
-        !self.fixups_before(at, 0).is_empty() || is_in_data && !is_copy && (offset < 0 || !is_own_register)
+        match self.fixups_before(at, 0).first() {
+            Some(fixup) => fixup.base.is_some_and(|base| !self.is_text(base)),
+            None => is_in_data && !is_copy && (offset < 0 || !is_own_register),
+        }
     }
 
     /// Whether code reaches something near `__global_pointer$` the long way, as it does after `--no-relax`.

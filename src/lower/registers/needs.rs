@@ -73,6 +73,8 @@ struct Need {
 #[derive(Clone, Copy)]
 struct Reason {
     used: Use,
+    /// A call on the way is through a pointer, so the way is only a possible one.
+    through_pointer: bool,
     /// A routine on the way fills the register from an argument. If that is not the GOT's address, it is to blame.
     suspect: Option<Overwritten>,
 }
@@ -228,19 +230,21 @@ impl<'g> Graph<'g> {
         for (&start, routine) in self.routines {
             for &used in &routine.uses {
                 let need = Need { callee: Callee::Routine(start), register: used.register, is_own: true };
-                self.demand(need, used.value, used.at, Reason { used, suspect: None }, false);
+                self.demand(need, used.value, used.at, Reason { used, suspect: None, through_pointer: false });
             }
         }
         while let Some((need, reason)) = self.pending.pop_front() {
             for (caller, call) in self.calls.get(&need.callee).cloned().unwrap_or_default() {
                 let value = call.registers[need.register.index()];
-                self.demand(Need { callee: caller, ..need }, value, call.at, reason, call.callee.is_none());
+                let through_pointer = reason.through_pointer || call.callee.is_none();
+                self.demand(Need { callee: caller, ..need }, value, call.at, Reason { through_pointer, ..reason });
             }
         }
     }
 
     /// At the instruction `at` in `need.callee`, the register must have the GOT's address, and it has `value`.
-    fn demand(&mut self, need: Need, value: Value, at: u64, mut reason: Reason, through_pointer: bool) {
+    fn demand(&mut self, need: Need, value: Value, at: u64, mut reason: Reason) {
+        let through_pointer = reason.through_pointer;
         let culprit = if let Value::Spoiled(start) = value { u64::from(start & !1) } else { at };
         let fault = Overwritten { at, culprit, register: need.register, user: reason.used.at, through_pointer };
         let earlier = match value {

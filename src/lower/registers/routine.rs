@@ -476,6 +476,8 @@ impl Walk<'_> {
         }
         let is_usual = self.program.machine.got_registers.contains(&register);
         let register = match value {
+            // Functions without symbols cannot be told apart, and this one may have worked out the address.
+            Value::Unknown if self.program.table.is_found_by(&self.extent.range) => return false,
             _ if is_usual || value == self.program.table.value() => register,
             Value::Entry(source) | Value::LookedUp(source) => source,
             _ => return false,
