@@ -8,7 +8,7 @@ use crate::arch::Arch;
 use crate::error::{Error, Result};
 use crate::format::bflt::{library, references};
 use crate::image::{Cpu, Target};
-use crate::input::linked::mark_of;
+use crate::input::linked::{SUMS_MOVE, mark_of};
 
 /// The script for every CPU. Its lines may start with the tags that elf2flt's wrapper also knows.
 const TEMPLATE: &str = include_str!("../../linker-scripts/bflt.ld.in");
@@ -69,8 +69,8 @@ impl Choices {
         let entry = if is_library { references::ENTRY.to_owned() } else { format!("{prefix}_start") };
         let [data_mark, end_mark] = references::marks(self.library_id);
         let gap = if is_library { library::TEXT_ROOM } else { self.target.pointer_size() };
-        Ok(self
-            .untag(TEMPLATE)
+        let mark = if self.sums_move { format!("{SUMS_MOVE} = 1;\n") } else { String::new() };
+        Ok((self.untag(TEMPLATE) + &mark)
             // A program's script would not provide a symbol that a library has.
             .replace("PROVIDE(", if is_library { "PROVIDE_HIDDEN(" } else { "PROVIDE(" })
             .replace("@DATA_MARK@", &data_mark)

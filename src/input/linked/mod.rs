@@ -4,6 +4,7 @@
 //! where those values are and what they refer to. They do not tell all, and what they tell is checked: see `recompute`
 //! and the other submodules.
 
+mod absolute;
 mod constructors;
 mod dynamic;
 mod files;
@@ -18,6 +19,7 @@ mod unwind;
 
 use object::elf;
 
+pub use self::absolute::SUMS_MOVE;
 pub use self::constructors::mark_of;
 use self::source::Linked;
 use super::elf::{Elf, Home};

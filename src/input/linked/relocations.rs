@@ -7,7 +7,7 @@ use super::halves::Halves;
 use super::indirect::Gots;
 use super::recompute::has_bits_of;
 use super::source::{LLD, Linked};
-use super::{frames, is_undefined_weak, thread_local, unwind};
+use super::{absolute, frames, is_undefined_weak, thread_local, unwind};
 use crate::arch::{GOT_SYMBOL, INDIRECT_FUNCTION, Meaning, Row, Site, riscv};
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
 use crate::image::field::{Codec, Part, WORD32, sign_extend};
@@ -235,7 +235,8 @@ impl Reader<'_, '_> {
             self.missed.push(index);
         }
         if symbol.home == Home::Absolute && self.absolute.insert(reference.index) {
-            self.image.warnings.extend(self.file.doubt(&symbol));
+            let warning = absolute::doubt(self.file, self.image, &symbol);
+            self.image.warnings.extend(warning);
         }
         if self.agrees(&reference)? { self.interpret(reference) } else { self.explain_mismatch(reference) }
     }

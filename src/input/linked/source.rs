@@ -5,10 +5,11 @@ use std::sync::OnceLock;
 
 use object::elf;
 
+use super::absolute::SUMS_MOVE;
 use super::files::Files;
 use super::is_optional;
-use crate::error::{Diagnostic, Error};
-use crate::image::{Anchor, Place, Section, SectionId, Source, Symbol, demangle};
+use crate::error::Error;
+use crate::image::{Anchor, Place, Section, SectionId, Source, Symbol};
 use crate::input::elf::{self as input, Elf, Home};
 use crate::input::lines;
 
@@ -46,9 +47,7 @@ const POSITIONS: &[&str] = &[
     "__exidx_end",
 ];
 
-/// How far before and after the program an absolute symbol may have been meant as a position in it.
-const MARGINS: (u64, u64) = (256, 4096);
-
+/// In its signature, which a distribution may extend.
 pub const LLD: &str = "LLD ";
 
 pub struct Linked<'a> {
@@ -58,6 +57,7 @@ pub struct Linked<'a> {
     /// The indexes of the optional sections that are not loaded.
     pub left_out: Vec<u32>,
     files: OnceLock<Files>,
+    sums_move: OnceLock<bool>,
     ids: Vec<Option<SectionId>>,
     /// The addresses at which each of the image's sections was linked.
     spans: Vec<Range<u64>>,
@@ -75,7 +75,7 @@ impl<'a> Linked<'a> {
             }
         }
         let spans = sections.iter().map(|section| section.address..section.end()).collect();
-        Self { elf, arm_index, left_out, files: OnceLock::new(), ids, spans }
+        Self { elf, arm_index, left_out, files: OnceLock::new(), sums_move: OnceLock::new(), ids, spans }
     }
 
     /// The section that a symbol lies in or marks the start of, if it has been left out.
@@ -87,6 +87,10 @@ impl<'a> Linked<'a> {
             let marks_start = offset == 0 && symbol.kind == elf::STT_NOTYPE && !self.is_position(symbol);
             index == home && offset <= section.size || marks_start
         })
+    }
+
+    pub fn sums_move(&self) -> bool {
+        *self.sums_move.get_or_init(|| self.elf.symbols.find(SUMS_MOVE).is_some())
     }
 
     /// lld and mold sign their work.
@@ -109,34 +113,6 @@ impl<'a> Linked<'a> {
         error
             .help("if a tool has changed the file since it was linked, convert it as the linker wrote it")
             .help("otherwise the linker has rewritten the code: link with --no-relax, or use `flatlink link`")
-    }
-
-    /// A warning, if an absolute symbol may have been meant as a position. GNU ld makes the sum of a symbol and a
-    /// number absolute outside an output section, as in `--defsym second=table+4`, and then nothing tells it from a
-    /// device's address.
-    pub fn doubt(&self, symbol: &input::Symbol) -> Option<Diagnostic> {
-        let (start, end) = (self.spans.first()?.start, self.spans.last()?.end);
-        // Nothing lives in the first word of a program that is linked at 0.
-        let near = start.saturating_sub(MARGINS.0).max(4)..=end.saturating_add(MARGINS.1);
-        if symbol.home != Home::Absolute || !near.contains(&symbol.value) || self.is_position(symbol) {
-            return None;
-        }
-        let name = demangle(self.elf.symbols.name(symbol));
-        let lower_case = name.trim_end_matches('_').to_lowercase();
-        // Such a symbol has no type, whereas a sum takes that of the symbol in it.
-        let is_count = ["size", "length", "_len", "count"].iter().any(|ending| lower_case.ends_with(ending));
-        if name.is_empty() || is_count && symbol.kind == elf::STT_NOTYPE {
-            return None;
-        }
-        let message = format!(
-            "`{name}` will stay {:#x} wherever the program is loaded, though that lies in or beside it as linked",
-            symbol.value
-        );
-        Some(
-            Diagnostic::new(message)
-                .help("if it should move with the program, start GNU ld's script with LD_FEATURE(\"SANE_EXPR\"), and define it without ABSOLUTE")
-                .help("if it is a plain number or a device's address, the image is right"),
-        )
     }
 
     /// The image's section for an ELF section index, if it is loaded.
@@ -174,7 +150,7 @@ impl<'a> Linked<'a> {
     }
 
     /// A weak one is a shared library's.
-    fn is_position(&self, symbol: &input::Symbol) -> bool {
+    pub fn is_position(&self, symbol: &input::Symbol) -> bool {
         let name = self.elf.symbols.name(symbol);
         let names = [Some(name), name.strip_prefix(self.elf.arch.symbol_prefix.as_bytes())];
         symbol.binding != elf::STB_WEAK && POSITIONS.iter().any(|position| names.contains(&Some(position.as_bytes())))
