@@ -4,7 +4,7 @@
 //! - Relaxation drops the `imm` of an address near 0, which then has no room to move.
 //! - r13 and r2 point to the writable and the read-only small data.
 
-use super::{Advice, Arch, DYNAMIC_LINKING, Table, assemble, table};
+use super::{Advice, Arch, DYNAMIC_LINKING, Row, Table, assemble, table};
 use crate::image::field::{OFFSET32, Range, Unit, WORD32};
 use crate::image::{Cpu, Field};
 
@@ -52,7 +52,13 @@ static TABLE: Table = table! {
     30 TEXTPCREL_64    Nothing;
     31 TEXTREL_64      Relative IMM_PAIR;
     32 TEXTREL_32_LO   Relative IMM16;
+    33 "32_NONE"       Nothing;
 };
+
+/// Whether a relative row counts from the start of its own section, not from its place.
+pub fn counts_from_section(row: &Row) -> bool {
+    [31, 32].into_iter().filter_map(|number| TABLE.get(number)).any(|known| std::ptr::eq(known, row))
+}
 
 /// Only for QEMU: it needs the barrel shifter and flushes no cache. r19 walks the table, and the three bases lie at r22.
 #[rustfmt::skip]

@@ -10,7 +10,7 @@ use object::elf;
 
 use super::is_undefined_weak;
 use super::relocations::{Reader, Reference};
-use crate::arch::{Meaning, arm};
+use crate::arch::{Meaning, arm, microblaze};
 use crate::error::{Error, Result};
 use crate::image::field::{Codec, OPAQUE, Part, Range};
 use crate::image::{Anchor, Field, Fixup, Target};
@@ -59,6 +59,9 @@ impl Reader<'_, '_> {
         let Some(addend) = reference.addend.filter(|_| arch.keeps_addends) else { return Ok(true) };
         let (symbol, from, slack) = match reference.row.meaning {
             Meaning::Absolute => (reference.symbol.value, 0, 0),
+            Meaning::Relative if microblaze::counts_from_section(reference.row) => {
+                (reference.symbol.value, self.image.section(reference.place.section).address, 0)
+            }
             Meaning::Relative | Meaning::Branch => (reference.symbol.value, reference.address, arch.pc_slack),
             Meaning::GotRelative => (self.got_address()?, reference.address, arch.pc_slack),
             Meaning::FromGot => (reference.symbol.value, self.got_address()?, 0),
