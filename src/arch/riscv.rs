@@ -7,7 +7,7 @@
 //! - Code reaches data relative to the PC, so the two cannot move apart.
 //! - On RV64, `lui` sign-extends: the `medlow` code model cannot reach RAM at 0x80000000.
 
-use super::{Advice, Arch, DYNAMIC_LINKING, Detour, INDIRECT_FUNCTION, Row, Stub, Table, assemble, table};
+use super::{Advice, Arch, DYNAMIC_LINKING, Detour, INDIRECT_FUNCTION, Row, Site, Stub, Table, assemble, table};
 use crate::image::field::{Codec, OFFSET32, Range, Unit, WORD8, WORD16, WORD32, WORD64, sign_extend};
 use crate::image::{Cpu, Field, Fixup, Target};
 
@@ -16,6 +16,7 @@ pub static RISCV64: Arch = riscv(Cpu::Riscv64);
 
 const fn riscv(cpu: Cpu) -> Arch {
     Arch {
+        refine,
         make_absolute: Some(|auipc| auipc.iter_mut().take(1).for_each(|opcode| *opcode |= (LUI ^ AUIPC) as u8)),
         detour: Some(detour),
         startup: Some(|target, _| assemble::<4>(target, STARTUP)),
@@ -161,6 +162,19 @@ pub const fn with_base(instruction: u32, register: u32) -> u32 {
     instruction & !(31 << 15) | register << 15
 }
 
+/// With the zero register for its base, an instruction holds a whole address, whatever its relocation's type.
+static FROM_ZERO: Table = table! {
+    27 LO12_I  Absolute IMM12_I;
+    28 LO12_S  Absolute IMM12_S;
+    47 GPREL_I Absolute IMM12_I;
+    48 GPREL_S Absolute IMM12_S;
+};
+
+fn refine(row: &'static Row, site: &Site<'_>) -> &'static Row {
+    let from_zero = || IMM12_I.load(site.bytes, site.target).is_some_and(|unit| unit as u32 >> 15 & 31 == ZERO);
+    FROM_ZERO.get(row.number.into()).filter(|_| from_zero()).unwrap_or(row)
+}
+
 pub fn is_auipc(bytes: &[u8]) -> bool {
     bytes.first().is_some_and(|&byte| u32::from(byte) & 0x7f == AUIPC)
 }
@@ -168,10 +182,6 @@ pub fn is_auipc(bytes: &[u8]) -> bool {
 /// The row for an instruction that a linker has changed, whatever type `number` it then gave the relocation. The
 /// instruction must give `address`: from the zero register, from `gp`, or as the upper part in a `lui` or `c.lui`.
 pub fn identify(number: u32, bytes: &[u8], target: Target, address: i64, gp: Option<u64>) -> Option<&'static Row> {
-    static FROM_ZERO: Table = table! {
-        27 LO12_I Absolute IMM12_I;
-        28 LO12_S Absolute IMM12_S;
-    };
     const NONE: u32 = 0;
     const PCREL_HI20: u32 = 23;
     const ABSOLUTE_HI20: u32 = 26;
