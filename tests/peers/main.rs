@@ -44,7 +44,7 @@ impl Toolchain {
         command
     }
 
-    /// Tries to make `out` from a file under `fixtures`, and returns flatlink's run. `flags` are as gcc takes them.
+    /// Tries to make `out` from a file under `fixtures`, and returns the last run. `flags` are as gcc takes them.
     fn make(&self, source: &str, flags: &str, options: &str) -> Run {
         println!("{source} {flags} {options}");
         let mut compiler = self.compiler();
@@ -64,7 +64,10 @@ impl Toolchain {
             Linker::Lld => conda::lld(),
         };
         let line = format!("{} -q -T script.ld {arguments} -o a.elf", self.case.ld().1);
-        Run::of(self.case.command(program.unwrap()).args(line.split_whitespace())).ok();
+        let linked = Run::of(self.case.command(program.unwrap()).args(line.split_whitespace()));
+        if linked.status != 0 {
+            return linked;
+        }
         self.case.flatlink(&format!("convert a.elf -o out {options}"))
     }
 
@@ -94,8 +97,11 @@ impl Toolchain {
             count += 1;
             let name = entry.file_name().display().to_string();
             let run = self.make(&format!("cases/{name}"), flags, "");
-            // Of the cases that may be refused, only this one is.
-            if name == "over-aligned.c" || !ending.contains("Runs") {
+            if name == "thread-local.c" && matches!(self.linker, Linker::Lld) {
+                // Our script has no segment for it, so lld refuses before flatlink can.
+                run.fails(1, &["a.o", "PT_TLS"]);
+            } else if name == "over-aligned.c" || !ending.contains("Runs") {
+                // Of the cases that may be refused, only this one is.
                 run.fails(1, &[&format!("`{}`", ending.split('`').nth(1).unwrap()), "help: "]);
             } else {
                 run.ok();

@@ -35,6 +35,19 @@ void tally_each(unsigned *start, unsigned *end, unsigned long site) {
     while (start < end) tally(*start++, site);
 }
 
+#ifdef __arm__
+/* What an unwinder finds for an address: the second word of the last entry that starts at or before it. */
+unsigned unwind_entry(unsigned address, unsigned *entry, unsigned *end) {
+    unsigned found = 0;
+    for (; entry < end; entry += 2) {
+        int distance = (int)(entry[0] << 1) >> 1;
+        if ((unsigned)entry + distance > address) break;
+        found = entry[1];
+    }
+    return found;
+}
+#endif
+
 void finish(void) {
     for (int site = 0; site < SITES; site++)
         if (totals[site]) see(totals[site], site);

@@ -13,6 +13,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use anyhow::{Result, ensure};
+use clap::builder::PossibleValuesParser;
 use flatlink_rig::{Board, workspace};
 use rayon::prelude::*;
 
@@ -57,6 +58,10 @@ pub struct Args {
     /// Chooses the situations, and the flags of GCC's tests.
     #[arg(long, default_value_t = 0)]
     seed: u64,
+    /// Run only situations, each made of this one feature.
+    #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(situation::feature_names()))]
+    #[arg(conflicts_with_all = ["only", "test"])]
+    feature: Option<String>,
     /// Run a slice that takes about a minute.
     #[arg(long)]
     quick: bool,
@@ -70,10 +75,14 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let boards = match self.repeat.map(situation::board_of).or(self.board) {
+        let mut boards = match self.repeat.map(situation::board_of).or(self.board) {
             Some(board) => vec![board],
             None => Board::ALL.to_vec(),
         };
+        if let Some(feature) = &self.feature {
+            boards.retain(|&board| situation::has_feature(board, feature));
+            ensure!(!boards.is_empty(), "that board does not have the feature {feature}");
+        }
         packages::install(&[])?;
         kernels::provide(&boards)?;
         let profile = if self.quick || self.is_single() { Profile::Debug } else { Profile::Release };
@@ -107,14 +116,14 @@ impl Args {
         let driver = Driver::build(tools)?;
         let mut parts = Vec::new();
         if self.only != Some(Inputs::Gcc) && self.test.is_none() {
-            let situations = Situations::new(tools, self.seed)?;
+            let situations = Situations::new(tools, self.seed, self.feature.as_deref())?;
             let numbers = self.situation_numbers(board, boards);
             let findings = self.in_rounds(tools, &driver, &numbers, |round, numbers, folder| {
                 situations.add(round, numbers, folder, self.is_single())
             })?;
             parts.push(Part { inputs: "situations", board, findings });
         }
-        if self.only != Some(Inputs::Situations) && self.repeat.is_none() {
+        if self.only != Some(Inputs::Situations) && self.repeat.is_none() && self.feature.is_none() {
             let torture = Torture::new(tools, self.seed)?;
             let mut names = torture.names()?;
             if let Some(test) = &self.test {

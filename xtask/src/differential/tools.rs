@@ -56,6 +56,19 @@ impl Tools {
         if self.board == Board::Riscv32 { &["-melf32lriscv"] } else { &[] }
     }
 
+    /// GNU ar. If it is not told the objects' format it loads every LTO plugin, which takes twenty times as long.
+    pub fn ar(&self) -> Command {
+        let format = match self.board {
+            Board::Arm => "elf32-littlearm",
+            Board::M68k => "elf32-m68k",
+            Board::Riscv32 => "elf32-littleriscv",
+            Board::Riscv64 => "elf64-littleriscv",
+        };
+        let mut ar = Command::new(self.cross("ar"));
+        ar.arg(format!("--target={format}"));
+        ar
+    }
+
     pub fn is_riscv(&self) -> bool {
         matches!(self.board, Board::Riscv32 | Board::Riscv64)
     }

@@ -260,6 +260,10 @@ impl<'a> Round<'a> {
                 let bytes = fs::read(image).with_context(|| format!("{} gave status 0 and no image", trial.name))?;
                 Product::Image { bytes, messages: made.messages }
             }
+            // The wrapper passes on what GNU ld says, and no line of that starts as flatlink's errors do.
+            1 if route == Route::Wrapper && !made.messages.lines().any(|line| line.starts_with("error: ")) => {
+                Product::NoInput(made.messages)
+            }
             1 | 2 => Product::Refused(made.messages),
             status => Product::Crashed(format!("status {status}: {}", made.messages.trim())),
         })

@@ -55,3 +55,27 @@ pub fn pure_code(kit: &mut Kit) {
         kit.observe(kit.loose(), &(code + &usage));
     }
 }
+
+/// Functions with the same code, each of which looks up its own entry in `.ARM.exidx`.
+pub fn unwind_entries(kit: &mut Kit) {
+    let (cpu, dice) = (kit.cpu, kit.dice);
+    let definer = kit.loose();
+    kit.function(definer, "__aeabi_unwind_cpp_pr0", "");
+    kit.write(definer, ".globl __aeabi_unwind_cpp_pr0");
+    for _ in 0..dice.roll(2..=5) {
+        let (object, name) = (kit.loose(), kit.name("unwinds"));
+        let section = format!("{}.{name},\"ax\",%progbits", dice.pick(&[".text", ".text", ".text.startup"]));
+        let entry = dice.pick(&[".cantunwind", ".pad #8", ".pad #16", ".save {r4,lr}"]);
+        kit.bare_function(
+            object,
+            &section,
+            &name,
+            &lines(&format!(".fnstart; {entry}; mov r0,pc; nop; bx lr; .fnend")),
+        );
+        kit.write(object, &format!(".globl {name}"));
+        // The table's ends go in the next two arguments, after the address that the function returns.
+        let look_up = lines("ldr r1,=__exidx_start; ldr r2,=__exidx_end; bl unwind_entry");
+        kit.observe(kit.loose(), &(cpu.plain_call(&name) + &look_up));
+    }
+    kit.possible_options.push("--icf=safe".to_owned());
+}

@@ -65,6 +65,7 @@ const FEATURES: &[Feature] = &[
     ("thumb-bit", ARM, arm::thumb_bit),
     ("short-references", ARM, arm::short_references),
     ("pure-code", ARM, arm::pure_code),
+    ("unwind-entries", ARM, arm::unwind_entries),
     ("global-pointer", RISCV, riscv::global_pointer),
     ("pcrel-lo-addend", RISCV, riscv::pcrel_lo_addend),
     ("shared-auipc", RISCV, riscv::shared_auipc),
@@ -77,17 +78,27 @@ pub fn board_of(situation: usize) -> Board {
     Board::ALL[situation / SITUATIONS_OF_A_KIT % Board::ALL.len()]
 }
 
+pub fn feature_names() -> Vec<&'static str> {
+    FEATURES.iter().map(|&(name, ..)| name).collect()
+}
+
+pub fn has_feature(board: Board, feature: &str) -> bool {
+    FEATURES.iter().any(|&(name, boards, _)| name == feature && boards.contains(&board))
+}
+
 pub struct Situations<'a> {
     tools: &'a Tools,
     seed: u64,
+    /// The one feature that every kit has, in place of a random few.
+    feature: Option<&'a str>,
     /// The object of `observe.c`.
     runtime: PathBuf,
 }
 
 impl<'a> Situations<'a> {
-    pub fn new(tools: &'a Tools, seed: u64) -> Result<Self> {
+    pub fn new(tools: &'a Tools, seed: u64, feature: Option<&'a str>) -> Result<Self> {
         let runtime = tools.compile_own("observe.c", &[&format!("-DSITES={SITES}")], "observe.o")?;
-        Ok(Situations { tools, seed, runtime })
+        Ok(Situations { tools, seed, feature, runtime })
     }
 
     pub fn add(&self, round: &mut Round, numbers: &[usize], folder: &Path, every_route: bool) -> Result<()> {
@@ -100,8 +111,8 @@ impl<'a> Situations<'a> {
                 Ok(files) => files,
                 Err(error) => {
                     let reason = format!("does not assemble: {}", error.to_string().lines().last().unwrap_or_default());
-                    for number in numbers {
-                        round.skip(&Trial { name: format!("--repeat {number}"), ..Trial::default() }, &reason);
+                    for &number in numbers {
+                        round.skip(&Trial { name: self.name(number), ..Trial::default() }, &reason);
                     }
                     continue;
                 }
@@ -117,7 +128,7 @@ impl<'a> Situations<'a> {
                     }
                 }
                 round.add(&Trial {
-                    name: format!("--repeat {number}"),
+                    name: self.name(number),
                     summary: format!("{}: {summary}", self.tools.board.name()),
                     folder: folder.clone(),
                     arguments,
@@ -133,12 +144,22 @@ impl<'a> Situations<'a> {
         Ok(())
     }
 
+    /// The options that repeat a situation.
+    fn name(&self, number: usize) -> String {
+        match self.feature {
+            Some(feature) => format!("--feature {feature} --repeat {number}"),
+            None => format!("--repeat {number}"),
+        }
+    }
+
     /// Returns the names of those that it chose.
     fn write_features(&self, kit: &mut Kit) -> String {
         if self.tools.is_riscv() {
             kit.start_up = lines(riscv::SET_GP);
         }
-        let possible = FEATURES.iter().filter(|(_, boards, _)| boards.contains(&self.tools.board));
+        let possible = FEATURES.iter().filter(|&&(name, boards, _)| {
+            boards.contains(&self.tools.board) && self.feature.is_none_or(|only| only == name)
+        });
         let mut names = Vec::new();
         for &(name, _, write) in kit.dice.some(1..=5, possible) {
             kit.feature = name;
@@ -174,7 +195,7 @@ impl<'a> Situations<'a> {
         }
 
         let ar = |mode: &str, archive: &str, members: &[String]| {
-            run(Command::new(self.tools.cross("ar")).args([mode, archive]).args(members).current_dir(folder))
+            run(self.tools.ar().args([mode, archive]).args(members).current_dir(folder))
         };
         let members = kit.dice.shuffled(members);
         for (members, name) in members.chunks(kit.dice.roll(2..=3) as usize).zip(["x", "y", "z"]) {
