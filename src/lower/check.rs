@@ -104,7 +104,7 @@ impl Lowering<'_, '_> {
         Ok(())
     }
 
-    /// Refuses addresses that share bytes, since correcting one would spoil the other. Leaves the fixups in order of place.
+    /// Refuses addresses that share bytes, since correcting one would spoil the other. Sorts the fixups by place.
     pub(super) fn check_overlaps(&mut self) -> Result<()> {
         if !self.image.fixups.is_sorted_by_key(|fixup| fixup.place) {
             self.image.fixups.sort_by_key(|fixup| fixup.place);
@@ -162,8 +162,8 @@ impl Lowering<'_, '_> {
     }
 
     /// ELF records alignment for sections only. Any symbol at a round enough address could have asked for it, but one
-    /// that follows padding is there for a reason. The first variable of its object follows padding too, so of two in one
-    /// object the later is named.
+    /// that follows padding is there for a reason. The first variable of its object follows padding too, so of two in
+    /// one object the later is named.
     fn may_ask_for_alignment(&self, id: SectionId, kept: u64) -> Vec<(Symbol<'_>, Place)> {
         const MAX_NAMED: usize = 4;
         let section = self.image.section(id);

@@ -1,6 +1,6 @@
 //! Code may borrow the register, as long as it calls nothing that needs it meanwhile.
 
-use crate::support::{ARM_XIP, Board, Case, Route};
+use crate::support::{ARM_XIP, Board, Case, Route, gcc};
 use crate::{CALLBACK, arm_start, function};
 
 /// A `probe` that keeps a variable in `register` while it evaluates `call`.
@@ -60,8 +60,9 @@ fn so_is_one_through_a_pointer_or_another_function() {
 #[test]
 #[ignore = "needs cross compilers"]
 fn a_call_in_one_case_of_a_switch_is_found() {
-    let cases = "({ int n = 0; switch (calls) { case 0: n = harmless(); break; case 1: calls = 5; break; case 2: calls++;
-        case 3: n = 9; break; case 4: calls = 7; n = 1; break; case 5: n = callback() + 3; break; case 6: calls -= 2; } n; })";
+    let cases = "({ int n = 0; switch (calls) { case 0: n = harmless(); break; case 1: calls = 5; break;
+        case 2: calls++; case 3: n = 9; break; case 4: calls = 7; n = 1; break;
+        case 5: n = callback() + 3; break; case 6: calls -= 2; } n; })";
     let arm = ["-O0", "-O0 -fPIC", "-O2", "-mcpu=cortex-m0 -Os", "-mcpu=cortex-m0 -O2", "-mcpu=arm7tdmi -marm"];
     let m68k = ["-O0", "-O2", "-mcpu=68020", "-mlong-jump-table-offsets"];
     for (board, flags, register, all) in
@@ -74,7 +75,7 @@ fn a_call_in_one_case_of_a_switch_is_found() {
                 .filter(|option| option.starts_with("-m"))
                 .map(|option| format!(" {option}"))
                 .collect();
-            let libgcc = case.run(&format!("{} {cpu} -print-libgcc-file-name", crate::support::gcc(board))).ok().stdout;
+            let libgcc = case.run(&format!("{} {cpu} -print-libgcc-file-name", gcc(board))).ok().stdout;
             case.c("a.o", &format!("{flags} {cpu}"), &format!("{CALLBACK} int harmless(void) {{ return 1; }}"));
             case.main("b.o", options, &borrower(register, cases));
             case.refuses(Route::Link, &format!("a.o b.o {libgcc}"), &["--> b.o", "`callback`"]);
@@ -147,6 +148,22 @@ fn longjmp_restores_it() {
         int probe(void) { int buffer[10]; if (!save(buffer)) resume(buffer); return callback(); }";
     case.c("b.o", ARM_XIP, source);
     case.runs(Route::Link, "start.o a.o b.o jump.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn the_unwinder_may_borrow_it() {
+    let case = arm_case();
+    let source = "#include <unwind.h>
+        int calls; struct _Unwind_Exception exception;
+        void done(int *unused) { calls++; }
+        void (*volatile kept)(int *) = done;
+        void abort(void) { for (;;); }
+        void *memcpy(char *to, volatile char *from, unsigned size) { while (size--) to[size] = from[size]; return to; }
+        int probe(void) { int x __attribute__((cleanup(done))); _Unwind_RaiseException(&exception); return !kept; }";
+    case.c("b.o", &format!("{ARM_XIP} -fexceptions"), source);
+    let libgcc = case.run(&format!("{} -print-libgcc-file-name", gcc(Board::Arm))).ok().stdout;
+    case.make(Route::Link, &format!("start.o b.o {libgcc}")).ok();
 }
 
 #[test]

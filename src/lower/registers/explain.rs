@@ -103,7 +103,7 @@ impl Lowering<'_, '_> {
         let drop_xip = if self.loader.in_place { "drop --xip, and " } else { "" };
         let diagnostic = self
             .at_sites(message, &sites)
-            .help(format!("all code must leave {register} alone, the C library too: compile it with {flags}, and keep no variable in {register}"))
+            .help(format!("all code must leave {register} alone, the C library too: compile it with {flags}"))
             .help(format!("or {drop_xip}compile {user} and the code like it {}", self.without_register()));
         Some(diagnostic)
     }

@@ -154,9 +154,11 @@ fn is_personality(name: &[u8]) -> bool {
     name.starts_with(b"__") && (has(name, "_personality_") || has(name, "_unwind_cpp_pr"))
 }
 
-/// Whether a function is one of libgcc's that call nothing through a pointer but personality routines.
-fn is_unwinder(name: &[u8]) -> bool {
-    (has(name, "_Unwind_RaiseException") || has(name, "unwind_phase2")) && !has(name, "forced")
+/// Whether a function is one of libgcc's that call nothing through a pointer but personality routines. A forced
+/// unwinding also calls a function of the program's, if the program ever starts one.
+fn is_unwinder(name: &[u8], can_be_forced: bool) -> bool {
+    let is_forced = has(name, "unwind_phase2_forced") || has(name, "_Unwind_ForcedUnwind_Phase2");
+    if is_forced { !can_be_forced } else { has(name, "_Unwind_RaiseException") || has(name, "unwind_phase2") }
 }
 
 /// Every routine that can be reached from `roots`, by its start.
@@ -209,8 +211,9 @@ impl<'g> Graph<'g> {
     ) -> Self {
         let mut calls: BTreeMap<Callee, Vec<(Callee, Call)>> = BTreeMap::new();
         let name = |start: u64| program.code.holder(start & !1).unwrap_or_default();
+        let can_be_forced = routines.keys().any(|&start| name(start).ends_with(b"_Unwind_ForcedUnwind"));
         for (&start, routine) in routines {
-            let unknown = if is_unwinder(name(start)) { Callee::Personality } else { Callee::Pointer };
+            let unknown = if is_unwinder(name(start), can_be_forced) { Callee::Personality } else { Callee::Pointer };
             for call in &routine.calls {
                 calls
                     .entry(call.callee.map_or(unknown, Callee::Routine))

@@ -554,8 +554,8 @@ impl Walk<'_> {
         routine
     }
 
-    /// What a caller finds in its registers after an exit. A routine that saves one is trusted to restore it, and so is
-    /// one that leaves with another stack, as `longjmp` does.
+    /// What a caller finds in its registers after an exit. A routine that saves one is trusted to restore it, and so
+    /// is one that leaves with another stack, as `longjmp` does.
     fn left_behind(&self, exit: &Registers, saved: &BTreeSet<Register>) -> Registers {
         let Program { machine, table, .. } = self.program;
         let has_own_stack = exit[machine.stack_pointer.index()] == Value::Stack(0);
