@@ -14,8 +14,6 @@ use super::tools::Tools;
 /// How much of the smallest board's memory the files of one boot may take.
 const ROOM: usize = 3 << 20;
 const PAGE: usize = 4096;
-/// By the guest's clock, which counts 62.5 million instructions to the second.
-const SECONDS_FOR_A_PROGRAM: u32 = 20;
 
 /// How a program ended. The status is as in [`flatlink_rig::Outcome`].
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -31,8 +29,10 @@ pub struct Driver {
 
 impl Driver {
     /// Builds the driver without flatlink, so that it is right even when flatlink is not.
-    pub fn build(tools: &Tools) -> Result<Driver> {
-        let seconds = format!("-DSECONDS={SECONDS_FOR_A_PROGRAM}");
+    ///
+    /// It kills a program after `seconds` by the guest's clock, each of which is 62.5 million instructions.
+    pub fn build(tools: &Tools, seconds: u32) -> Result<Driver> {
+        let seconds = format!("-DSECONDS={seconds}");
         let object = tools.compile_own("driver.c", &[&seconds], "driver.o")?;
         let (linked, text) = (object.with_extension("elf"), object.with_extension("text"));
         run(Command::new(tools.cross("ld")).args(tools.emulation()).arg(&object).arg("-o").arg(&linked))?;

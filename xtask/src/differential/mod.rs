@@ -28,6 +28,8 @@ use crate::{kernels, packages};
 
 /// Enough to make the boot a small part of a round, and few enough to keep every core busy.
 const TRIALS_IN_A_ROUND: usize = 125;
+const SECONDS_FOR_A_SITUATION: u32 = 1;
+const SECONDS_FOR_A_TEST: u32 = 20;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Inputs {
@@ -113,9 +115,9 @@ impl Args {
 
     fn try_board(&self, tools: &Tools, boards: &[Board]) -> Result<Vec<Part>> {
         let board = tools.board;
-        let driver = Driver::build(tools)?;
         let mut parts = Vec::new();
         if self.only != Some(Inputs::Gcc) && self.test.is_none() {
+            let driver = Driver::build(tools, SECONDS_FOR_A_SITUATION)?;
             let situations = Situations::new(tools, self.seed, self.feature.as_deref())?;
             let numbers = self.situation_numbers(board, boards);
             let findings = self.in_rounds(tools, &driver, &numbers, |round, numbers, folder| {
@@ -124,6 +126,7 @@ impl Args {
             parts.push(Part { inputs: "situations", board, findings });
         }
         if self.only != Some(Inputs::Situations) && self.repeat.is_none() && self.feature.is_none() {
+            let driver = Driver::build(tools, SECONDS_FOR_A_TEST)?;
             let torture = Torture::new(tools, self.seed)?;
             let mut names = torture.names()?;
             if let Some(test) = &self.test {

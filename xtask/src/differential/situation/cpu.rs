@@ -138,8 +138,10 @@ impl Cpu<'_> {
     fn through_got(self, symbol: &str) -> String {
         const GOT: &str = "_GLOBAL_OFFSET_TABLE_";
         lines(&match self.board {
+            // Given `symbol(GOT_PREL)` for a local symbol, GNU as names its section instead, which is another slot.
             Arm if self.dice.chance(50) => format!(
-                "ldr r0,2f; 1: add r0,pc; ldr r0,[r0]; b 3f; .balign 4; 2: .word {symbol}(GOT_PREL)+(2b-(1b+4)); 3:"
+                "ldr r0,2f; 1: add r0,pc; ldr r0,[r0]; b 3f; \
+                 .balign 4; 2: .reloc .,R_ARM_GOT_PREL,{symbol}; .word 2b-(1b+4); 3:"
             ),
             Arm => format!(
                 "ldr r1,2f; ldr r0,2f+4; 1: add r1,pc; ldr r0,[r1,r0]; b 3f; \

@@ -50,9 +50,9 @@ pub fn shared_auipc(kit: &mut Kit) {
 /// One `lui` for two loads from a variable that lies across the end of gp's reach.
 pub fn shared_lui(kit: &mut Kit) {
     let dice = kit.dice;
-    let (object, name, offset) = (kit.loose(), kit.name("wide"), 4 * dice.roll(1..=40));
+    let (object, name, offset) = (kit.loose(), kit.name("wide"), 4 * dice.roll(1..=80));
     let section = ".sdata,\"aw\",%progbits";
-    kit.write_in(object, section, &lines(&format!(".space {}", 4096 - dice.roll(0..=offset + 32))));
+    kit.write_in(object, section, &lines(&format!(".space {}", 4096 - dice.roll(0..=offset + 8))));
     kit.variable(object, section, &name, dice.pick(&[4, 32]), &kit.words(offset / 4 + 1));
     // The two share an upper part in most layouts. In the others the program takes the long way.
     let code = format!(
