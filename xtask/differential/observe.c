@@ -38,7 +38,7 @@ void tally_each(unsigned *start, unsigned *end, unsigned long site) {
 #ifdef __arm__
 /* What an unwinder finds for an address: the second word of the last entry that starts at or before it. */
 unsigned unwind_entry(unsigned address, unsigned *entry, unsigned *end) {
-    unsigned found = 0;
+    unsigned found = 1; /* "Cannot unwind", which is also what no entry means. */
     for (; entry < end; entry += 2) {
         int distance = (int)(entry[0] << 1) >> 1;
         if ((unsigned)entry + distance > address) break;
