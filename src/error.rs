@@ -18,6 +18,8 @@ pub enum ErrorKind {
     Refused,
     /// The options are invalid or contradict each other.
     Usage,
+    /// flatlink has broken one of its own rules. That is a bug, whatever the input.
+    Internal,
 }
 
 /// One finding: a sentence, where it applies, and how to fix it.
@@ -124,6 +126,11 @@ impl Error {
 
     pub(crate) fn usage(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Usage, vec![Diagnostic::new(message)])
+    }
+
+    pub(crate) fn internal(detail: impl fmt::Display) -> Self {
+        let diagnostic = Diagnostic::new(format!("internal error: {detail}"));
+        Self::new(ErrorKind::Internal, vec![diagnostic.help("report it to flatlink, with the inputs if you can")])
     }
 
     /// Adds a location to the last diagnostic.

@@ -72,7 +72,9 @@ pub fn read(format: Format, input: &[u8]) {
         let render = if choices.flag() { render::json } else { render::text };
         render(format, &report);
     }
-    if let Some(elf) = shown(backend.read(&file, &reading).and_then(|read| elf::extract(format, &read))) {
+    if let Some(elf) =
+        shown(backend.read(&file, &reading, crate::api::write_own).and_then(|read| elf::extract(format, &read)))
+    {
         convert_and_verify(&elf, &Options::new(format));
     }
     if format == Format::Bflt {
@@ -127,11 +129,11 @@ pub fn link(input: &[u8]) {
 
     let scratch = tempfile::tempdir().unwrap();
     let (image, map) = (scratch.path().join("image"), scratch.path().join("map"));
-    let paths = crate::api::linker::Paths::new(&image, true, Some(map));
-    let linked = linker.with_link(&paths.outputs().unwrap(), &options, |link| {
-        shown(link.why_live("probe"));
-        link.removed();
-        crate::api::linker::write(link, &paths, &options)
+    let paths = crate::api::Paths::new(&image, true, Some(map));
+    let linked = linker.with_link(&paths.outputs().unwrap(), &options, |placed| {
+        shown(crate::link::why_live(placed, "probe"));
+        crate::link::removed(placed);
+        crate::api::linker::write(placed, &paths, &options, None)
     });
     if shown(linked).is_some() {
         let debug_file = std::fs::read(image.with_extension("gdb")).unwrap();

@@ -10,7 +10,6 @@ use std::path::{Path, PathBuf};
 use self::draft::Draft;
 pub(crate) use self::overlap::Outputs;
 use crate::error::{Diagnostic, Error, Result};
-use crate::image::Image;
 
 /// The longest chain of symbolic links that is followed, as in Linux.
 const MAX_LINKS: usize = 40;
@@ -20,15 +19,11 @@ const MAX_LINKS: usize = 40;
 pub struct Output {
     pub(crate) bytes: Vec<u8>,
     pub(crate) warnings: Vec<Diagnostic>,
-    /// Where each of the image's sections ended up.
-    pub(crate) addresses: Vec<u64>,
 }
 
 impl Output {
-    /// The file that was written from a lowered image.
-    pub(crate) fn new(image: &Image<'_>, bytes: Vec<u8>) -> Self {
-        let addresses = image.sections.iter().map(|section| section.address).collect();
-        Self { bytes, warnings: image.warnings.clone(), addresses }
+    pub(crate) fn new(bytes: Vec<u8>) -> Self {
+        Self { bytes, warnings: Vec::new() }
     }
 
     /// The contents of the file.

@@ -3,14 +3,11 @@
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use object::elf::SHT_PROGBITS;
-
+use super::pipeline::{self, Paths};
 use crate::error::{Diagnostic, Result};
 use crate::format::Options;
-use crate::format::elf::{self, Extra};
-use crate::image::{Image, Place, Section, Target};
-use crate::link::{DebugSection, Demands, Input, Link, Request};
-use crate::output::{self, Mode, Output, Outputs, Staged};
+use crate::link::{self, Demands, Input, Placed, Request};
+use crate::output::{self, Mode, Output, Outputs};
 
 /// Links objects and archives straight to an image.
 ///
@@ -72,7 +69,11 @@ impl Linker {
     ///
     /// If an input is missing or damaged, a symbol is undefined or defined twice, or the image would not run correctly.
     pub fn link(&self, options: &Options) -> Result<Output> {
-        self.with_link(&Outputs::default(), options, |link| super::write_image(link.image()?, options))
+        self.with_link(
+            &Outputs::default(),
+            options,
+            |placed| Ok(pipeline::build(link::image(placed)?, options)?.output),
+        )
     }
 
     /// Links the image to `output`, and an ELF file with its symbols and debug information to `output` plus `.gdb`.
@@ -84,7 +85,7 @@ impl Linker {
     /// as they were before.
     pub fn link_to(&self, output: impl AsRef<Path>, options: &Options) -> Result<Vec<Diagnostic>> {
         let paths = Paths::new(output.as_ref(), true, None);
-        self.with_link(&paths.outputs()?, options, |link| write(link, &paths, options))
+        self.with_link(&paths.outputs()?, options, |placed| write(placed, &paths, options, None))
     }
 
     fn add(mut self, input: Input) -> Self {
@@ -97,7 +98,7 @@ impl Linker {
         &self,
         outputs: &Outputs,
         options: &Options,
-        then: impl FnOnce(&mut Link<'_>) -> Result<T>,
+        then: impl FnOnce(&Placed<'_>) -> Result<T>,
     ) -> Result<T> {
         let backend = options.format.backend();
         let (needs, files) = (backend.needs(options)?, self.request.open()?);
@@ -111,96 +112,47 @@ impl Linker {
         }
         let entry = (!needs.is_library).then(|| needs.entry.as_deref().unwrap_or("_start"));
         let demands = Demands { roots: &needs.roots, entry, loader: &|target| backend.loader(target, options) };
-        then(&mut Link::new(&self.request, &files, &demands)?)
+        let resolved = link::resolve(&self.request, &files, &demands)?;
+        let selected = link::select(&resolved).map_err(|error| error.after(&resolved.warnings))?;
+        let warnings = [&resolved.warnings[..], &selected.warnings].concat();
+        link::place(&selected).and_then(|placed| then(&placed)).map_err(|error| error.after(&warnings))
     }
 }
 
-/// Where a link's files go.
-pub(crate) struct Paths {
-    image: PathBuf,
-    debug_file: Option<PathBuf>,
-    map: Option<PathBuf>,
-}
-
-impl Paths {
-    pub(crate) fn new(image: &Path, wants_debug_file: bool, map: Option<PathBuf>) -> Self {
-        // A device such as /dev/null has no place beside it.
-        let debug_file = (wants_debug_file && !output::is_special(image)).then(|| output::debug_file_of(image));
-        Self { image: image.to_owned(), debug_file, map }
-    }
-
-    /// Fails if two are the same file.
-    pub(crate) fn outputs(&self) -> Result<Outputs> {
-        let mut outputs = Outputs::one(&self.image)?;
-        if let Some(path) = &self.debug_file {
-            outputs.add("the debug file", path)?;
+/// Writes the image, its debug file and its map, all or none. `shown_map` gets the map too, even after a refusal, whose
+/// cause it may help to find.
+pub(crate) fn write(
+    placed: &Placed<'_>,
+    paths: &Paths,
+    options: &Options,
+    shown_map: Option<&mut String>,
+) -> Result<Vec<Diagnostic>> {
+    // Lowering seldom moves a section, so the debug information is built meanwhile, for the addresses of the link.
+    let (linked, mut debug_sections) = (placed.addresses(), None);
+    let built = rayon::in_place_scope(|scope| {
+        if paths.debug_file.is_some() {
+            scope.spawn(|_| debug_sections = Some(link::debug_sections(placed, &linked)));
         }
-        if let Some(path) = &self.map {
-            outputs.add("the map", path)?;
-        }
-        Ok(outputs)
+        pipeline::build(link::image(placed)?, options)
+    });
+    if let Some(shown) = shown_map {
+        *shown = match &built {
+            Ok(built) => link::map(placed, &built.image.sections),
+            Err(_) => link::map(placed, &placed.sections()),
+        };
     }
-}
-
-/// Writes the image, its debug file and its map, all or none. Afterwards `link` has the image's final addresses.
-pub(crate) fn write(link: &mut Link<'_>, paths: &Paths, options: &Options) -> Result<Vec<Diagnostic>> {
-    let debug = paths.debug_file.is_some();
-    let shared = &*link;
-    let (written, mut debug_sections) =
-        rayon::join(|| write_image(shared, debug, options), || debug.then(|| shared.debug_sections()));
-    let (output, mut outline) = written?;
-    // Code that was added after text has pushed data up, and the debug file and the map must follow.
-    if link.move_sections(&output.addresses) && debug {
-        outline.sections = owned(link.image()?.sections);
-        debug_sections = Some(link.debug_sections());
-    }
+    let built = built?;
     let mut staged = Vec::new();
-    if let (Some(debug_sections), Some(path)) = (debug_sections, &paths.debug_file) {
-        staged.push(stage_debug_file(link, outline, &debug_sections?, path)?);
+    if let (Some(mut debug_sections), Some(path)) = (debug_sections, &paths.debug_file) {
+        let addresses = built.addresses();
+        if !addresses.starts_with(&linked) {
+            debug_sections = link::debug_sections(placed, &addresses);
+        }
+        staged.push(built.stage_debug_file(path, &debug_sections?, link::attributes(placed))?);
     }
-    if let Some(map) = &paths.map {
-        staged.push(output::stage(map, &[link.map().as_bytes()], Mode::Plain)?);
+    if let Some(path) = &paths.map {
+        staged.push(output::stage(path, &[link::map(placed, &built.image.sections).as_bytes()], Mode::Plain)?);
     }
-    staged.push(output::stage(&paths.image, &[&output.bytes], Mode::Executable)?);
-    staged.into_iter().try_for_each(Staged::commit)?;
-    Ok(output.warnings)
-}
-
-/// What the debug file needs of an image, which lowering consumes.
-struct Outline {
-    target: Target,
-    entry: Option<Place>,
-    abi_flags: u32,
-    sections: Vec<Section<'static>>,
-}
-
-fn write_image(link: &Link<'_>, keeps_sections: bool, options: &Options) -> Result<(Output, Outline)> {
-    let image = link.image()?;
-    let sections = if keeps_sections { owned(image.sections.clone()) } else { Vec::new() };
-    let outline = Outline { target: image.target, entry: image.entry, abi_flags: image.abi_flags, sections };
-    Ok((super::write_image(image, options)?, outline))
-}
-
-fn owned(sections: Vec<Section<'_>>) -> Vec<Section<'static>> {
-    let owned = |Section { name, kind, address, size, align, bytes }: Section<'_>| Section {
-        name: name.into_owned().into(),
-        kind,
-        address,
-        size,
-        align,
-        bytes: bytes.into_owned().into(),
-    };
-    sections.into_iter().map(owned).collect()
-}
-
-fn stage_debug_file(link: &Link<'_>, outline: Outline, debug: &[DebugSection], path: &Path) -> Result<Staged> {
-    let Outline { target, entry, abi_flags, sections } = outline;
-    let image = Image { entry, abi_flags, source: Box::new(link), ..Image::new(target, sections) };
-    let debug = debug.iter().map(|section| Extra { name: &section.name, kind: SHT_PROGBITS, bytes: &section.bytes });
-    let attributes =
-        link.attributes().map(|section| Extra { name: section.name, kind: section.kind, bytes: section.data });
-    let extras: Vec<Extra<'_>> = debug.chain(attributes).collect();
-    let head = elf::write(&image, &[], &extras)?;
-    let parts: Vec<&[u8]> = [&head[..]].into_iter().chain(extras.iter().map(|extra| extra.bytes)).collect();
-    output::stage(path, &parts, Mode::Executable)
+    built.commit(&paths.image, staged)?;
+    Ok(built.output.warnings)
 }

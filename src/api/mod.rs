@@ -1,6 +1,7 @@
 //! The library's operations, each a path from inputs through an image to a format.
 
 pub mod linker;
+mod pipeline;
 
 use std::path::Path;
 
@@ -8,11 +9,15 @@ use object::Endianness;
 use object::elf::{FileHeader32, FileHeader64, PT_GNU_STACK};
 use object::read::elf::{FileHeader, ProgramHeader};
 
+pub use self::pipeline::{Paths, write_own};
+
+use self::pipeline::Built;
 use crate::error::{Diagnostic, Error, Result};
 use crate::format::{Format, Options, elf};
-use crate::image::{Image, Mobility};
+use crate::image::Mobility;
+use crate::input::elf::Elf;
 use crate::input::{Contents, linked};
-use crate::output::{Output, Outputs};
+use crate::output::Output;
 
 /// Converts a linked ELF file that kept its relocations (`ld -q`).
 ///
@@ -20,6 +25,10 @@ use crate::output::{Output, Outputs};
 ///
 /// If the input is damaged, or the image would not run correctly.
 pub fn convert(elf: &[u8], options: &Options) -> Result<Output> {
+    Ok(build(elf, options)?.output)
+}
+
+fn build<'a>(elf: &'a [u8], options: &Options) -> Result<Built<'a>> {
     let mut image = linked::read(elf, options.relocations_kept)?;
     let options = match elf::extraction_note(elf) {
         Some(note) => {
@@ -28,15 +37,7 @@ pub fn convert(elf: &[u8], options: &Options) -> Result<Output> {
         }
         None => with_linked_stack(elf, options.clone())?,
     };
-    write_image(image, &options)
-}
-
-/// Lowers an image and writes it in the chosen format.
-fn write_image(image: Image<'_>, options: &Options) -> Result<Output> {
-    let earlier = image.warnings.clone();
-    let output = options.format.backend().write(image, options).map_err(|error| error.after(&earlier))?;
-    options.tolerate(&output.warnings)?;
-    Ok(output)
+    pipeline::build(image, &options)
 }
 
 /// Unless the options give a stack, takes the one that the linker was asked for with `-z stack-size`.
@@ -68,11 +69,30 @@ fn stack_size<Header: FileHeader>(elf: &[u8]) -> Option<u64> {
 /// As [`convert`] and [`Output::write_to`], and if `output` is `input` or a manifest. After an error, `output` is as it
 /// was before.
 pub fn convert_file(input: impl AsRef<Path>, output: impl AsRef<Path>, options: &Options) -> Result<Vec<Diagnostic>> {
-    let (input, output) = (input.as_ref(), output.as_ref());
-    let outputs = Outputs::one(output)?;
+    convert_to(input.as_ref(), &Paths::new(output.as_ref(), false, None), options)
+}
+
+/// The same, with a debug file if `paths` has one.
+pub(crate) fn convert_to(input: &Path, paths: &Paths, options: &Options) -> Result<Vec<Diagnostic>> {
+    let outputs = paths.outputs()?;
     outputs.spare([input])?;
     outputs.spare(&options.files)?;
-    let converted = convert(&Contents::open(input)?, options).map_err(|error| error.in_file(input.display()))?;
-    converted.write_to(output)?;
-    Ok(converted.warnings)
+    let (file, in_input) = (Contents::open(input)?, |error: Error| error.in_file(input.display()));
+    let mut built = build(&file, options).map_err(in_input)?;
+    let mut staged = Vec::new();
+    if let Some(path) = &paths.debug_file {
+        let elf = Elf::parse(&file).map_err(in_input)?;
+        let debug = built.image.source.debug_sections(&built.addresses()).map_err(in_input)?;
+        if debug.is_none() {
+            let warning = Diagnostic::new(
+                "the debug file has only symbols: sections have moved, and the debug information has no relocations",
+            )
+            .help("link with -q, and do not strip the relocations");
+            options.tolerate(std::slice::from_ref(&warning))?;
+            built.output.warnings.push(warning);
+        }
+        staged.push(built.stage_debug_file(path, &debug.unwrap_or_default(), elf.attributes())?);
+    }
+    built.commit(&paths.image, staged)?;
+    Ok(built.output.warnings)
 }

@@ -6,6 +6,7 @@ use clap::Args;
 
 use super::flags::{Assumptions, Writing};
 use super::{reporting, terminal};
+use crate::api;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::bflt::settings::Level;
 use crate::format::manifest::parse_size;
@@ -20,6 +21,9 @@ pub struct Convert {
     /// The image to write
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
+    /// Also write an ELF file for debuggers, with the addresses that the image has
+    #[arg(long, value_name = "PATH")]
+    debug_file: Option<PathBuf>,
     /// The input was linked with -q, so having no relocations means that it needs none
     #[arg(long)]
     relocations_kept: bool,
@@ -34,7 +38,8 @@ impl Convert {
         let reporting = self.reporting.reporting();
         let mut options = self.writing.options()?.relocations_kept(self.relocations_kept);
         options.fatal_warnings = reporting.is_fatal();
-        let converted = crate::convert_file(&self.input, &self.output, &options);
+        let paths = api::Paths { image: self.output, debug_file: self.debug_file, map: None };
+        let converted = api::convert_to(&self.input, &paths, &options);
         reporting.warn(&converted.map_err(|error| reporting.prepare(error))?)
     }
 }
@@ -79,9 +84,6 @@ pub struct Edit {
 
 impl Edit {
     pub fn run(self) -> Result<()> {
-        if let Some(output) = &self.output {
-            Outputs::one(output)?.spare([&self.file]).map_err(|error| error.help("to change it in place, drop -o"))?;
-        }
         let choice = |on: bool, off: bool| (on || off).then_some(on);
         let edit = bflt::edit::Edit {
             stack: self.stack,
@@ -98,6 +100,7 @@ impl Edit {
         if !edited.harms.is_empty() {
             return Err(in_file(Error::new(ErrorKind::Refused, edited.harms)));
         }
+        terminal::warnings(&edited.warnings);
         if self.xip && bflt::header::Header::parse(&edited.bytes)?.loads_text() {
             return Err(in_file(Error::refused("compressed text cannot execute in place").help("add --compress data")));
         }
@@ -122,7 +125,7 @@ impl Extract {
         let file = Contents::open(&self.file)?;
         let extract = || {
             let format = Format::of(&file)?;
-            let extracted = format.backend().read(&file, &self.assumptions.reading())?;
+            let extracted = format.backend().read(&file, &self.assumptions.reading(), api::write_own)?;
             extracted.notes.iter().for_each(|note| terminal::note(note));
             elf::extract(format, &extracted)
         };

@@ -9,6 +9,7 @@ use serde_json::{Map, Value, json};
 
 use super::flags::format_parser;
 use super::render::json_value;
+use crate::api;
 use crate::error::{Error, Result};
 use crate::format::Format;
 use crate::format::sample::{Random, Region, Sample};
@@ -49,7 +50,7 @@ impl Corpus {
         let mut files = Vec::new();
         for number in 0..count {
             progress.show(number);
-            let sample = format.backend().sample(number as usize, &mut Random::new(seeds.next()))?;
+            let sample = format.backend().sample(number as usize, &mut Random::new(seeds.next()), api::write_own)?;
             let name = format!("{number:05}-{}.{format}", sample.name);
             output::write(&folder.join(&name), &sample.bytes, Mode::Executable)?;
             files.push(entry(&name, &sample));

@@ -94,6 +94,8 @@ impl Choices {
             ("RISCV_GP:", self.target.is_riscv()),
             ("LIBRARY:", self.library_id != 0),
             ("ARM:", cpu == Cpu::Arm),
+            ("M68K:", cpu == Cpu::M68k),
+            ("RISCV:", self.target.is_riscv()),
             ("MICROBLAZE:", cpu == Cpu::Microblaze),
             ("NIOS2:", cpu == Cpu::Nios2),
             ("V850:", cpu == Cpu::V850),

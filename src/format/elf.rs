@@ -7,11 +7,12 @@ use object::{Endianness, write};
 use super::{Extracted, Format};
 use crate::arch::{Arch, Meaning, arm};
 use crate::error::{Error, Result};
-use crate::image::{Anchor, Cpu, Endian, Fixup, Image, SectionKind, Symbol, SymbolKind};
+use crate::image::{Anchor, Cpu, Endian, Fixup, Image, Role, SectionId, SectionKind, Symbol, SymbolKind};
 use crate::input::elf::Elf;
 
 const NOTE_SECTION: &str = ".note.flatlink";
 const NOTE_OWNER: &[u8; 12] = b"flatlink\0\0\0\0";
+pub const BUILD_ID_SECTION: &[u8] = b".note.gnu.build-id";
 /// The note's type: its contents are a manifest.
 const NOTE_MANIFEST: u64 = 1;
 
@@ -25,16 +26,29 @@ pub struct Extra<'a> {
 /// An ELF file with relocations, and a note from which `convert` takes its settings.
 pub fn extract(format: Format, extracted: &Extracted<'_>) -> Result<Vec<u8>> {
     let manifest = toml::Table::from_iter([(format.name().to_owned(), extracted.settings.clone().into())]).to_string();
-    let mut note = Vec::new();
-    for word in [9, manifest.len() as u64, NOTE_MANIFEST] {
-        extracted.image.target.endian.push(&mut note, word, 4);
-    }
-    note.extend(NOTE_OWNER.iter().chain(manifest.as_bytes()));
-    note.resize(note.len().next_multiple_of(4), 0);
+    let mut note = note(extracted.image.target.endian, b"flatlink", NOTE_MANIFEST, manifest.as_bytes());
     let extra = Extra { name: NOTE_SECTION.as_bytes(), kind: elf::SHT_NOTE, bytes: &note };
     let mut file = write(&extracted.image, &extracted.image.fixups, &[extra])?;
     file.append(&mut note);
     Ok(file)
+}
+
+/// The contents of [`BUILD_ID_SECTION`].
+pub fn build_id_note(endian: Endian, id: &[u8]) -> Vec<u8> {
+    const BUILD_ID: u64 = 3;
+    note(endian, b"GNU", BUILD_ID, id)
+}
+
+fn note(endian: Endian, owner: &[u8], kind: u64, contents: &[u8]) -> Vec<u8> {
+    let mut note = Vec::new();
+    for word in [owner.len() as u64 + 1, contents.len() as u64, kind] {
+        endian.push(&mut note, word, 4);
+    }
+    for part in [&[owner, &[0]].concat(), contents] {
+        note.extend(part);
+        note.resize(note.len().next_multiple_of(4), 0);
+    }
+    note
 }
 
 /// The manifest that [`extract`] left in a file.
@@ -154,7 +168,13 @@ impl File {
 
     fn add_loaded(&mut self, image: &Image<'_>) -> Vec<ProgramHeader> {
         let mut segments: Vec<ProgramHeader> = Vec::new();
-        for section in &image.sections {
+        // Added code is last among the sections, though it lies at the end of text.
+        let text = image.segments.iter().find(|segment| segment.role == Role::Text);
+        let mut order: Vec<usize> = (0..image.sections.len()).collect();
+        order.sort_by_cached_key(|&index| {
+            !text.is_some_and(|text| text.sections.binary_search(&SectionId::new(index)).is_ok())
+        });
+        for section in order.iter().map(|&index| &image.sections[index]) {
             let (flags, permissions) = match section.kind {
                 SectionKind::Code => (elf::SHF_EXECINSTR, elf::PF_X),
                 SectionKind::WritableCode => (elf::SHF_EXECINSTR | elf::SHF_WRITE, elf::PF_X | elf::PF_W),
@@ -200,6 +220,9 @@ impl File {
                 }),
             }
         }
+        let mut headers: Vec<_> = order.into_iter().zip(std::mem::take(&mut self.headers)).collect();
+        headers.sort_by_key(|&(index, _)| index);
+        self.headers = headers.into_iter().map(|(_, header)| header).collect();
         segments
     }
 
@@ -225,7 +248,7 @@ impl File {
         let undefined = Anchor::Import(0);
         let mut locals = add(b"", undefined, (0, 0), (elf::STB_LOCAL, elf::STT_NOTYPE));
         for (index, section) in image.sections.iter().enumerate() {
-            let anchor = Anchor::Section(crate::image::SectionId::new(index));
+            let anchor = Anchor::Section(SectionId::new(index));
             locals = add(b"", anchor, (section.address, 0), (elf::STB_LOCAL, elf::STT_SECTION));
         }
         let symbols = image.source.debug_symbols();

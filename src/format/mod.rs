@@ -23,7 +23,7 @@ use self::bflt::BfltLoader;
 use self::report::{Finding, Report};
 use self::sample::{Random, Sample};
 use crate::error::{Error, Result};
-use crate::image::{Image, Loader, Target};
+use crate::image::{Image, Loader, Patches, Target};
 use crate::output::Output;
 
 /// Makes each folder a format: a variant of [`Format`], and a table in manifests. The folder supplies `BACKEND` and
@@ -97,8 +97,8 @@ pub trait Backend: Sync {
         false
     }
 
-    /// Lowers an image and writes it.
-    fn write(&self, image: Image<'_>, options: &Options) -> Result<Output>;
+    /// Refuses an image that the format cannot hold, and says how to write any other.
+    fn plan(&self, image: &mut Image<'_>, options: &Options) -> Result<Plan>;
 
     /// Whether a file, sound or not, is of this format.
     fn recognises(&self, file: &[u8]) -> bool;
@@ -113,11 +113,33 @@ pub trait Backend: Sync {
         Vec::new()
     }
 
-    fn read<'a>(&self, file: &'a [u8], reading: &Reading) -> Result<Extracted<'a>>;
+    fn read<'a>(&self, file: &'a [u8], reading: &Reading, pipeline: Pipeline) -> Result<Extracted<'a>>;
 
     /// The `index`th file of a corpus. Low indexes cover every case once; later ones vary them.
-    fn sample(&self, index: usize, random: &mut Random) -> Result<Sample>;
+    fn sample(&self, index: usize, random: &mut Random, pipeline: Pipeline) -> Result<Sample>;
 }
+
+/// How one image is to be written.
+pub struct Plan {
+    /// What the image must first be lowered for. None if it is written as it is.
+    pub loader: Option<Loader>,
+    /// A fix to add to whatever lowering refuses.
+    pub advice: Option<&'static str>,
+    pub write: Writer,
+}
+
+/// Makes the file of a lowered image.
+pub type Writer = Box<dyn FnOnce(&Image<'_>, Patches) -> Result<Output>>;
+
+impl Plan {
+    fn new(loader: Loader, write: impl FnOnce(&Image<'_>, Patches) -> Result<Output> + 'static) -> Self {
+        Self { loader: Some(loader), advice: None, write: Box::new(write) }
+    }
+}
+
+/// Carries a plan out, and returns the file. A format is given this for the images that it makes itself: the samples of
+/// a corpus, and what it reads back.
+pub type Pipeline = fn(Image<'_>, Plan) -> Result<Vec<u8>>;
 
 /// What a format's settings ask of the linker.
 #[derive(Debug, Default)]

@@ -11,7 +11,7 @@ pub type Flaw = (&'static str, fn(&mut Vec<u8>));
 pub fn interleave(
     index: usize,
     random: &mut Random,
-    valid: fn(usize, &mut Random) -> Result<Sample>,
+    valid: impl Fn(usize, &mut Random) -> Result<Sample>,
     flaws: &[Flaw],
 ) -> Result<Sample> {
     if index.is_multiple_of(2) {
@@ -124,14 +124,15 @@ pub fn check_properties(format: super::Format) {
 
     let (backend, reading) = (format.backend(), Reading { relocations: true, ..Reading::default() });
     let back_from_elf = |file: &[u8]| {
-        let elf = elf::extract(format, &backend.read(file, &reading)?)?;
+        let elf = elf::extract(format, &backend.read(file, &reading, crate::api::write_own)?)?;
         crate::convert(&elf, &Options::new(format))
     };
     let byte = prop_oneof![Just(0), Just(0xff), any::<u8>()];
     let damage = prop::collection::vec((prop_oneof![0..48usize, 0..1024usize, any::<usize>()], byte), 1..4);
     let config = Config { cases: 600, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() };
     let outcome = TestRunner::new(config).run(&(0..200usize, any::<u64>(), damage), |(index, seed, damage)| {
-        let Sample { name, mut bytes, rule, fields, .. } = backend.sample(index, &mut Random::new(seed))?;
+        let Sample { name, mut bytes, rule, fields, .. } =
+            backend.sample(index, &mut Random::new(seed), crate::api::write_own)?;
         let errors = backend.verify(&bytes, &reading).into_iter().filter(|found| found.severity == Severity::Error);
         prop_assert_eq!(errors.map(|error| error.rule).collect::<Vec<_>>(), Vec::from_iter(rule), "{}", name);
         if rule.is_none() {

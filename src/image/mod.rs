@@ -2,6 +2,7 @@
 
 pub mod field;
 mod fixup;
+mod functions;
 pub mod layout;
 mod loader;
 mod sites;
@@ -13,6 +14,7 @@ use std::num::NonZeroU32;
 
 pub use field::Field;
 pub use fixup::{Anchor, Fixup, Origin};
+pub use functions::Functions;
 pub use loader::{Loader, Motion, Role, SegmentRule, Start};
 pub use sites::{Names, Site};
 pub use symbol::{Compiler, Linkage, Source, Symbol, SymbolKind, demangle};
@@ -93,6 +95,13 @@ impl<'a> Section<'a> {
     }
 }
 
+/// Debug information, which is in no image but goes in its debug file.
+#[derive(Debug, Default)]
+pub struct DebugSection {
+    pub name: Vec<u8>,
+    pub bytes: Vec<u8>,
+}
+
 /// Sections that a loader moves as one.
 #[derive(Debug, Clone)]
 pub struct Segment {
@@ -138,7 +147,6 @@ pub struct Got {
 pub struct GotReference {
     pub place: Place,
     pub kind: GotReferenceKind,
-    pub origin: Origin,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -147,6 +155,16 @@ pub enum GotReferenceKind {
     Offset,
     /// The origin itself, as an address or as a distance from the code. Code puts it in a register.
     Origin,
+}
+
+/// What lowering leaves for the loader to do.
+#[derive(Debug, Default)]
+pub struct Patches {
+    /// The fixups that it must apply, in order of place. Each has a field that it knows and no base, or else names an
+    /// import. The image keeps only those that need nothing from it.
+    pub relocations: Vec<Fixup>,
+    /// Whether the loader or the program writes to the text segment.
+    pub writes_text: bool,
 }
 
 pub struct Image<'a> {
@@ -164,6 +182,8 @@ pub struct Image<'a> {
     pub got: Option<Got>,
     /// In no particular order.
     pub got_references: Vec<GotReference>,
+    /// The fields that count from a symbol whose address a register holds, such as a global pointer, each with its name.
+    pub small_data_references: Vec<(Place, &'static str)>,
     /// The names of undefined symbols.
     pub imports: Vec<Cow<'a, [u8]>>,
     pub source: Box<dyn Source + 'a>,
@@ -184,6 +204,7 @@ impl<'a> Image<'a> {
             entry: None,
             got: None,
             got_references: Vec::new(),
+            small_data_references: Vec::new(),
             imports: Vec::new(),
             source: Box::new(Vec::new()),
             warnings: Vec::new(),

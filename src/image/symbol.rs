@@ -2,7 +2,8 @@
 
 use std::borrow::Cow;
 
-use super::{Anchor, Place};
+use super::{Anchor, DebugSection, Place};
+use crate::error::Result;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum SymbolKind {
@@ -89,6 +90,11 @@ pub trait Source {
     /// The address that `place` has in the linked ELF file, if the image comes from one.
     fn linked_address(&self, _place: Place) -> Option<u64> {
         None
+    }
+
+    /// The debug information, given the final address of each section. None if it cannot be made true of those.
+    fn debug_sections(&self, _addresses: &[u64]) -> Result<Option<Vec<DebugSection>>> {
+        Ok(Some(Vec::new()))
     }
 
     /// `file:line` of the code at `place`, if there is debug information.

@@ -47,7 +47,13 @@ pub struct Section<'a> {
     pub data: &'a [u8],
 }
 
-impl Section<'_> {
+impl<'a> Section<'a> {
+    /// What follows `.debug` or `.zdebug`, if it holds debug information for the program's own file.
+    pub fn debug_name(&self) -> Option<&'a [u8]> {
+        let name = self.name.strip_prefix(b".debug").or_else(|| self.name.strip_prefix(b".zdebug"))?;
+        (!self.has(elf::SHF_ALLOC) && !name.ends_with(b".dwo")).then_some(name)
+    }
+
     pub fn has(&self, flag: elf::SectionFlags) -> bool {
         self.flags.contains(flag)
     }
@@ -366,6 +372,13 @@ impl<'a> Elf<'a> {
 
     pub fn section(&self, index: u32) -> Result<&Section<'a>> {
         self.sections.get(index as usize).ok_or_else(|| corrupt(format!("there is no section {index}")))
+    }
+
+    /// The CPU's own build attributes, from which gdb learns its model.
+    pub fn attributes(&self) -> Option<Section<'a>> {
+        let is_attributes =
+            |section: &&Section<'a>| section.kind.0 >= elf::SHT_LOPROC && section.name.ends_with(b".attributes");
+        self.sections.iter().find(is_attributes).copied()
     }
 
     pub fn section_by_name(&self, name: &str) -> Option<&Section<'a>> {

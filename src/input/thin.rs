@@ -1,7 +1,7 @@
 //! The members of a thin archive, which holds headers alone.
 //!
-//! A header's name is `/N`: the member is the file whose path is at offset N in the table of names. When `ar` is given
-//! a regular archive, it lists each of that one's members as `/N:M`, where M is the offset of its header in that file.
+//! A header's name is the member's path, or as a rule `/N` for the path at offset N in the table of names. When `ar` is
+//! given a regular archive, it lists each of that one's members as `/N:M`, where M is the offset of its header in that file.
 
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
@@ -39,7 +39,7 @@ impl Thin {
     pub fn parse(path: &Path, data: &[u8]) -> Option<Self> {
         let folder = path.parent().unwrap_or(Path::new(""));
         let mut thin = Self { members: Vec::new(), files: Vec::new() };
-        let mut file_at: FxHashMap<usize, usize> = FxHashMap::default();
+        let mut file_at: FxHashMap<&[u8], usize> = FxHashMap::default();
         let mut names: &[u8] = &[];
         let mut rest = data.strip_prefix(&THIN_MAGIC)?;
         while !rest.is_empty() {
@@ -57,15 +57,20 @@ impl Thin {
                 rest = rest.get(size % 2..).unwrap_or_default();
                 continue;
             }
-            let mut numbers = name.strip_prefix(b"/")?.splitn(2, |&byte| byte == b':');
-            let start = number(numbers.next()?)?;
-            let inner = match numbers.next() {
-                Some(digits) => Some(number(digits)? as u64),
-                None => None,
+            let (name, inner) = match name.strip_prefix(b"/") {
+                None => (name.strip_suffix(b"/").unwrap_or(name), None),
+                Some(numbers) => {
+                    let mut numbers = numbers.splitn(2, |&byte| byte == b':');
+                    let name = name_at(names, number(numbers.next()?)?)?;
+                    match numbers.next() {
+                        Some(digits) => (name, Some(number(digits)? as u64)),
+                        None => (name, None),
+                    }
+                }
             };
-            let file = *file_at.entry(start).or_insert(thin.files.len());
+            let file = *file_at.entry(name).or_insert(thin.files.len());
             if file == thin.files.len() {
-                let name = name_at(names, start)?.to_vec();
+                let name = name.to_vec();
                 let path = folder.join(super::os_string(name.clone()));
                 thin.files.push(NamedFile { name, path, contents: OnceLock::new() });
             }

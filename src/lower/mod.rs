@@ -7,32 +7,22 @@ mod check;
 mod detour;
 mod entry;
 mod explain;
-mod functions;
 mod got;
 mod registers;
 mod startup;
 mod thunk;
 
-pub use self::functions::Functions;
 pub use self::startup::patches_text;
 
 use self::check::Verdict;
-use crate::error::Result;
-use crate::image::{Fixup, Image, Loader, Place, Role, Section, SectionId, SectionKind};
+use crate::error::{Error, Result};
+use crate::image::{Fixup, Image, Loader, Patches, Place, Role, Section, SectionId, SectionKind};
 
-/// An image whose segments are a loader's.
-pub struct Lowered<'a> {
-    /// Its fixups are those that need nothing from the loader.
-    pub image: Image<'a>,
-    /// The fixups that the loader must apply, in order of place. Each has a field that the loader knows and no base,
-    /// or else names an import.
-    pub relocations: Vec<Fixup>,
-    /// Whether the loader or the program writes to the text segment.
-    pub writes_text: bool,
-}
-
-pub fn lower<'a>(mut image: Image<'a>, loader: &Loader) -> Result<Lowered<'a>> {
-    let [text, data] = [Role::Text, Role::Data].map(|role| loader.segment(&role).unwrap_or(0));
+/// Returns the image with the loader's segments and its final addresses, and what is left for the loader.
+pub fn lower<'a>(mut image: Image<'a>, loader: &Loader) -> Result<(Image<'a>, Patches)> {
+    let (Some(text), Some(data)) = (loader.segment(&Role::Text), loader.segment(&Role::Data)) else {
+        return Err(Error::internal(format!("{} has no segment for text or for data", loader.name)));
+    };
     image.warnings.extend(loader.warnings.iter().cloned());
     let is_exact = !image.segments.is_empty();
     let mut lowering = Lowering { segment_of: Vec::new(), image, loader, text, data };
@@ -80,7 +70,7 @@ pub fn lower<'a>(mut image: Image<'a>, loader: &Loader) -> Result<Lowered<'a>> {
     let writes_text = startup_writes_text
         || relocations.iter().any(|fixup| lowering.is_text(fixup.place.section))
         || lowering.image.sections.iter().enumerate().any(is_writable);
-    Ok(Lowered { image: lowering.image, relocations, writes_text })
+    Ok((lowering.image, Patches { relocations, writes_text }))
 }
 
 struct Lowering<'l, 'a> {

@@ -1,7 +1,7 @@
 //! `cargo flatlink`: builds a crate and packages it.
 //!
 //! Cargo builds each program with the `rust-lld` that comes with the compiler, told to keep its relocations, and the
-//! result is converted. So the ELF file is there for a debugger, and a changed setting needs no new link.
+//! result is converted. So a changed setting needs no new link.
 
 mod compile;
 mod metadata;
@@ -20,6 +20,7 @@ use clap::{Args, Parser};
 use self::plan::Job;
 use super::flags::Writing;
 use super::{finish, memory, reporting, terminal};
+use crate::api;
 use crate::error::{Error, Result};
 
 /// Builds Rust programs as bFLT and the other executable formats of small systems
@@ -98,7 +99,7 @@ impl Build {
         let mut options = job.options.clone();
         options.fatal_warnings = reporting.is_fatal();
         options.files.extend(compile::sources(&elf));
-        let converted = crate::convert_file(&elf, &image, &options);
+        let converted = api::convert_to(&elf, &api::Paths::new(&image, true, None), &options);
         reporting.warn(&converted.map_err(|error| reporting.prepare(error))?)?;
         if !self.cargo.quiet {
             terminal::note(&format!("wrote {}", image.display()));

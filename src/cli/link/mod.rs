@@ -12,9 +12,10 @@ use clap::{Args, CommandFactory, FromArgMatches};
 use super::compat::elf2flt::{self, Flags};
 use super::flags::Writing;
 use super::{Command, reporting, response, terminal};
-use crate::api::linker::{self, Paths};
+use crate::api::{Paths, linker};
 use crate::error::{Diagnostic, Error, Result};
 use crate::format::{Format, Options};
+use crate::link;
 
 const AFTER_HELP: &str = "\
 GNU ld's everyday options work too, in any order with the inputs:
@@ -95,15 +96,14 @@ impl Link {
 
         let paths = Paths::new(&self.output, !self.no_debug_file, parsed.map.take().map(|map| self.map_file(map)));
         start_threads(self.threads)?;
-        parsed.linker.with_link(&paths.outputs()?, &options, |state| {
-            let mut report = self.why_live.iter().map(|symbol| state.why_live(symbol)).collect::<Result<String>>()?;
-            report.extend(parsed.prints_removed.then(|| state.removed()));
+        parsed.linker.with_link(&paths.outputs()?, &options, |placed| {
+            let mut report =
+                self.why_live.iter().map(|symbol| link::why_live(placed, symbol)).collect::<Result<String>>()?;
+            report.extend(parsed.prints_removed.then(|| link::removed(placed)));
             terminal::print(report)?;
-            let written = linker::write(state, &paths, &options);
-            // Only now are the addresses final. After a refusal, the map may help to find its cause.
-            if parsed.prints_map {
-                terminal::print(state.map())?;
-            }
+            let mut map = String::new();
+            let written = linker::write(placed, &paths, &options, parsed.prints_map.then_some(&mut map));
+            terminal::print(map)?;
             parsed.reporting.warn(&written?)?;
             // Ending here saves freeing the link piece by piece.
             std::process::exit(0)

@@ -3,13 +3,14 @@
 use super::header::{MACHINES, Magic, PAGE};
 use super::{Settings, write};
 use crate::error::Result;
+use crate::format::Pipeline;
 use crate::format::report::Value;
 use crate::format::sample::{Random, Sample};
 use crate::format::sketch::{self, Flaw, Shape};
 use crate::image::Endian;
 
 /// Files with relocations have their memory given for a load elsewhere.
-pub fn valid(case: usize, random: &mut Random) -> Result<Sample> {
+pub fn valid(case: usize, random: &mut Random, pipeline: Pipeline) -> Result<Sample> {
     let (target, magic) = (MACHINES[case % 2].0, Magic::ALL[case / 2 % 4]);
     let shape = Shape::nth(case / 8, random);
     let settings = Settings { magic, relocations: case.is_multiple_of(3), symbols: case % 7 != 6 };
@@ -24,7 +25,8 @@ pub fn valid(case: usize, random: &mut Random) -> Result<Sample> {
     let shift = if settings.relocations { PAGE * (1 + random.below(1 << 18)) } else { 0 };
     let memory = sketch::memory(&image, shift as i64)?;
     let name = format!("{target}-{}-{}", magic.name().to_lowercase(), shape.name);
-    let bytes = write::write(image, &settings)?.bytes;
+    let plan = write::plan(&image, settings.clone())?;
+    let bytes = pipeline(image, plan)?;
     Ok(Sample { name, bytes, target: Some(target), fields, memory, ..Sample::default() })
 }
 

@@ -14,10 +14,9 @@ use self::file::File;
 use self::header::{Header, Magic};
 use super::report::{Finding, Report};
 use super::sample::{Random, Sample};
-use super::{Backend, Extracted, Options, Reading};
+use super::{Backend, Extracted, Options, Pipeline, Plan, Reading};
 use crate::error::Result;
 use crate::image::{Image, Loader, Target};
-use crate::output::Output;
 
 /// The `[aout]` table of a manifest.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -43,8 +42,8 @@ impl Backend for Aout {
         write::loader(target, &options.settings()?)
     }
 
-    fn write(&self, image: Image<'_>, options: &Options) -> Result<Output> {
-        write::write(image, &options.settings()?)
+    fn plan(&self, image: &mut Image<'_>, options: &Options) -> Result<Plan> {
+        write::plan(image, options.settings()?)
     }
 
     /// Two bytes of magic would fit too many files, so the machine must be known as well.
@@ -60,12 +59,12 @@ impl Backend for Aout {
         File::parse(file).map_or_else(|finding| vec![finding], |file| verify::check(&file))
     }
 
-    fn read<'a>(&self, file: &'a [u8], _: &Reading) -> Result<Extracted<'a>> {
+    fn read<'a>(&self, file: &'a [u8], _: &Reading, _: Pipeline) -> Result<Extracted<'a>> {
         extract::read(&File::parse(file)?)
     }
 
-    fn sample(&self, index: usize, random: &mut Random) -> Result<Sample> {
-        super::sketch::interleave(index, random, corpus::valid, corpus::FLAWS)
+    fn sample(&self, index: usize, random: &mut Random, pipeline: Pipeline) -> Result<Sample> {
+        super::sketch::interleave(index, random, |index, random| corpus::valid(index, random, pipeline), corpus::FLAWS)
     }
 }
 

@@ -4,12 +4,12 @@ use super::Settings;
 use super::file::{ABSOLUTE, BSS, DATA, EXTERNAL, RELOCATION_SIZE, Relocation, SYMBOL_SIZE, TEXT};
 use super::header::{Header, MACHINES, Magic, PAGE};
 use crate::error::{Error, Result};
+use crate::format::Plan;
 use crate::image::field::WORD32;
 use crate::image::layout::MAX_IMAGE_SIZE;
 use crate::image::{
-    Anchor, Fixup, Image, Loader, Mobility, Motion, Role, Section, SectionKind, SegmentRule, Start, Target,
+    Anchor, Fixup, Image, Loader, Mobility, Motion, Patches, Role, Section, SectionKind, SegmentRule, Start, Target,
 };
-use crate::lower::{Lowered, lower};
 use crate::output::Output;
 
 /// Relocations promise that text and data can each go anywhere.
@@ -33,11 +33,14 @@ pub fn loader(target: Target, settings: &Settings) -> Result<Loader> {
     Ok(Loader { fields: vec![&WORD32], skips_zero, ..Loader::new(name, motion, segments) })
 }
 
-pub fn write(image: Image<'_>, settings: &Settings) -> Result<Output> {
+pub fn plan(image: &Image<'_>, settings: Settings) -> Result<Plan> {
+    let loader = loader(image.target, &settings)?;
+    refuse_unfit(image, &settings)?;
+    Ok(Plan::new(loader, move |image, patches| write(image, patches, &settings)))
+}
+
+fn write(image: &Image<'_>, Patches { relocations, .. }: Patches, settings: &Settings) -> Result<Output> {
     let (target, magic) = (image.target, settings.magic);
-    let loader = loader(target, settings)?;
-    refuse_unfit(&image, settings)?;
-    let Lowered { image, relocations, .. } = lower(image, &loader)?;
     let [text, data] = &image.segments[..] else { return Err(Error::refused("an a.out has two segments")) };
     // Without padding, bss would start at an odd address.
     let stored = data.file_size.next_multiple_of(if magic.is_paged() { PAGE } else { 4 });
@@ -63,7 +66,7 @@ pub fn write(image: Image<'_>, settings: &Settings) -> Result<Output> {
     }
     bytes.resize(offset(header.bss_address()), 0);
 
-    let kinds = section_types(&image);
+    let kinds = section_types(image);
     let kind = |anchor| if let Anchor::Section(id) = anchor { kinds[id.index()] } else { ABSOLUTE };
     for &Fixup { place, target: anchor, .. } in &relocations {
         let in_data = kinds[place.section.index()] != TEXT;
@@ -86,7 +89,7 @@ pub fn write(image: Image<'_>, settings: &Settings) -> Result<Output> {
         bytes.append(&mut strings);
     }
     header.store(&mut bytes);
-    Ok(Output::new(&image, bytes))
+    Ok(Output::new(bytes))
 }
 
 fn refuse_unfit(image: &Image<'_>, settings: &Settings) -> Result<()> {

@@ -6,8 +6,9 @@ use super::inspect::facts;
 use super::settings::{End, Feature, Layout, Settings, Text};
 use super::strings::{DESCRIPTION, LIMIT, NAME, WEB_SITE};
 use super::version::Version;
-use super::write::write;
+use super::write;
 use crate::error::Result;
+use crate::format::Pipeline;
 use crate::format::sample::{Random, Region, Sample};
 use crate::image::field::WORD32;
 use crate::image::{Anchor, Fixup, Image, Place, Section, SectionId, SectionKind, Target};
@@ -108,7 +109,7 @@ const INVALID: &[(&str, Damage)] = &[
     ("entry", Damage::Sealed(|header, file| (header.entry, header.executable_end) = (file.len() as u64, ALL))),
 ];
 
-pub fn sample(index: usize, random: &mut Random) -> Result<Sample> {
+pub fn sample(index: usize, random: &mut Random, pipeline: Pipeline) -> Result<Sample> {
     let (case, status) = (index / 2, 2 + random.below(100) as u8);
     let target = PLATFORMS[case % 2].1;
     let settings = Settings { name: Some(Text(format!("sample-{index}"))), reliability: 192, ..Settings::default() };
@@ -116,7 +117,7 @@ pub fn sample(index: usize, random: &mut Random) -> Result<Sample> {
     if index % 2 == 1 {
         all_strings(&mut plan.settings);
         let (rule, damage) = INVALID[case % INVALID.len()];
-        let mut bytes = write(program(target, plan.sizes, status, random), &plan.settings)?.bytes;
+        let mut bytes = write::through(pipeline, program(target, plan.sizes, status, random), &plan.settings)?;
         match damage {
             Damage::Unsealed(damage) => damage(&mut bytes),
             Damage::Sealed(damage) => {
@@ -135,7 +136,7 @@ pub fn sample(index: usize, random: &mut Random) -> Result<Sample> {
         plan.settings.reliability = random.next() as u8;
     }
     choose(&mut plan);
-    let bytes = write(program(target, plan.sizes, status, random), &plan.settings)?.bytes;
+    let bytes = write::through(pipeline, program(target, plan.sizes, status, random), &plan.settings)?;
     let header = Header::parse(&bytes)?;
     let end = if header.uninitialized_end == ALL { header.uninitialized().start } else { header.uninitialized().end };
     Ok(Sample {

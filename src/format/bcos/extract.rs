@@ -6,20 +6,20 @@ use super::settings::{Compliance, End, Feature, Layout, Settings, Text};
 use super::strings;
 use super::verify::verify;
 use super::version::Version;
-use super::write::write;
+use super::write;
 use crate::error::{Error, Result};
-use crate::format::Extracted;
 use crate::format::report::require_sound;
+use crate::format::{Extracted, Pipeline};
 use crate::image::{Anchor, Image, Mobility, Section, SectionKind, Symbol, SymbolKind};
 
-pub fn read(file: &[u8]) -> Result<Extracted<'_>> {
+pub fn read(file: &[u8], pipeline: Pipeline) -> Result<Extracted<'_>> {
     // How the CRC is computed is an assumption, and a manifest can set it.
     let (crc, findings): (Vec<_>, Vec<_>) = verify(file).into_iter().partition(|finding| finding.rule == "crc");
     require_sound(findings)?;
     let header = Header::parse(file)?;
     let settings = Settings { crc: crc.first().map(|_| header.crc), ..settings(file, &header)? };
     let mut notes: Vec<String> = crc.into_iter().map(|finding| finding.message).collect();
-    if !write(image(file, &header)?, &settings).is_ok_and(|again| again.bytes == file) {
+    if !write::through(pipeline, image(file, &header)?, &settings).is_ok_and(|again| again == file) {
         notes.push("flatlink would lay this file out differently, so converting back gives other bytes".into());
     }
     Extracted::new(image(file, &header)?, settings, notes)

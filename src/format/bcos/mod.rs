@@ -14,10 +14,9 @@ pub use settings::Settings;
 
 use super::report::{Finding, Report};
 use super::sample::{Random, Sample};
-use super::{Backend, Extracted, Needs, Options, Reading};
+use super::{Backend, Extracted, Needs, Options, Pipeline, Plan, Reading};
 use crate::error::Result;
 use crate::image::{Image, Loader, Target};
-use crate::output::Output;
 
 pub struct Bcos;
 
@@ -33,8 +32,8 @@ impl Backend for Bcos {
         Ok(Needs { roots: entry.iter().cloned().collect(), entry, is_library: false })
     }
 
-    fn write(&self, image: Image<'_>, options: &Options) -> Result<Output> {
-        write::write(image, &options.settings()?)
+    fn plan(&self, image: &mut Image<'_>, options: &Options) -> Result<Plan> {
+        write::plan(image, options.settings()?)
     }
 
     fn recognises(&self, file: &[u8]) -> bool {
@@ -49,12 +48,12 @@ impl Backend for Bcos {
         verify::verify(file)
     }
 
-    fn read<'a>(&self, file: &'a [u8], _: &Reading) -> Result<Extracted<'a>> {
-        extract::read(file)
+    fn read<'a>(&self, file: &'a [u8], _: &Reading, pipeline: Pipeline) -> Result<Extracted<'a>> {
+        extract::read(file, pipeline)
     }
 
-    fn sample(&self, index: usize, random: &mut Random) -> Result<Sample> {
-        corpus::sample(index, random)
+    fn sample(&self, index: usize, random: &mut Random, pipeline: Pipeline) -> Result<Sample> {
+        corpus::sample(index, random, pipeline)
     }
 }
 

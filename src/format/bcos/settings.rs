@@ -11,7 +11,7 @@ use crate::format::manifest::{self, at_most};
 /// The CPU features whose bits are known.
 const FEATURES: [(&str, u8); 1] = [("fpu", 0)];
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case", expecting = "a table")]
 pub struct Settings {
     pub name: Option<Text<0>>,
@@ -81,7 +81,7 @@ pub enum Layout {
 }
 
 /// The string with this index in [`strings::KINDS`].
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(try_from = "String")]
 pub struct Text<const KIND: usize>(pub String);
 

@@ -4,9 +4,9 @@ use super::header::{DEBUG, FORMAT_VERSION, Header, PLATFORMS};
 use super::settings::{End, Feature, Settings};
 use super::strings;
 use crate::error::{Error, Result};
+use crate::format::{Pipeline, Plan};
 use crate::image::layout::MAX_IMAGE_SIZE;
-use crate::image::{Image, Loader, Motion, Role, Segment, SegmentRule, Start, Target};
-use crate::lower::{Functions, lower};
+use crate::image::{Functions, Image, Loader, Motion, Role, Segment, SegmentRule, Start, Target};
 use crate::output::Output;
 
 pub fn loader(target: Target, settings: &Settings) -> Result<Loader> {
@@ -54,12 +54,15 @@ fn head(target: Target, settings: &Settings) -> Result<(Header, Vec<u8>)> {
     Ok((header, bytes))
 }
 
-pub fn write(image: Image<'_>, settings: &Settings) -> Result<Output> {
-    let (mut header, mut file) = head(image.target, settings)?;
-    let image = lower(image, &loader_for(&header, settings))?.image;
+pub fn plan(image: &Image<'_>, settings: Settings) -> Result<Plan> {
+    let (header, file) = head(image.target, &settings)?;
+    Ok(Plan::new(loader_for(&header, &settings), move |image, _| write(image, header, file, &settings)))
+}
+
+fn write(image: &Image<'_>, mut header: Header, mut file: Vec<u8>, settings: &Settings) -> Result<Output> {
     let [text, _, data] = &image.segments[..] else { return Err(Error::refused("a BCOS executable has three parts")) };
     let entry = match &settings.entry {
-        Some(name) => Functions::of(&image).find(name, "entry")?,
+        Some(name) => Functions::of(image).find(name, "entry")?,
         None => image.entry_point()?,
     };
     for segment in &image.segments {
@@ -77,7 +80,7 @@ pub fn write(image: Image<'_>, settings: &Settings) -> Result<Output> {
     check_areas(&header, text, data)?;
     header.process_space = process_space(&header, data, image.target, settings)?;
     header.store(&mut file, settings.crc);
-    Ok(Output::new(&image, file))
+    Ok(Output::new(file))
 }
 
 /// The ends that a manifest sets must leave the program able to run.
@@ -109,4 +112,10 @@ fn process_space(header: &Header, data: &Segment, target: Target, settings: &Set
         }
         given => Ok(given.unwrap_or(needed as u32)),
     }
+}
+
+/// The file for an image that this format has made itself.
+pub fn through(pipeline: Pipeline, image: Image<'_>, settings: &Settings) -> Result<Vec<u8>> {
+    let plan = plan(&image, settings.clone())?;
+    pipeline(image, plan)
 }

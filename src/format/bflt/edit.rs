@@ -3,7 +3,7 @@
 use super::file::{self, File};
 use super::header::{KTRACE, L1STK, OLD_REVISION, RAM};
 use super::settings::Level;
-use super::{Compression, guess, verify};
+use super::{Compression, block, guess, verify};
 use crate::error::{Diagnostic, Error, Result};
 use crate::format::Reading;
 use crate::format::report::{Finding, Severity};
@@ -23,6 +23,7 @@ pub struct Edited {
     pub bytes: Vec<u8>,
     /// The ways in which the edit breaks a file that worked.
     pub harms: Vec<Diagnostic>,
+    pub warnings: Vec<Diagnostic>,
     /// What had to be guessed in order to judge that.
     pub note: Option<String>,
 }
@@ -55,6 +56,9 @@ pub fn edit(bytes: &[u8], edit: &Edit, reading: &Reading) -> Result<Edited> {
     let harms = harms.map(|harm| Diagnostic::new(format!("this edit breaks the image: {harm}")).help(fix));
     let harms: Vec<Diagnostic> = harms.collect();
 
+    let warnings =
+        block::warning(&file.header, dialect).filter(|_| block::warning(&old, dialect).is_none()).into_iter().collect();
+
     let bytes = if edit.compression.is_none()
         || edit.level == Level::Default && old.compression() == file.header.compression()
     {
@@ -62,5 +66,5 @@ pub fn edit(bytes: &[u8], edit: &Edit, reading: &Reading) -> Result<Edited> {
     } else {
         file.into_bytes(edit.level)?
     };
-    Ok(Edited { bytes, harms, note: note.filter(|_| leaves_ram) })
+    Ok(Edited { bytes, harms, warnings, note: note.filter(|_| leaves_ram) })
 }

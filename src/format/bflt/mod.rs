@@ -22,10 +22,9 @@ pub use settings::{BfltLoader, Compression, Placement, Settings};
 
 use super::report::{Finding, Report};
 use super::sample::{Random, Sample};
-use super::{Backend, Extracted, Needs, Options, Reading};
+use super::{Backend, Extracted, Needs, Options, Pipeline, Plan, Reading};
 use crate::error::Result;
 use crate::image::{Image, Loader, Target};
-use crate::output::Output;
 
 pub struct Bflt;
 
@@ -45,8 +44,8 @@ impl Backend for Bflt {
         true
     }
 
-    fn write(&self, image: Image<'_>, options: &Options) -> Result<Output> {
-        write::write(image, &options.settings()?)
+    fn plan(&self, image: &mut Image<'_>, options: &Options) -> Result<Plan> {
+        write::plan(image, options.settings()?)
     }
 
     fn recognises(&self, file: &[u8]) -> bool {
@@ -65,11 +64,11 @@ impl Backend for Bflt {
         library::verify_together(files, reading)
     }
 
-    fn read<'a>(&self, file: &'a [u8], reading: &Reading) -> Result<Extracted<'a>> {
+    fn read<'a>(&self, file: &'a [u8], reading: &Reading, _: Pipeline) -> Result<Extracted<'a>> {
         extract::read(file, reading)
     }
 
-    fn sample(&self, index: usize, random: &mut Random) -> Result<Sample> {
+    fn sample(&self, index: usize, random: &mut Random, _: Pipeline) -> Result<Sample> {
         corpus::sample(index, random)
     }
 }

@@ -6,33 +6,48 @@ use super::library::{self, Module};
 use super::table::{Dialect, Listed};
 use super::{BfltLoader, Placement, Settings, block, loaders, references};
 use crate::error::{Diagnostic, Error, Result};
-use crate::image::{Anchor, Fixup, Image, Mobility, Motion, layout};
-use crate::lower::{Lowered, lower};
+use crate::format::Plan;
+use crate::image::{Anchor, Fixup, Image, Loader, Mobility, Motion, Patches, layout};
 use crate::output::Output;
 
-pub fn write(mut image: Image<'_>, settings: &Settings) -> Result<Output> {
-    let mut loader = loaders::describe(image.target, settings)?;
-    let mut dialect = Dialect { target: image.target, loader: settings.loader, gotpic: false };
-    let (entries, id) = (dialect.entries(), settings.library_id.unwrap_or(0));
+pub fn plan(image: &mut Image<'_>, settings: Settings) -> Result<Plan> {
+    let mut loader = loaders::describe(image.target, &settings)?;
+    let entries = settings.loader.entries(image.target.cpu);
     if image.mobility == Mobility::Settled {
         loader.fields.extend(entries.legacy.iter().map(|kind| kind.field));
     }
-    entries.join_halves(&mut image);
-    references::check_identity(&image, id)?;
-    let to_libraries = references::find(&image, &loader, settings)?;
-    let linked: Vec<u64> = image.sections.iter().map(|section| section.address).collect();
-    let Lowered { image, mut relocations, writes_text } = lower(image, &loader)?;
+    entries.join_halves(image);
+    references::check_identity(image, settings.library_id.unwrap_or(0))?;
+    let to_libraries = references::find(image, &loader, &settings)?;
+    let linked = image.sections.iter().map(|section| section.address).collect();
+    let job = Job { settings, loader: loader.clone(), to_libraries, linked };
+    Ok(Plan::new(loader, |image, patches| write(image, patches, job)))
+}
+
+/// What the writer must know from before lowering.
+struct Job {
+    settings: Settings,
+    loader: Loader,
+    to_libraries: Vec<Fixup>,
+    /// The address at which each section was linked.
+    linked: Vec<u64>,
+}
+
+fn write(image: &Image<'_>, Patches { mut relocations, writes_text }: Patches, job: Job) -> Result<Output> {
+    let Job { ref settings, loader, to_libraries, linked } = job;
+    let mut dialect = Dialect { target: image.target, loader: settings.loader, gotpic: false };
+    let (entries, id) = (dialect.entries(), settings.library_id.unwrap_or(0));
     if id != 0 {
-        references::check_unmoved(&image, &linked, id)?;
+        references::check_unmoved(image, &linked, id)?;
     }
 
-    let (mut header, mut bytes) = contents(&image, relocations.len(), settings)?;
+    let (mut header, mut bytes) = contents(image, relocations.len(), settings)?;
     let uses_ids = id != 0 || !to_libraries.is_empty() || settings.loader == BfltLoader::Ndless;
     if uses_ids && u64::from(header.bss_end) >= library::SPAN {
         return Err(too_large("the image takes 16 MiB or more, and the bits above that are a library's id".into()));
     }
     let data = header.text_size();
-    let list = |fixup: &Fixup| listed(&image, dialect, fixup);
+    let list = |fixup: &Fixup| listed(image, dialect, fixup);
     relocations.extend(to_libraries);
     let mut words: Vec<Listed> = relocations.into_iter().map(|fixup| list(&fixup)).collect::<Result<_>>()?;
     words.sort_unstable_by_key(|word| word.address);
@@ -65,7 +80,7 @@ pub fn write(mut image: Image<'_>, settings: &Settings) -> Result<Output> {
     let file = File { header, bytes: bytes.into() };
     let warnings = if uses_ids { Module::new(&file, dialect).warnings() } else { Vec::new() };
     let warnings: Vec<Diagnostic> = warnings.into_iter().map(|warning| Diagnostic::new(warning.message)).collect();
-    let mut output = Output::new(&image, file.into_bytes(settings.compress_level)?);
+    let mut output = Output::new(file.into_bytes(settings.compress_level)?);
     output.warnings.extend(warnings);
     output.warnings.extend(block::warning(&header, dialect));
     Ok(output)

@@ -17,10 +17,9 @@ use self::file::File;
 use self::instruction::Encoding;
 use super::report::{Finding, Report};
 use super::sample::{Random, Sample};
-use super::{Backend, Extracted, Options, Reading};
+use super::{Backend, Extracted, Options, Pipeline, Plan, Reading};
 use crate::error::Result;
 use crate::image::{Cpu, Endian, Image, Loader, Target};
-use crate::output::Output;
 
 /// The instruction set, as macros for GNU as.
 pub const MACROS: &str = include_str!("flex.inc");
@@ -45,8 +44,8 @@ impl Backend for Fae {
         write::loader(target, false)
     }
 
-    fn write(&self, image: Image<'_>, options: &Options) -> Result<Output> {
-        write::write(image, &options.settings()?)
+    fn plan(&self, image: &mut Image<'_>, options: &Options) -> Result<Plan> {
+        write::plan(image, options.settings()?)
     }
 
     fn recognises(&self, file: &[u8]) -> bool {
@@ -61,11 +60,11 @@ impl Backend for Fae {
         File::parse(file).map_or_else(|finding| vec![finding], |file| verify::check(&file, file.encoding()))
     }
 
-    fn read<'a>(&self, file: &'a [u8], _: &Reading) -> Result<Extracted<'a>> {
+    fn read<'a>(&self, file: &'a [u8], _: &Reading, _: Pipeline) -> Result<Extracted<'a>> {
         extract::read(&File::parse(file)?)
     }
 
-    fn sample(&self, index: usize, random: &mut Random) -> Result<Sample> {
+    fn sample(&self, index: usize, random: &mut Random, _: Pipeline) -> Result<Sample> {
         super::sketch::interleave(index, random, corpus::valid, corpus::FLAWS)
     }
 }

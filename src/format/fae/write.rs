@@ -7,9 +7,9 @@ use super::file::{self, DATA_ADDRESS, DEFINE, File, HEADER_SIZE, KINDS, RECORD_H
 use super::instruction::{Encoding, JMP};
 use super::{HOST, Settings, verify};
 use crate::error::{Error, Result};
+use crate::format::Plan;
 use crate::format::report::{Finding, require_sound};
 use crate::image::{Endian, Image, Loader, Mobility, Motion, Role, Section, Segment, SegmentRule, Start, Target};
-use crate::lower::lower;
 use crate::output::Output;
 
 /// `jmp` with a 4-byte constant, in either encoding.
@@ -37,12 +37,19 @@ fn text_address(data: &Segment) -> u64 {
     HEADER_SIZE + defined + RECORD_HEAD * (u64::from(defined > 0) + u64::from(reserved > 0))
 }
 
-pub fn write(image: Image<'_>, settings: &Settings) -> Result<Output> {
-    let output = if image.mobility == Mobility::Settled {
-        Output::new(&image, rewrite(&image, settings)?)
-    } else {
-        lay_out(image, settings)?
-    };
+pub fn plan(image: &Image<'_>, settings: Settings) -> Result<Plan> {
+    if image.mobility == Mobility::Settled {
+        let write = move |image: &Image<'_>, _| checked(rewrite(image, &settings)?, &settings);
+        return Ok(Plan { loader: None, advice: None, write: Box::new(write) });
+    }
+    let entry = image.entry_point()?;
+    let is_code = |section: &Section<'_>| section.kind.is_code() && section.size > 0;
+    let jumps = entry.offset > 0 || image.sections[..entry.section.index()].iter().any(is_code);
+    Ok(Plan::new(loader(image.target, jumps)?, move |image, _| checked(write(image, jumps, &settings)?, &settings)))
+}
+
+fn checked(bytes: Vec<u8>, settings: &Settings) -> Result<Output> {
+    let output = Output::new(bytes);
     // Nothing else tells Flex code from m68k code, or one encoding from the other.
     let file = File::parse(&output.bytes)?;
     let Err(Finding { message, .. }) = require_sound(verify::check(&file, settings.encoding)) else {
@@ -58,12 +65,8 @@ pub fn write(image: Image<'_>, settings: &Settings) -> Result<Output> {
     })
 }
 
-fn lay_out(image: Image<'_>, settings: &Settings) -> Result<Output> {
+fn write(image: &Image<'_>, jumps: bool, settings: &Settings) -> Result<Vec<u8>> {
     let entry = image.entry_point()?;
-    let is_code = |section: &Section<'_>| section.kind.is_code() && section.size > 0;
-    let jumps = entry.offset > 0 || image.sections[..entry.section.index()].iter().any(is_code);
-    let loader = loader(image.target, jumps)?;
-    let image = lower(image, &loader)?.image;
     let [constants, data, text] = &image.segments[..] else { return Err(Error::refused("a FAE has three segments")) };
     if data.end() >> 32 != 0 {
         return Err(Error::refused("the data takes 4 GiB or more").help("make it smaller"));
@@ -82,7 +85,7 @@ fn lay_out(image: Image<'_>, settings: &Settings) -> Result<Output> {
         Endian::Big.push(&mut bytes, image.address(entry), 4);
     }
     image.append_segment(text, &mut bytes);
-    Ok(Output::new(&image, bytes))
+    Ok(bytes)
 }
 
 /// Writes an extracted image with the records that it had.

@@ -7,10 +7,10 @@ use super::module::{Module, Text};
 use super::parse::parse;
 use super::settings::{Export, Import, Limited, Settings, Version};
 use super::verify::verify;
-use super::write::{BLOCK_ALIGN, write};
+use super::write::{BLOCK_ALIGN, plan};
 use crate::error::{Error, Result};
-use crate::format::Extracted;
 use crate::format::report::require_sound;
+use crate::format::{Extracted, Pipeline};
 use crate::image::field::{OFFSET32, WORD32};
 use crate::image::{
     Anchor, Cpu, Endian, Fixup, Image, Mobility, Place, Section, SectionId, SectionKind, Source, Symbol, SymbolKind,
@@ -20,7 +20,7 @@ use crate::image::{
 /// The index of each block's section.
 const SECTIONS: [usize; 3] = [1, 2, 0];
 
-pub fn read(file: &[u8]) -> Result<Extracted<'_>> {
+pub fn read(file: &[u8], pipeline: Pipeline) -> Result<Extracted<'_>> {
     require_sound(verify(file))?;
     let module = parse(file)?.module;
     let mut names = Names::default();
@@ -28,7 +28,8 @@ pub fn read(file: &[u8]) -> Result<Extracted<'_>> {
     let imports = || settings.imports.iter().map(|import| import.symbol.clone().into_bytes().into()).collect();
     let named =
         |names: Names| image(&module).map(|image| Image { imports: imports(), source: Box::new(names), ..image });
-    let is_ours = write(named(names.clone())?, &settings).is_ok_and(|again| again.bytes == file);
+    let copy = named(names.clone())?;
+    let is_ours = plan(&copy, settings.clone()).and_then(|plan| pipeline(copy, plan)).is_ok_and(|again| again == file);
     let image = named(names)?;
     let note = "flatlink would lay this module out differently, so converting back gives other bytes";
     Extracted::new(image, settings, (!is_ours).then(|| note.to_owned()))

@@ -14,10 +14,9 @@ pub use settings::Settings;
 
 use super::report::{Finding, Report};
 use super::sample::{Random, Sample};
-use super::{Backend, Extracted, Needs, Options, Reading};
+use super::{Backend, Extracted, Needs, Options, Pipeline, Plan, Reading};
 use crate::error::Result;
 use crate::image::{Image, Loader, Target};
-use crate::output::Output;
 
 pub struct Lm04;
 
@@ -34,8 +33,8 @@ impl Backend for Lm04 {
         Ok(Needs { roots: start.into_iter().chain(shutdown).chain(exported).collect(), entry: None, is_library: true })
     }
 
-    fn write(&self, image: Image<'_>, options: &Options) -> Result<Output> {
-        write::write(image, &options.settings()?)
+    fn plan(&self, image: &mut Image<'_>, options: &Options) -> Result<Plan> {
+        write::plan(image, options.settings()?)
     }
 
     fn recognises(&self, file: &[u8]) -> bool {
@@ -54,11 +53,11 @@ impl Backend for Lm04 {
         verify::together(files)
     }
 
-    fn read<'a>(&self, file: &'a [u8], _: &Reading) -> Result<Extracted<'a>> {
-        extract::read(file)
+    fn read<'a>(&self, file: &'a [u8], _: &Reading, pipeline: Pipeline) -> Result<Extracted<'a>> {
+        extract::read(file, pipeline)
     }
 
-    fn sample(&self, index: usize, random: &mut Random) -> Result<Sample> {
+    fn sample(&self, index: usize, random: &mut Random, _: Pipeline) -> Result<Sample> {
         corpus::sample(index, random)
     }
 }

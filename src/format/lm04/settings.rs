@@ -11,7 +11,7 @@ use crate::format::manifest::{self, at_most};
 /// A file counts an interface's functions and implementations, and the bytes of its strings, in 16 bits.
 const MAX_COUNT: usize = 0xffff;
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields, expecting = "a table")]
 pub struct Settings {
     pub version: Version,
@@ -26,7 +26,7 @@ pub struct Settings {
     pub exports: Vec<Export>,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table")]
 pub struct Import {
     pub symbol: String,
@@ -38,7 +38,7 @@ pub struct Import {
     pub properties: u8,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table")]
 pub struct Export {
     pub interface: Name,
@@ -75,7 +75,7 @@ fn exports<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Export>, D:
 }
 
 /// A string of `MIN` to `MAX` bytes that a zero can end.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(try_from = "String")]
 pub struct Limited<const MIN: usize, const MAX: usize>(String);
 

@@ -7,10 +7,10 @@ use super::module::{ABSOLUTE, Call, Function, Implementation, Interface, Module,
 use super::settings::{Import, Settings};
 use super::verify::verify;
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
+use crate::format::Plan;
 use crate::format::report::require_sound;
 use crate::image::field::WORD32;
-use crate::image::{Anchor, Cpu, Fixup, Image, Loader, Motion, Role, SegmentRule, Start, Target};
-use crate::lower::{Functions, Lowered, lower};
+use crate::image::{Anchor, Cpu, Fixup, Functions, Image, Loader, Motion, Patches, Role, SegmentRule, Start, Target};
 use crate::output::Output;
 
 /// The loader is taken to start each block on a page.
@@ -32,13 +32,35 @@ pub fn loader(target: Target) -> Result<Loader> {
     })
 }
 
-pub fn write(image: Image<'_>, settings: &Settings) -> Result<Output> {
+pub fn plan(image: &Image<'_>, settings: Settings) -> Result<Plan> {
     let loader = loader(image.target)?;
-    let (used, used_indexes) = bind(&image, &settings.imports)?;
-    check_imports(&image)?;
-    let Lowered { image, relocations, .. } = lower(image, &loader)?;
+    let bound = bind(image, &settings.imports)?;
+    check_imports(image)?;
+    Ok(Plan::new(loader, move |image, patches| write(image, patches, &bound, &settings)))
+}
+
+/// The imports that the image refers to.
+struct Bound {
+    /// Their positions in the manifest.
+    listed: Vec<usize>,
+    /// For each of the image's imports, its index in `listed`. None if nothing refers to it.
+    indexes: Vec<Option<u32>>,
+}
+
+fn write(
+    image: &Image<'_>,
+    Patches { relocations, .. }: Patches,
+    bound: &Bound,
+    settings: &Settings,
+) -> Result<Output> {
+    let used = bound.listed.iter().map(|&position| &settings.imports[position]).map(|import| Used {
+        interface: import.interface.text(),
+        implementation: import.implementation.text(),
+        number: import.number,
+        properties: import.properties,
+    });
     let mut module = Module {
-        used,
+        used: used.collect(),
         version: settings.version.0,
         properties: settings.properties,
         comment: settings.comment.text(),
@@ -51,10 +73,10 @@ pub fn write(image: Image<'_>, settings: &Settings) -> Result<Output> {
         }
         module.bss_size += (segment.size - segment.file_size) as u32;
     }
-    add_relocations(&mut module, &image, &relocations, &used_indexes);
-    add_functions(&mut module, &image, settings)?;
+    add_relocations(&mut module, image, &relocations, bound)?;
+    add_functions(&mut module, image, settings)?;
 
-    let mut output = Output::new(&image, module.to_bytes()?);
+    let mut output = Output::new(module.to_bytes()?);
     // A damaged input can have calls to imports that overlap, which lowering does not check.
     require_sound(verify(&output.bytes))?;
     if settings.exports.is_empty() {
@@ -64,27 +86,21 @@ pub fn write(image: Image<'_>, settings: &Settings) -> Result<Output> {
     Ok(output)
 }
 
-/// The manifest's imports that the image refers to, and for each of the image's imports its index among those.
-fn bind<'s>(image: &Image<'_>, imports: &'s [Import]) -> Result<(Vec<Used<'s>>, Vec<u32>)> {
+fn bind(image: &Image<'_>, imports: &[Import]) -> Result<Bound> {
     let import_of = |fixup: &Fixup| if let Anchor::Import(index) = fixup.target { Some(index as usize) } else { None };
     let mut is_needed = vec![false; image.imports.len()];
     image.fixups.iter().filter_map(import_of).for_each(|index| is_needed[index] = true);
     let needed = || image.imports.iter().zip(&is_needed).filter(|(_, needed)| **needed).map(|(name, _)| &**name);
 
     let names: FxHashSet<&[u8]> = needed().collect();
-    let listed = || imports.iter().filter(|import| names.contains(import.symbol.as_bytes()));
-    let indexes: FxHashMap<&[u8], u32> = listed().map(|import| import.symbol.as_bytes()).zip(0..).collect();
+    let symbol = |position: usize| imports[position].symbol.as_bytes();
+    let listed: Vec<usize> = (0..imports.len()).filter(|&position| names.contains(symbol(position))).collect();
+    let indexes: FxHashMap<&[u8], u32> = listed.iter().map(|&position| symbol(position)).zip(0..).collect();
     let missing: Vec<Diagnostic> = needed().filter(|name| !indexes.contains_key(name)).map(unlisted).collect();
     if !missing.is_empty() {
         return Err(Error::new(ErrorKind::Refused, missing));
     }
-    let used = listed().map(|import| Used {
-        interface: import.interface.text(),
-        implementation: import.implementation.text(),
-        number: import.number,
-        properties: import.properties,
-    });
-    Ok((used.collect(), image.imports.iter().map(|name| indexes.get(&**name).copied().unwrap_or(0)).collect()))
+    Ok(Bound { listed, indexes: image.imports.iter().map(|name| indexes.get(&**name).copied()).collect() })
 }
 
 /// ModulOS names an imported function `Interface_Function`.
@@ -115,7 +131,7 @@ fn check_imports(image: &Image<'_>) -> Result<()> {
 }
 
 /// A relocated word holds an offset in the block that it points to.
-fn add_relocations(module: &mut Module<'_>, image: &Image<'_>, fixups: &[Fixup], used_indexes: &[u32]) {
+fn add_relocations(module: &mut Module<'_>, image: &Image<'_>, fixups: &[Fixup], bound: &Bound) -> Result<()> {
     let segment_of = image.segment_indexes();
     for fixup in fixups {
         let (home, address) = (segment_of[fixup.place.section.index()], image.address(fixup.place));
@@ -129,13 +145,15 @@ fn add_relocations(module: &mut Module<'_>, image: &Image<'_>, fixups: &[Fixup],
             }
             Anchor::Import(import) => {
                 let properties = if fixup.base.is_some() { 0 } else { ABSOLUTE };
-                let call = Call { offset, properties, used: used_indexes[import as usize] };
+                let used = bound.indexes[import as usize].ok_or_else(|| Error::internal("an import was not bound"))?;
+                let call = Call { offset, properties, used };
                 module.set_word(CODE, offset, call.addend() as u32);
                 module.calls.push(call);
             }
             Anchor::Fixed => {}
         }
     }
+    Ok(())
 }
 
 fn add_functions<'s>(module: &mut Module<'s>, image: &Image<'_>, settings: &'s Settings) -> Result<()> {

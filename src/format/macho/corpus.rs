@@ -4,12 +4,13 @@ use super::machine::MACHINES;
 use super::settings::Kind;
 use super::{PAGE, Settings, write};
 use crate::error::Result;
+use crate::format::Pipeline;
 use crate::format::report::Value;
 use crate::format::sample::{Random, Sample};
 use crate::format::sketch::{self, Flaw, Shape};
 use crate::image::Endian;
 
-pub fn valid(case: usize, random: &mut Random) -> Result<Sample> {
+pub fn valid(case: usize, random: &mut Random, pipeline: Pipeline) -> Result<Sample> {
     let (target, kind) = (MACHINES[case % 3].target, Kind::ALL[case / 3 % 2]);
     let shape = Shape::nth(case / 6, random);
     let lowest = if kind == Kind::Executable { PAGE } else { 0 };
@@ -21,7 +22,8 @@ pub fn valid(case: usize, random: &mut Random) -> Result<Sample> {
     let fields =
         vec![("target", Value::text(target)), ("kind", Value::text(kind.name())), ("entry", Value::Hex(entry))];
     let (name, memory) = (format!("{target}-{}-{}", kind.name(), shape.name), sketch::memory(&image, 0)?);
-    let bytes = write::write(image, &settings)?.bytes;
+    let plan = write::plan(&image, settings.clone())?;
+    let bytes = pipeline(image, plan)?;
     Ok(Sample { name, bytes, target: Some(target), fields, memory, ..Sample::default() })
 }
 

@@ -15,10 +15,9 @@ pub use settings::Settings;
 use self::file::File;
 use super::report::{Finding, Report};
 use super::sample::{Random, Sample};
-use super::{Backend, Extracted, Options, Reading};
+use super::{Backend, Extracted, Options, Pipeline, Plan, Reading};
 use crate::error::Result;
 use crate::image::{Image, Loader, Target};
-use crate::output::Output;
 
 const PAGE: u64 = 4096;
 
@@ -32,8 +31,8 @@ impl Backend for Macho {
         Ok(write::loader(&options.settings()?, PAGE))
     }
 
-    fn write(&self, image: Image<'_>, options: &Options) -> Result<Output> {
-        write::write(image, &options.settings()?)
+    fn plan(&self, image: &mut Image<'_>, options: &Options) -> Result<Plan> {
+        write::plan(image, options.settings()?)
     }
 
     fn recognises(&self, file: &[u8]) -> bool {
@@ -48,12 +47,12 @@ impl Backend for Macho {
         File::parse(file).map_or_else(|finding| vec![finding], |file| verify::check(&file))
     }
 
-    fn read<'a>(&self, file: &'a [u8], _: &Reading) -> Result<Extracted<'a>> {
+    fn read<'a>(&self, file: &'a [u8], _: &Reading, _: Pipeline) -> Result<Extracted<'a>> {
         extract::read(&File::parse(file)?)
     }
 
-    fn sample(&self, index: usize, random: &mut Random) -> Result<Sample> {
-        super::sketch::interleave(index, random, corpus::valid, corpus::FLAWS)
+    fn sample(&self, index: usize, random: &mut Random, pipeline: Pipeline) -> Result<Sample> {
+        super::sketch::interleave(index, random, |index, random| corpus::valid(index, random, pipeline), corpus::FLAWS)
     }
 }
 

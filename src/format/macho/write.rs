@@ -12,9 +12,9 @@ use super::machine::Machine;
 use super::settings::Kind;
 use super::{PAGE, Settings, names};
 use crate::error::{Error, Result};
+use crate::format::Plan;
 use crate::image::layout::MAX_IMAGE_SIZE;
 use crate::image::{Anchor, Cpu, Image, Loader, Motion, Role, Section, SectionKind, SegmentRule, Start, SymbolKind};
-use crate::lower::lower;
 use crate::output::Output;
 
 /// A symbol names its section in one byte.
@@ -30,10 +30,9 @@ pub fn loader(settings: &Settings, headers: u64) -> Loader {
     Loader::new("a Mach-O loader", Motion::Never, segments)
 }
 
-pub fn write(image: Image<'_>, settings: &Settings) -> Result<Output> {
+pub fn plan(image: &Image<'_>, settings: Settings) -> Result<Plan> {
     let machine = Machine::for_target(image.target)?;
-    let is_executable = settings.kind == Kind::Executable;
-    if is_executable && settings.address == 0 {
+    if settings.kind == Kind::Executable && settings.address == 0 {
         return Err(Error::usage("an executable leaves its first page unmapped, so it cannot start at address 0")
             .help("raise `address`, or set `kind = \"preload\"`"));
     }
@@ -44,8 +43,15 @@ pub fn write(image: Image<'_>, settings: &Settings) -> Result<Output> {
     }
     let headers = (HEADERS.0 + HEADERS.1 * count).next_multiple_of(PAGE);
     let is_high = image.target.is_64() && settings.address >> 31 != 0;
-    let advise = |error: Error| if is_high { error.help("above 2 GiB, x86-64 code needs -fPIE") } else { error };
-    let image = lower(image, &loader(settings, headers)).map_err(advise)?.image;
+    let advice = is_high.then_some("above 2 GiB, x86-64 code needs -fPIE");
+    Ok(Plan {
+        advice,
+        ..Plan::new(loader(&settings, headers), move |image, _| write(image, machine, headers, &settings))
+    })
+}
+
+fn write(image: &Image<'_>, machine: &Machine, headers: u64, settings: &Settings) -> Result<Output> {
+    let is_executable = settings.kind == Kind::Executable;
     let entry = image.address(image.entry_point()?);
 
     let mut bytes = vec![0; if is_executable { 0 } else { headers as usize }];
@@ -63,7 +69,7 @@ pub fn write(image: Image<'_>, settings: &Settings) -> Result<Output> {
         segments.push(append_segment(bare_segment(name, permissions, address, 0), &sections, &mut bytes));
     }
     let encoder = Encoder::new(LE, image.target.is_64());
-    let symbols = append_symbols(&image, &segments, settings, &mut bytes);
+    let symbols = append_symbols(image, &segments, settings, &mut bytes);
     let mut end = segments.last().map_or(0, |last| last.command.vmaddr + last.command.vmsize);
     if is_executable {
         let (fileoff, filesize) = (symbols.symoff.into(), bytes.len() as u64 - u64::from(symbols.symoff));
@@ -95,7 +101,7 @@ pub fn write(image: Image<'_>, settings: &Settings) -> Result<Output> {
     encoder.mach_header(&mut start, &header);
     start.append(&mut commands);
     bytes[..start.len()].copy_from_slice(&start);
-    Ok(Output::new(&image, bytes))
+    Ok(Output::new(bytes))
 }
 
 fn bare_segment(name: &str, permissions: VmProt, vmaddr: u64, vmsize: u64) -> Segment {

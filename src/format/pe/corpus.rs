@@ -5,12 +5,13 @@ use super::firmware::{MACHINES, PAGE, THUMB_MOV32};
 use super::settings::Subsystem;
 use super::{Settings, write};
 use crate::error::Result;
+use crate::format::Pipeline;
 use crate::format::report::Value;
 use crate::format::sample::{Random, Sample};
 use crate::format::sketch::{self, Flaw, Shape};
 use crate::image::{Anchor, Cpu, Endian, Fixup, Image, Place, Section, SectionId, SectionKind};
 
-pub fn valid(case: usize, random: &mut Random) -> Result<Sample> {
+pub fn valid(case: usize, random: &mut Random, pipeline: Pipeline) -> Result<Sample> {
     let target = MACHINES[case % MACHINES.len()].target;
     let shape = Shape::nth(case / MACHINES.len(), random);
     let settings = Settings {
@@ -39,7 +40,8 @@ pub fn valid(case: usize, random: &mut Random) -> Result<Sample> {
         ("build_date", Value::Number(settings.build_date.into())),
     ];
     let memory = sketch::memory(&image, load_address.wrapping_sub(settings.image_base) as i64)?;
-    let (name, bytes) = (format!("{target}-{}", shape.name), write::write(image, &settings)?.bytes);
+    let plan = write::plan(&image, settings.clone())?;
+    let (name, bytes) = (format!("{target}-{}", shape.name), pipeline(image, plan)?);
     Ok(Sample { name, bytes, target: Some(target), fields, memory, ..Sample::default() })
 }
 

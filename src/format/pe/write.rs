@@ -8,20 +8,28 @@ use super::firmware::{self, Machine, PAGE, THUMB_MOV32};
 use super::{Settings, symbols};
 use crate::arch::arm::{ARM, THUMB_MOVT, THUMB_MOVW};
 use crate::error::{Error, Result};
-use crate::image::{Anchor, Endian, Fixup, Image, Place, Role, SectionKind, Segment};
-use crate::lower::{Lowered, lower};
+use crate::format::Plan;
+use crate::image::{Anchor, Endian, Fixup, Image, Patches, Place, Role, SectionKind, Segment};
 use crate::output::Output;
 
 const FILE_ALIGNMENT: u32 = 512;
 
-pub fn write(image: Image<'_>, settings: &Settings) -> Result<Output> {
+pub fn plan(image: &Image<'_>, settings: Settings) -> Result<Plan> {
     let machine = Machine::for_target(image.target)?;
-    refuse_unfit(&image, settings)?;
-    let mut loader = firmware::describe(machine, settings);
-    if halves_are_adjacent(&image) {
+    refuse_unfit(image, &settings)?;
+    let mut loader = firmware::describe(machine, &settings);
+    if halves_are_adjacent(image) {
         loader.fields.extend(THUMB_MOV32.fields);
     }
-    let Lowered { image, relocations, .. } = lower(image, &loader)?;
+    Ok(Plan::new(loader, move |image, patches| write(image, patches, machine, &settings)))
+}
+
+fn write(
+    image: &Image<'_>,
+    Patches { relocations, .. }: Patches,
+    machine: &Machine,
+    settings: &Settings,
+) -> Result<Output> {
     let segments: Vec<&Segment> = image.segments.iter().filter(|segment| segment.size > 0).collect();
     let end = segments.last().map_or(0, |last| last.end());
     // The base relocations, which follow, take less room than what they describe.
@@ -36,7 +44,7 @@ pub fn write(image: Image<'_>, settings: &Settings) -> Result<Output> {
 
     let starts: Vec<u64> = segments.iter().map(|segment| segment.address).collect();
     let mut symbol_table = Vec::new();
-    let count = if settings.symbols { symbols::append(&image, &starts, &mut symbol_table) } else { 0 };
+    let count = if settings.symbols { symbols::append(image, &starts, &mut symbol_table) } else { 0 };
     let table_size = u32::try_from(symbol_table.len()).ok().filter(|size| size >> 30 == 0);
     let table_size =
         table_size.ok_or_else(|| Error::refused("the symbols take 1 GiB or more").help("set `symbols = false`"))?;
@@ -48,7 +56,7 @@ pub fn write(image: Image<'_>, settings: &Settings) -> Result<Output> {
     writer.reserve_section_headers(segments.len() as u16 + 1 + u16::from(count > 0));
     let mut offsets = Vec::new();
     for segment in &segments {
-        let (flags, size, stored) = (flags(&image, segment), segment.size as u32, segment.file_size as u32);
+        let (flags, size, stored) = (flags(image, segment), segment.size as u32, segment.file_size as u32);
         writer.reserve_virtual_until(relative(segment.address));
         offsets.push(writer.reserve_section(name(&segment.role), flags, size, stored).file_offset);
     }
@@ -84,7 +92,7 @@ pub fn write(image: Image<'_>, settings: &Settings) -> Result<Output> {
     }
     let sum = checksum(&bytes, signature);
     Endian::Little.write(&mut bytes[signature + CHECKSUM_FIELD..][..4], sum.into());
-    Ok(Output::new(&image, bytes))
+    Ok(Output::new(bytes))
 }
 
 fn refuse_unfit(image: &Image<'_>, settings: &Settings) -> Result<()> {

@@ -5,17 +5,20 @@
 //! `LD_FEATURE("SANE_EXPR")` keeps such a sum in its symbol's section, as lld always does.
 
 use object::elf;
+use rustc_hash::FxHashMap;
 
-use super::source::Linked;
-use crate::error::Diagnostic;
+use super::source::{Linked, has_position_name};
+use crate::error::{Diagnostic, Result};
 use crate::image::{Image, demangle};
-use crate::input::elf::{Elf, Symbol};
+use crate::input::elf::{Elf, Home, Symbol};
 
 /// How far before and after the program a value is suspect.
 const BEFORE: u64 = 256;
 const AFTER: u64 = 4096;
 /// Nothing lives in the first word of a program that is linked at 0.
 const LOWEST: u64 = 4;
+/// No bFLT reaches so far.
+const HIGHEST: u64 = 1 << 28;
 
 /// Our script defines this when it has that feature, so that each absolute symbol is known to be a number.
 pub const SUMS_MOVE: &str = "__flatlink_sums_move";
@@ -34,6 +37,35 @@ pub fn doubt(file: &Linked<'_>, image: &Image<'_>, symbol: &Symbol) -> Option<Di
     let to_move = "if it should move with the program, define it without ABSOLUTE, and start GNU ld's script with";
     let warning = Diagnostic::new(message).help(format!("{to_move} LD_FEATURE(\"SANE_EXPR\")"));
     Some(warning.help("if it is a plain number or a device's address, the image is right"))
+}
+
+/// Whether some absolute symbol may be such a sum. A weak one is a shared library's.
+pub fn may_have_sums(file: &[u8]) -> Result<bool> {
+    let elf = Elf::parse(file)?;
+    let is_suspect = |symbol: &Symbol| {
+        (symbol.home, symbol.binding) == (Home::Absolute, elf::STB_GLOBAL)
+            && (LOWEST..HIGHEST).contains(&symbol.value)
+            && !(elf.symbols.starts_with(symbol, b"__flatlink_")
+                || is_count(&elf, symbol)
+                || has_position_name(&elf, symbol))
+    };
+    Ok(elf.symbols.iter().any(|(_, symbol)| is_suspect(&symbol)))
+}
+
+/// Whether a link with that feature has done no harm. It also changes what masks and shifts of an address give, and
+/// takes an address less a memory region's origin for a position.
+pub fn only_sums_moved(before: &[u8], after: &[u8]) -> Result<bool> {
+    let (before, after) = (Elf::parse(before)?, Elf::parse(after)?);
+    let is_global = |(_, symbol): &(u32, Symbol)| symbol.binding == elf::STB_GLOBAL;
+    let now: FxHashMap<&[u8], Symbol> =
+        after.symbols.iter().filter(is_global).map(|(_, symbol)| (after.symbols.name(&symbol), symbol)).collect();
+    for (_, old) in before.symbols.iter().filter(is_global) {
+        let is_unharmed = |new: &Symbol| new.value == old.value && (new.home == old.home || !is_count(&before, &old));
+        if !now.get(before.symbols.name(&old)).is_some_and(is_unharmed) {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }
 
 /// A count has no type, whereas a sum takes that of the symbol in it.

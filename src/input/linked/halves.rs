@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use super::relocations::{Reader, Reference};
 use crate::arch::{Meaning, arm, riscv};
 use crate::error::{Error, Result};
-use crate::image::field::{Part, sign_extend};
+use crate::image::field::{OPAQUE, Part, sign_extend};
 use crate::image::{Anchor, Field, Fixup, SectionId};
 
 /// One section's partial references.
@@ -58,6 +58,16 @@ impl Reader<'_, '_> {
             return self.pair_by_register(&halves);
         }
         let mut paired: Vec<Option<Fixup>> = vec![None; named.len()];
+        // For each label, the addend that all its low parts have.
+        let mut shared: FxHashMap<u64, Option<i64>> = FxHashMap::default();
+        for low in labelled.iter().filter(|low| low.addend != Some(0)) {
+            shared.insert(low.symbol.value, low.addend);
+        }
+        for low in &labelled {
+            if let Some(addend) = shared.get_mut(&low.symbol.value) {
+                *addend = addend.filter(|&addend| Some(addend) == low.addend);
+            }
+        }
         for low in &labelled {
             let Ok(index) = named.binary_search_by_key(&low.symbol.value, |high| high.address) else {
                 // A low part has no high part here when that refers to its own section.
@@ -67,8 +77,11 @@ impl Reader<'_, '_> {
                 }
                 continue;
             };
-            // The label may have an addend, which only the low part includes.
-            let rest = sign_extend(low.stored, 12).wrapping_sub(low.addend.unwrap_or(0));
+            // The label may have an addend. In the high part it can carry when sections move, so it goes there if it can.
+            let is_shared =
+                named[index].row.meaning == Meaning::Relative && matches!(shared.get(&low.symbol.value), Some(Some(_)));
+            let addend = if is_shared { 0 } else { low.addend.unwrap_or(0) };
+            let rest = sign_extend(low.stored, 12).wrapping_sub(addend);
             if self.may_drift && named[index].row.meaning != Meaning::Absolute && !self.completes(&named[index], low) {
                 continue;
             }
@@ -79,12 +92,16 @@ impl Reader<'_, '_> {
                 Some(high) => high,
                 None => *paired[index].insert(self.high_of_label(&named[index], rest)?),
             };
-            let value = high.value.wrapping_add(low.addend.unwrap_or(0));
+            let value = high.value.wrapping_add(addend);
             let fixup = Fixup { place: low.place, field: low.row.field, value, ..high };
             if fixup.base != base(&named[index]) {
                 self.rewrite(&named[index], &fixup)?;
             }
             self.push(fixup);
+            // Otherwise the distance must be kept.
+            if addend != 0 {
+                self.push(Fixup { field: &OPAQUE, ..fixup });
+            }
         }
         for (reference, _) in named.iter().zip(paired).filter(|(_, paired)| paired.is_none()) {
             // The label of a high part that has drifted is elsewhere, so it finds no low part.

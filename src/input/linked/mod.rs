@@ -6,6 +6,7 @@
 
 mod absolute;
 mod constructors;
+mod debug;
 mod dynamic;
 mod files;
 mod frames;
@@ -19,7 +20,7 @@ mod unwind;
 
 use object::elf;
 
-pub use self::absolute::SUMS_MOVE;
+pub use self::absolute::{SUMS_MOVE, may_have_sums, only_sums_moved};
 pub use self::constructors::mark_of;
 use self::source::Linked;
 use super::elf::{Elf, Home};

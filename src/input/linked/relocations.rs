@@ -223,7 +223,7 @@ impl Reader<'_, '_> {
         let names_got = self.names_got(&symbol);
         self.gots.is_named |= names_got;
         if let Some(kind) = row.meaning.got_reference(names_got) {
-            self.image.got_references.push(GotReference { place, kind, origin: reference.fixup(None, 0).origin });
+            self.image.got_references.push(GotReference { place, kind });
         }
         if symbol.kind == elf::STT_GNU_IFUNC {
             return Err(self.unsupported(&reference, INDIRECT_FUNCTION));
@@ -310,6 +310,7 @@ impl Reader<'_, '_> {
             }
             Meaning::FromSymbol(name) => {
                 let base = self.base(name)?.section;
+                self.image.small_data_references.push((reference.place, name));
                 self.direct(reference, Some(base));
             }
             Meaning::SlotRelative if reference.row.field.part == Part::High => self.halves.add(reference),

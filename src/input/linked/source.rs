@@ -9,9 +9,10 @@ use super::absolute::SUMS_MOVE;
 use super::files::Files;
 use super::is_optional;
 use crate::error::Error;
-use crate::image::{Anchor, Place, Section, SectionId, Source, Symbol};
+use crate::error::Result;
+use crate::image::{Anchor, Compiler, Cpu, DebugSection, Linkage, Place, Section, SectionId, Source, Symbol};
 use crate::input::elf::{self as input, Elf, Home};
-use crate::input::lines;
+use crate::input::{compiler, lines};
 
 /// Symbols that mark a position in the image, though some linkers and scripts make them absolute.
 const POSITIONS: &[&str] = &[
@@ -49,6 +50,12 @@ const POSITIONS: &[&str] = &[
 
 /// In its signature, which a distribution may extend.
 pub const LLD: &str = "LLD ";
+
+pub fn has_position_name(elf: &Elf<'_>, symbol: &input::Symbol) -> bool {
+    let name = elf.symbols.name(symbol);
+    let names = [Some(name), name.strip_prefix(elf.arch.symbol_prefix.as_bytes())];
+    POSITIONS.iter().any(|position| names.contains(&Some(position.as_bytes())))
+}
 
 pub struct Linked<'a> {
     pub elf: Elf<'a>,
@@ -110,9 +117,18 @@ impl<'a> Linked<'a> {
                 "link without --no-relax, or use `flatlink link`: with it, lld does not record how it aligns code",
             );
         }
-        error
-            .help("if a tool has changed the file since it was linked, convert it as the linker wrote it")
-            .help("otherwise the linker has rewritten the code: link with --no-relax, or use `flatlink link`")
+        error.help("if a tool has changed the file since it was linked, convert it as the linker wrote it").help(
+            if self.elf.target.cpu == Cpu::Arm {
+                "otherwise make the image from the objects, with `flatlink link`"
+            } else {
+                "otherwise the linker has rewritten the code: link with --no-relax, or use `flatlink link`"
+            },
+        )
+    }
+
+    /// The address at which each of the image's sections was linked.
+    pub fn starts(&self) -> impl Iterator<Item = u64> {
+        self.spans.iter().map(|span| span.start)
     }
 
     /// The image's section for an ELF section index, if it is loaded.
@@ -151,9 +167,7 @@ impl<'a> Linked<'a> {
 
     /// A weak one is a shared library's.
     pub fn is_position(&self, symbol: &input::Symbol) -> bool {
-        let name = self.elf.symbols.name(symbol);
-        let names = [Some(name), name.strip_prefix(self.elf.arch.symbol_prefix.as_bytes())];
-        symbol.binding != elf::STB_WEAK && POSITIONS.iter().any(|position| names.contains(&Some(position.as_bytes())))
+        symbol.binding != elf::STB_WEAK && has_position_name(&self.elf, symbol)
     }
 
     /// GNU ld hands the symbols of a section that it drops for being empty to a neighbour, which may be the one after.
@@ -205,12 +219,29 @@ impl Source for Linked<'_> {
     }
 
     fn file(&self, place: Place) -> Option<String> {
-        let address = self.spans.get(place.section.index())?.start + u64::from(place.offset);
+        let address = self.linked_address(place)?;
         self.files.get_or_init(|| Files::of(&self.elf)).name(address).map(str::to_owned)
     }
 
+    fn compiler(&self, _: Place) -> Compiler {
+        compiler::of(&self.elf)
+    }
+
+    fn linkage(&self) -> Linkage {
+        let is_ours = self.elf.symbols.find("__flatlink_data_alignment").is_some();
+        if is_ours { Linkage::OurScript } else { Linkage::Other }
+    }
+
+    fn linked_address(&self, place: Place) -> Option<u64> {
+        Some(self.spans.get(place.section.index())?.start + u64::from(place.offset))
+    }
+
+    fn debug_sections(&self, addresses: &[u64]) -> Result<Option<Vec<DebugSection>>> {
+        super::debug::moved_to(self, addresses)
+    }
+
     fn line(&self, place: Place) -> Option<String> {
-        let address = self.spans.get(place.section.index())?.start + u64::from(place.offset);
+        let address = self.linked_address(place)?;
         lines::frames(&self.elf, address).into_iter().next()?.line
     }
 }

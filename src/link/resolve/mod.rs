@@ -1,87 +1,115 @@
-//! Reads objects in order, takes from archives the members that they need, and settles each global's definition.
+//! The first phase: reads objects in order, takes from archives the members that they need, and settles each global's
+//! definition.
 
 mod archives;
+mod object;
+mod relocations;
+mod sections;
 mod symbols;
 
-use std::fmt;
-use std::path::Path;
-use std::sync::OnceLock;
-
-use object::elf;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-pub use self::archives::OfferId;
+pub use self::object::{Name, Object};
+pub use self::relocations::formula_of;
 
 use self::archives::Archives;
-use self::symbols::default_version;
-use super::chunk::{Chunk, ChunkId, State};
+use super::chunk::Chunk;
+use super::cpu::{self, Linking};
+use super::index::{ChunkId, GlobalId, ObjectId, Table};
+use super::rules::{LAYOUT, Layout};
 use super::symbol::{Firmness, Global, Home, Ref, Symbol};
-use super::{CommonOrder, Demands, Input, Link, Request, in_order};
+use super::{Demands, Input, Request, in_order};
 use crate::arch::Arch;
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
-use crate::image::layout::MAX_IMAGE_SIZE;
-use crate::image::{Cpu, SectionKind, Target, demangle};
-use crate::input::abi;
+use crate::image::{Loader, Role, Target};
 use crate::input::archive::{Archive, File};
-use crate::input::elf::{self as input, Elf, corrupt};
+use crate::input::elf::Elf;
 
-const CPUS: [Cpu; 6] = [Cpu::Arm, Cpu::M68k, Cpu::Riscv32, Cpu::Riscv64, Cpu::I386, Cpu::X86_64];
-const WRAPPER: &str = "link with GNU ld, through flatlink's `ld` wrapper or with -q and `flatlink convert`";
+/// No more symbols than this are reported for one kind of mistake.
+pub const MAX_LISTED: usize = 20;
 
-#[derive(Clone, Copy)]
-pub struct Name<'a> {
-    pub path: &'a Path,
-    pub member: Option<&'a [u8]>,
+/// The objects of a program, with every reference between them settled.
+pub struct Resolved<'a> {
+    pub request: &'a Request,
+    pub target: Target,
+    pub arch: &'static Arch,
+    pub cpu: &'static dyn Linking,
+    pub loader: Loader,
+    pub layout: &'static Layout,
+    pub objects: Table<ObjectId, Object<'a>>,
+    pub globals: Table<GlobalId, Global<'a>>,
+    by_name: FxHashMap<&'a [u8], GlobalId>,
+    pub chunks: Table<ChunkId, Chunk<'a>>,
+    /// Every chunk, in the order of the command line.
+    pub order: Vec<ChunkId>,
+    pub roots: Roots,
+    pub warnings: Vec<Diagnostic>,
 }
 
-impl fmt::Display for Name<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}", self.path.display())?;
-        self.member.map_or(Ok(()), |member| write!(f, "({})", String::from_utf8_lossy(member)))
+/// The symbols that the link starts from.
+pub struct Roots {
+    pub entry: Option<GlobalId>,
+    /// Those that must be defined, the entry point among them.
+    pub required: Vec<GlobalId>,
+    /// Those of `-u`, which need not be.
+    pub wanted: Vec<GlobalId>,
+}
+
+impl Roots {
+    pub fn all(&self) -> impl Iterator<Item = Ref> {
+        self.required.iter().chain(&self.wanted).map(|&id| Ref::Global(id))
     }
 }
 
-pub struct Object<'a> {
-    pub name: Name<'a>,
-    pub elf: Elf<'a>,
-    /// The position on the command line at which it is linked.
-    position: u32,
-    /// For an archive member: the global that it was taken for, and the object that asked first.
-    pub reason: Option<(u32, Option<u32>)>,
-    /// It comes from an archive whose turn had passed, so GNU ld would not have taken it.
-    pub is_late: bool,
-    /// The chunk of each section that occupies memory.
-    pub chunks: Vec<Option<ChunkId>>,
-    /// Whether each section is in a COMDAT group that another object supplied first.
-    pub repeated: Vec<bool>,
-    pub first_global: u32,
-    /// How many local symbols the objects before it have.
-    pub first_number: u32,
-    /// The global that each symbol from `first_global` on stands for.
-    globals: Vec<u32>,
-}
-
-impl Object<'_> {
-    /// What a relocation in object `own` names.
-    #[inline]
-    pub fn reference(&self, own: u32, index: u32) -> Option<Ref> {
-        match index.checked_sub(self.first_global) {
-            Some(global) => self.globals.get(global as usize).map(|&global| Ref::Global(global)),
-            None => Some(Ref::Local { object: own, index }),
+impl<'a> Resolved<'a> {
+    /// What the objects define. The linker's own symbols are still undefined.
+    #[inline(always)]
+    pub fn symbol(&self, reference: Ref) -> Symbol {
+        match reference {
+            Ref::Global(id) => self.globals[id].symbol,
+            Ref::Chunk(chunk) => Symbol::new(Home::Chunk(chunk), 0),
+            Ref::Local { index: 0, .. } => Symbol::new(Home::Absolute, 0),
+            Ref::Local { object, index } => {
+                let object = &self.objects[object];
+                match object.elf.symbols.try_get(index) {
+                    Some(symbol) => object.define(&symbol),
+                    None => Symbol::new(Home::Nowhere, 0),
+                }
+            }
         }
     }
 
-    #[inline]
-    pub fn define(&self, symbol: &input::Symbol) -> Symbol {
-        let home = match symbol.home {
-            input::Home::Section(index) => {
-                self.chunks.get(index as usize).copied().flatten().map_or(Home::Nowhere, Home::Chunk)
+    pub fn name(&self, reference: Ref) -> &'a [u8] {
+        match reference {
+            Ref::Global(id) => self.globals[id].name,
+            Ref::Chunk(_) => b"",
+            Ref::Local { object, index } => {
+                let symbols = &self.objects[object].elf.symbols;
+                symbols.try_get(index).map_or(b"", |symbol| symbols.name(&symbol))
             }
-            input::Home::Absolute => Home::Absolute,
-            input::Home::Undefined | input::Home::Common => Home::Undefined,
-        };
-        Symbol { home, value: symbol.value, size: symbol.size, kind: symbol.kind }
+        }
+    }
+
+    /// The global with this name, if anything mentions it.
+    pub fn find(&self, name: impl AsRef<[u8]>) -> Option<GlobalId> {
+        self.by_name.get(name.as_ref()).copied()
+    }
+
+    /// Whether the program needs the linker to define one of these.
+    pub fn asks_for(&self, names: &[&str]) -> bool {
+        let mut globals = names.iter().filter_map(|name| self.find(name)).map(|id| &self.globals[id]);
+        globals.any(|global| global.is_used && global.firmness == Firmness::Undefined)
+    }
+
+    /// Whether the loader has a segment just for the sections of this chunk's name.
+    pub fn has_own_segment(&self, chunk: &Chunk<'_>) -> bool {
+        self.loader.segments.iter().any(|rule| matches!(&rule.role, Role::Named(name) if name.as_bytes() == chunk.name))
+    }
+
+    /// The name of the file that a chunk comes from.
+    pub fn file_of(&self, chunk: &Chunk<'_>) -> String {
+        chunk.object.map_or("(linker)".to_owned(), |object| self.objects[object].name.to_string())
     }
 }
 
@@ -90,259 +118,183 @@ enum Parsed<'a> {
     Archive(Archive<'a>),
 }
 
+/// What grows as the inputs are read.
 struct Resolver<'a> {
     request: &'a Request,
     files: &'a [File],
-    objects: Vec<Object<'a>>,
-    globals: Vec<Global<'a>>,
-    by_name: FxHashMap<&'a [u8], u32>,
-    chunks: Vec<Chunk<'a>>,
+    objects: Table<ObjectId, Object<'a>>,
+    globals: Table<GlobalId, Global<'a>>,
+    by_name: FxHashMap<&'a [u8], GlobalId>,
     /// The globals whose names have a version, by name and version.
-    by_version: FxHashMap<(&'a [u8], &'a [u8]), u32>,
+    by_version: FxHashMap<(&'a [u8], &'a [u8]), GlobalId>,
     /// For `--wrap`: the name that an undefined symbol stands for.
     wrapped: FxHashMap<&'a [u8], &'a [u8]>,
+    chunks: Table<ChunkId, Chunk<'a>>,
+    /// For each chunk that has relocations, the index of their section in its object.
+    relocation_tables: Table<ChunkId, Option<u32>>,
     archives: Archives<'a>,
+    /// The signatures of the COMDAT groups so far.
     groups: FxHashSet<&'a [u8]>,
     warnings: Vec<Diagnostic>,
     duplicates: Vec<Diagnostic>,
 }
 
-pub fn resolve<'a>(request: &'a Request, files: &'a [File], demands: &Demands<'a>) -> Result<Link<'a>> {
-    let parse = |(file, &(_, whole)): (&'a File, &(Input, bool))| {
-        let parsed = match file.is_archive() {
-            true => Archive::parse(file, whole).map(Parsed::Archive),
-            false => parse_object(&file.contents).map(|elf| Parsed::Object(Box::new(elf))),
-        };
-        parsed.map_err(|error| error.in_file(file.path.display()))
-    };
+pub fn resolve<'a>(request: &'a Request, files: &'a [File], demands: &Demands<'a>) -> Result<Resolved<'a>> {
     let parsed = in_order(files.par_iter().zip(&request.inputs).with_min_len(2).map(parse))?;
-    let count = |parsed: &Parsed<'_>| match parsed {
-        Parsed::Archive(archive) => archive.symbols.len(),
-        Parsed::Object(elf) => elf.symbols.len().saturating_sub(first_global(elf)) as usize,
-    };
-    let capacity = parsed.iter().map(count).sum();
-    let mut resolver = Resolver {
-        request,
-        files,
-        objects: Vec::new(),
-        globals: Vec::with_capacity(capacity),
-        by_name: FxHashMap::with_capacity_and_hasher(capacity, Default::default()),
-        chunks: Vec::new(),
-        by_version: FxHashMap::default(),
-        wrapped: FxHashMap::default(),
-        archives: Archives::default(),
-        groups: FxHashSet::default(),
-        warnings: Vec::new(),
-        duplicates: Vec::new(),
-    };
-
-    for [plain, wrapper, real] in &request.wraps {
-        resolver.wrapped.insert(plain.as_bytes(), wrapper.as_bytes());
-        resolver.wrapped.entry(real.as_bytes()).or_insert(plain.as_bytes());
-    }
-    for definition in &request.definitions {
-        let index = resolver.intern(definition.name.as_bytes());
-        resolver.globals[index as usize].firmness = Firmness::Command;
-    }
-    let entry = request.entry.as_deref().or(demands.entry);
-    let bases = request.definitions.iter().filter_map(|definition| definition.base.as_ref());
-    let required = request.required.iter().chain(demands.roots).chain(bases).map(String::as_str).chain(entry);
-    let names: Vec<&str> = required.clone().chain(request.wanted.iter().map(String::as_str)).collect();
-    let roots: Vec<u32> = names.iter().map(|name| resolver.intern(name.as_bytes())).collect();
-    roots.iter().for_each(|&root| resolver.refer(root, true, None));
-
-    for (position, (parsed, &(_, whole))) in (0..).zip(parsed.into_iter().zip(&request.inputs)) {
+    let mut resolver = Resolver::new(request, files, &parsed);
+    let roots = resolver.add_roots(demands);
+    let mut lacks_before = Vec::with_capacity(parsed.len());
+    for (position, (parsed, &(_, whole))) in parsed.into_iter().zip(&request.inputs).enumerate() {
+        lacks_before.push(resolver.archives.lacks);
         match parsed {
             Parsed::Object(elf) => {
-                resolver.add(Name { path: &files[position as usize].path, member: None }, *elf, position, None)?;
+                resolver.add(Name { path: &files[position].path, member: None }, *elf, position, None)?
             }
             Parsed::Archive(archive) => resolver.add_archive(archive, position, whole)?,
         }
-        for group in request.in_group.iter().filter(|group| group.end == position as usize + 1) {
-            resolver.search_group(group)?;
+        for group in request.in_group.iter().filter(|group| !group.is_empty() && group.end == position + 1) {
+            resolver.search_group(group, lacks_before[group.start])?;
         }
     }
     resolver.search_all_again()?;
     if !resolver.duplicates.is_empty() {
         return Err(Error::new(ErrorKind::Refused, resolver.duplicates));
     }
-    let required = required.count();
-    resolver.finish(demands, &roots, required, entry)
+    resolver.finish(demands, roots)
 }
 
-fn parse_object(bytes: &[u8]) -> Result<Elf<'_>> {
-    if !bytes.starts_with(&elf::ELFMAG)
-        && bytes.iter().take(200).all(|byte| byte.is_ascii() && *byte != 0)
-        && !bytes.is_empty()
-    {
-        return Err(
-            Error::refused("the input is text, and `flatlink link` reads no linker script or source").help(WRAPPER)
-        );
-    }
-    let elf = Elf::parse(bytes)?;
-    match elf.kind {
-        elf::ET_REL if CPUS.contains(&elf.target.cpu) => Ok(elf),
-        elf::ET_REL => Err(Error::refused(format!("`flatlink link` does not link for {}", elf.target)).help(WRAPPER)),
-        elf::ET_DYN => Err(Error::refused("the input is a shared library").help("link with the static library")),
-        _ => Err(Error::refused("the input is already linked").help("use `flatlink convert`")),
-    }
-}
-
-fn first_global(elf: &Elf<'_>) -> u32 {
-    let table = elf.sections.iter().find(|section| section.kind == elf::SHT_SYMTAB);
-    table.map_or(0, |table| table.info).clamp(1, elf.symbols.len().max(1))
+fn parse<'a>((file, &(_, whole)): (&'a File, &(Input, bool))) -> Result<Parsed<'a>> {
+    let parsed = if file.is_archive() {
+        Archive::parse(file, whole).map(Parsed::Archive)
+    } else {
+        object::parse(&file.contents).map(|elf| Parsed::Object(Box::new(elf)))
+    };
+    parsed.map_err(|error| error.in_file(file.path.display()))
 }
 
 impl<'a> Resolver<'a> {
-    fn add(&mut self, name: Name<'a>, elf: Elf<'a>, position: u32, reason: Option<(u32, Option<u32>)>) -> Result<()> {
-        if let Some(first) = self.objects.first().filter(|first| first.elf.target != elf.target) {
-            return Err(Error::refused(format!(
-                "{name} is for {}, and {} is for {}",
-                elf.target, first.name, first.elf.target
-            ))
-            .help("compile everything with the same compiler and flags"));
-        }
-        self.check_expectations(name, &elf)?;
-        let first_global = first_global(&elf);
-        let (chunks, repeated, globals) = (Vec::new(), Vec::new(), Vec::new());
-        let first_number = self.objects.last().map_or(0, |last| last.first_number.saturating_add(last.first_global));
-        let mut object = Object {
-            name,
-            elf,
-            position,
-            reason,
-            is_late: false,
-            chunks,
-            repeated,
-            first_global,
-            first_number,
-            globals,
+    fn new(request: &'a Request, files: &'a [File], parsed: &[Parsed<'a>]) -> Self {
+        let count_globals = |parsed: &Parsed<'_>| match parsed {
+            Parsed::Archive(archive) => archive.symbols.len(),
+            Parsed::Object(elf) => elf.symbols.len().saturating_sub(object::first_global(elf)) as usize,
         };
-        self.add_sections(&mut object)
-            .and_then(|()| self.add_symbols(&mut object))
-            .map_err(|error| error.in_file(name))?;
+        let capacity = parsed.iter().map(count_globals).sum();
+        let mut wrapped = FxHashMap::default();
+        for [plain, wrapper, real] in &request.wraps {
+            wrapped.insert(plain.as_bytes(), wrapper.as_bytes());
+            wrapped.entry(real.as_bytes()).or_insert(plain.as_bytes());
+        }
+        Self {
+            request,
+            files,
+            objects: Table::default(),
+            globals: Table::with_capacity(capacity),
+            by_name: FxHashMap::with_capacity_and_hasher(capacity, Default::default()),
+            by_version: FxHashMap::default(),
+            wrapped,
+            chunks: Table::default(),
+            relocation_tables: Table::default(),
+            archives: Archives::default(),
+            groups: FxHashSet::default(),
+            warnings: Vec::new(),
+            duplicates: Vec::new(),
+        }
+    }
+
+    /// Enters the symbols that the command line and the format name.
+    fn add_roots(&mut self, demands: &Demands<'a>) -> Roots {
+        let request = self.request;
+        for definition in &request.definitions {
+            let id = self.intern(definition.name.as_bytes());
+            self.globals[id].firmness = Firmness::Command;
+        }
+        let mut need = |name: &'a str| {
+            let id = self.intern(name.as_bytes());
+            self.refer(id, true, None);
+            id
+        };
+        let bases = request.definitions.iter().filter_map(|definition| definition.base.as_ref());
+        let mut required: Vec<GlobalId> =
+            request.required.iter().chain(demands.roots).chain(bases).map(|name| need(name)).collect();
+        let entry = request.entry.as_deref().or(demands.entry).map(&mut need);
+        required.extend(entry);
+        Roots { entry, required, wanted: request.wanted.iter().map(|name| need(name)).collect() }
+    }
+
+    fn add(&mut self, name: Name<'a>, elf: Elf<'a>, position: usize, taken_for: Option<GlobalId>) -> Result<()> {
+        self.check_target(name, elf.target)?;
+        let mut object = Object {
+            id: self.objects.next_id(),
+            name,
+            position,
+            taken_for,
+            is_late: false,
+            chunks: Vec::new(),
+            repeated: Vec::new(),
+            first_global: object::first_global(&elf),
+            earlier_locals: self.objects.last().map_or(0, |last| last.earlier_locals.saturating_add(last.first_global)),
+            globals: Vec::new(),
+            elf,
+        };
+        self.add_sections(&mut object).map_err(|error| error.in_file(name))?;
+        self.add_symbols(&mut object).map_err(|error| error.in_file(name))?;
         self.objects.push(object);
         Ok(())
     }
 
-    fn check_expectations(&self, name: Name<'a>, elf: &Elf<'a>) -> Result<()> {
-        let option = if self.request.expected_cpu.is_some_and(|cpu| cpu != elf.target.cpu) {
-            "-m"
-        } else if self.request.expected_endian.is_some_and(|endian| endian != elf.target.endian) {
-            "-EB or -EL"
-        } else {
-            return Ok(());
-        };
-        Err(Error::refused(format!("{name} is for {}, and {option} asks for another target", elf.target))
-            .help("give the compiler the same flags when it links as when it compiles"))
-    }
-
-    fn add_sections(&mut self, object: &mut Object<'a>) -> Result<()> {
-        let elf = &object.elf;
-        object.repeated = vec![false; elf.sections.len()];
-        for (index, section) in elf.sections.iter().enumerate() {
-            if section.name.starts_with(b".gnu.linkonce.") {
-                object.repeated[index] |= !self.groups.insert(section.name);
-            }
-            let mut words = section.data.chunks_exact(4).map(|word| elf.target.endian.read(word) as usize);
-            if section.kind != elf::SHT_GROUP || words.next().is_none_or(|flags| flags & 1 == 0) {
-                continue;
-            }
-            let signature = elf.symbols.get(section.info)?;
-            let signature = match signature.home {
-                input::Home::Section(index) if signature.kind == elf::STT_SECTION => elf.section(index)?.name,
-                _ => elf.symbols.name(&signature),
-            };
-            if !self.groups.insert(signature) {
-                for member in words {
-                    *object.repeated.get_mut(member).ok_or_else(|| corrupt("a group has a missing section"))? = true;
-                }
-            }
-        }
-        object.chunks.reserve_exact(elf.sections.len());
-        for (section, &repeated) in elf.sections.iter().zip(&object.repeated) {
-            let is_loaded = abi::is_loaded(section);
-            object.chunks.push(is_loaded.then(|| ChunkId::new(self.chunks.len())));
-            if is_loaded {
-                let state = if repeated { State::Discarded } else { State::Dead };
-                self.chunks.push(Chunk::from_section(self.objects.len() as u32, section, state)?);
-            }
-        }
-        for (index, table) in (0..).zip(&elf.sections).filter(|(_, section)| section.holds_relocations()) {
-            if let Some(Some(chunk)) = object.chunks.get(table.info as usize)
-                && self.chunks[chunk.index()].relocation_table.replace(index).is_some()
-            {
-                return Err(corrupt("a section has two tables of relocations"));
-            }
+    fn check_target(&self, name: Name<'a>, target: Target) -> Result<()> {
+        if let Some(first) = self.objects.first().filter(|first| first.elf.target != target) {
+            return Err(Error::refused(format!(
+                "{name} is for {target}, and {} is for {}",
+                first.name, first.elf.target
+            ))
+            .help("compile everything with the same compiler and flags"));
         }
         Ok(())
     }
 
-    /// Gives each common symbol a chunk.
-    fn allocate_commons(&mut self, target: Target) -> Result<Vec<ChunkId>> {
-        let mut ids = Vec::new();
-        for global in self.globals.iter_mut().filter(|global| global.firmness == Firmness::Common) {
-            let Symbol { value: align, size, .. } = global.symbol;
-            if align > MAX_IMAGE_SIZE || size > u32::MAX.into() {
-                let name = demangle(global.name);
-                return Err(Error::refused(format!("`{name}` is too large or too strictly aligned for an image"))
-                    .help("allocate it at run time"));
-            }
-            let name: &[u8] = if size <= 8 && target.is_riscv() { b".sbss" } else { b".bss" };
-            let id = ChunkId::new(self.chunks.len());
-            ids.push(id);
-            global.symbol = Symbol { home: Home::Chunk(id), value: 0, ..global.symbol };
-            self.chunks.push(Chunk {
-                size,
-                object: global.object,
-                state: State::Dead,
-                ..Chunk::new(name, SectionKind::Zero, align.next_power_of_two(), Vec::new())
-            });
+    /// The objects decide the target. An option that asks for another is a sign of the wrong libraries.
+    fn check_expectations(&mut self, target: Target) {
+        let is_other_cpu = self.request.expected_cpu.is_some_and(|cpu| cpu != target.cpu);
+        if is_other_cpu || self.request.expected_endian.is_some_and(|endian| endian != target.endian) {
+            let option = if is_other_cpu { "-m" } else { "-EB or -EL" };
+            self.warnings.push(
+                Diagnostic::new(format!(
+                    "{option} is ignored: the objects are for {target}, and it asks for another target"
+                ))
+                .help("give the compiler the same flags when it links as when it compiles"),
+            );
         }
-        match self.request.common_order {
-            CommonOrder::Input => {}
-            CommonOrder::Ascending => ids.sort_by_key(|id| self.chunks[id.index()].align),
-            CommonOrder::Descending => ids.sort_by_key(|id| std::cmp::Reverse(self.chunks[id.index()].align)),
-        }
-        Ok(ids)
     }
 
-    /// The first `required` of the roots must be defined.
-    fn finish(
-        mut self,
-        demands: &Demands<'a>,
-        roots: &[u32],
-        required: usize,
-        entry: Option<&str>,
-    ) -> Result<Link<'a>> {
+    fn finish(mut self, demands: &Demands<'a>, roots: Roots) -> Result<Resolved<'a>> {
         let Some(target) = self.objects.first().map(|object| object.elf.target) else {
             return Err(Error::refused("there is nothing to link")
                 .help("name an object, or an archive that defines the entry point"));
         };
+        self.check_expectations(target);
+        let cpu = cpu::of(target.cpu).ok_or_else(|| Error::internal("an object for another CPU was linked"))?;
         let mut objects: Vec<&Object<'_>> = self.objects.iter().collect();
         objects.sort_by_key(|object| object.position);
         let mut order: Vec<ChunkId> =
-            objects.iter().flat_map(|object| object.chunks.iter().flatten().copied()).collect();
-        order.extend(self.allocate_commons(target)?);
-        Ok(Link {
+            objects.iter().flat_map(|object| object.chunks.iter().flatten()).copied().collect();
+        order.extend(self.allocate_commons(cpu)?);
+        let mut resolved = Resolved {
             request: self.request,
             target,
             arch: Arch::of(target.cpu),
+            cpu,
             loader: (demands.loader)(target)?,
-            entry: entry.and_then(|entry| self.by_name.get(entry.as_bytes())).map(|&index| Ref::Global(index)),
+            layout: &LAYOUT,
             objects: self.objects,
             globals: self.globals,
             by_name: self.by_name,
             chunks: self.chunks,
             order,
-            outputs: Vec::new(),
-            segments: Vec::new(),
-            roots: roots.iter().map(|&root| Ref::Global(root)).collect(),
-            required: roots[..required].to_vec(),
-            got: None,
-            imports: Vec::new(),
+            roots,
             warnings: self.warnings,
-            debug_sections: OnceLock::new(),
-        })
+        };
+        relocations::read(&mut resolved, &self.relocation_tables)?;
+        Ok(resolved)
     }
 }

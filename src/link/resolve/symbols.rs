@@ -4,12 +4,12 @@
 
 use object::elf;
 
-use super::{Object, Resolver};
+use super::{MAX_LISTED, Object, Resolver};
 use crate::error::{Diagnostic, Error, Result};
 use crate::image::demangle;
 use crate::input::elf as input;
+use crate::link::index::{GlobalId, ObjectId};
 use crate::link::symbol::{Firmness, Global, Home, Symbol};
-use crate::link::undefined::MAX_LISTED;
 
 /// `f` for `f@@V1`.
 pub fn default_version(name: &[u8]) -> Option<&[u8]> {
@@ -18,9 +18,9 @@ pub fn default_version(name: &[u8]) -> Option<&[u8]> {
 }
 
 impl<'a> Resolver<'a> {
-    /// The index of the global with this name, which is made if there is none.
-    pub(super) fn intern(&mut self, name: &'a [u8]) -> u32 {
-        let new = self.globals.len() as u32;
+    /// The global with this name, which is made if there is none.
+    pub(super) fn intern(&mut self, name: &'a [u8]) -> GlobalId {
+        let new = self.globals.next_id();
         let mut index = *self.by_name.entry(name).or_insert(new);
         if index != new {
             return index;
@@ -37,18 +37,17 @@ impl<'a> Resolver<'a> {
     }
 
     /// Notes a reference from an object, or from the command line. One that `needs` the symbol is not weak.
-    pub(super) fn refer(&mut self, index: u32, needs: bool, from: Option<u32>) {
-        let global = &mut self.globals[index as usize];
+    pub(super) fn refer(&mut self, index: GlobalId, needs: bool, from: Option<ObjectId>) {
+        let global = &mut self.globals[index];
         global.is_used = true;
         if needs && !std::mem::replace(&mut global.is_needed, true) && global.firmness == Firmness::Undefined {
-            // Until it is defined, this field says who asked for it.
-            global.object = from;
+            global.needed_by = from;
+            self.archives.lacks += 1;
             self.archives.want(global.offered);
         }
     }
 
     pub(super) fn add_symbols(&mut self, object: &mut Object<'a>) -> Result<()> {
-        let own = self.objects.len() as u32;
         let indexes = object.first_global..object.elf.symbols.len();
         object.globals.reserve_exact(indexes.len());
         for index in indexes {
@@ -75,10 +74,9 @@ impl<'a> Resolver<'a> {
             }
             let id = self.intern(name);
             object.globals.push(id);
-            self.globals[id as usize].is_hidden |=
-                matches!(raw.other.visibility(), elf::STV_INTERNAL | elf::STV_HIDDEN);
+            self.globals[id].is_hidden |= matches!(raw.other.visibility(), elf::STV_INTERNAL | elf::STV_HIDDEN);
             if firmness == Firmness::Undefined {
-                self.refer(id, !is_weak, Some(own));
+                self.refer(id, !is_weak, Some(object.id));
                 continue;
             }
             self.define(id, object, &raw, firmness);
@@ -91,12 +89,12 @@ impl<'a> Resolver<'a> {
     }
 
     /// Holds one of the definitions in `object`, which is being added, against the one that the global has.
-    fn define(&mut self, id: u32, object: &Object<'a>, raw: &input::Symbol, firmness: Firmness) {
-        let old = self.globals[id as usize].firmness;
+    fn define(&mut self, id: GlobalId, object: &Object<'a>, raw: &input::Symbol, firmness: Firmness) {
+        let old = self.globals[id].firmness;
         if (old == Firmness::Common || firmness == Firmness::Common) && old != Firmness::Undefined {
             self.warn_of_common(id, object, raw, firmness);
         }
-        let global = &mut self.globals[id as usize];
+        let global = &mut self.globals[id];
         match (firmness, old) {
             (Firmness::Common, Firmness::Common) => {
                 global.symbol.size = global.symbol.size.max(raw.size);
@@ -104,9 +102,11 @@ impl<'a> Resolver<'a> {
             }
             (Firmness::Strong, Firmness::Strong) => self.duplicate(id, object, raw),
             _ if firmness > old => {
-                let own = self.objects.len() as u32;
-                (global.symbol, global.firmness, global.object) = (object.define(raw), firmness, Some(own));
+                (global.symbol, global.firmness, global.defined_by) = (object.define(raw), firmness, Some(object.id));
                 if firmness == Firmness::Common {
+                    // To GNU ld, a common symbol is newly lacking only if nothing has mentioned it yet.
+                    self.archives.lacks += usize::from(old == Firmness::Undefined && !global.is_used);
+                    global.needed_by = global.needed_by.or(Some(object.id));
                     self.archives.want(global.offered);
                 }
             }
@@ -115,8 +115,8 @@ impl<'a> Resolver<'a> {
     }
 
     /// A common symbol meets another definition.
-    fn warn_of_common(&mut self, id: u32, object: &Object<'a>, raw: &input::Symbol, firmness: Firmness) {
-        let global = &self.globals[id as usize];
+    fn warn_of_common(&mut self, id: GlobalId, object: &Object<'a>, raw: &input::Symbol, firmness: Firmness) {
+        let global = &self.globals[id];
         let name = demangle(global.name);
         let message = match (firmness, global.firmness) {
             (Firmness::Strong, _) => self.falls_short(&name, &object.define(raw), &global.symbol),
@@ -135,7 +135,7 @@ impl<'a> Resolver<'a> {
     /// Says how a definition is less than what the common symbol that it replaces asked for.
     fn falls_short(&self, name: &str, definition: &Symbol, common: &Symbol) -> Option<String> {
         let Home::Chunk(chunk) = definition.home else { return None };
-        let align = 1 << (definition.value | self.chunks[chunk.index()].align).trailing_zeros();
+        let align = 1 << (definition.value | self.chunks[chunk].align).trailing_zeros();
         if definition.size != 0 && definition.size < common.size {
             Some(format!("`{name}` has {} bytes, and another file takes it to have {}", definition.size, common.size))
         } else if align < common.value {
@@ -145,8 +145,8 @@ impl<'a> Resolver<'a> {
         }
     }
 
-    fn duplicate(&mut self, id: u32, object: &Object<'a>, again: &input::Symbol) {
-        let (global, again) = (&self.globals[id as usize], object.define(again));
+    fn duplicate(&mut self, id: GlobalId, object: &Object<'a>, again: &input::Symbol) {
+        let (global, again) = (&self.globals[id], object.define(again));
         // Two equal numbers, or `f` beside an `f@@V1` that is another name for it.
         let is_same =
             (global.symbol.home, global.symbol.value) == (again.home, again.value) && again.home != Home::Nowhere;
@@ -161,8 +161,8 @@ impl<'a> Resolver<'a> {
     }
 
     /// Names the object that has defined a global, and the one that is being added.
-    fn at_both(&self, diagnostic: Diagnostic, id: u32, object: &Object<'a>) -> Diagnostic {
-        let first = self.globals[id as usize].object.and_then(|first| self.objects.get(first as usize));
+    fn at_both(&self, diagnostic: Diagnostic, id: GlobalId, object: &Object<'a>) -> Diagnostic {
+        let first = self.globals[id].defined_by.and_then(|first| self.objects.get(first));
         diagnostic.at(first.unwrap_or(object).name.to_string()).at(object.name.to_string())
     }
 }

@@ -44,6 +44,9 @@ impl Lowering<'_, '_> {
                 advice.push(fix);
             }
         }
+        if cause == Cause::InPlace && advice.iter().any(|fix| fix.contains("compile with")) {
+            advice.push("every object needs those flags, the C library's too".to_owned());
+        }
         advice
     }
 
@@ -72,7 +75,7 @@ impl Lowering<'_, '_> {
                 "drop --xip: the code has the flags for it, and this reference does not obey them".to_owned()
             }
             Compiler::Gcc | Compiler::Unknown => {
-                format!("compile everything, the C library too, with {flags}, or drop --xip")
+                format!("compile with {flags}, or drop --xip")
             }
         }
     }
@@ -97,6 +100,8 @@ impl Lowering<'_, '_> {
             (Cpu::Arm, Compiler::Rustc) => "-C target-feature=+no-movt",
             (_, Compiler::Rustc) => "-C relocation-model=pic",
             (Cpu::Riscv32 | Cpu::Riscv64, _) => "-mcmodel=medany or -fPIC",
+            // GNU ld turns a load from the GOT into an instruction with the address in it.
+            (Cpu::X86_64, _) if self.image.source.linkage() != Linkage::Flatlink => "-fPIE, and link with --no-relax",
             _ => arch.advice.whole_addresses,
         };
         format!("compile with {flags}")

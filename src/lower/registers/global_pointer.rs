@@ -141,7 +141,11 @@ impl Lowering<'_, '_> {
         }
         mentions.writes = loads;
         let is_own_register = !others.is_empty() && self.leaves_accesses_long(pointer);
-        mentions.accesses.retain(|&(at, offset)| self.is_linkers(at, offset, pointer, is_own_register));
+        let recorded: BTreeSet<u64> =
+            image.small_data_references.iter().map(|&(place, _)| image.address(place)).collect();
+        mentions
+            .accesses
+            .retain(|&(at, offset)| recorded.contains(&at) || self.is_linkers(at, offset, pointer, is_own_register));
         let fault = match shortened {
             _ if mentions.accesses.is_empty() => return Ok(()),
             _ if !others.is_empty() => Fault::Overwritten(others),
@@ -179,8 +183,8 @@ impl Lowering<'_, '_> {
         self.fixups_before(at, LOAD_LENGTH).iter().any(is_pointer) || is_computed(at) || is_computed(at.wrapping_sub(4))
     }
 
-    /// Whether an access is one that the linker made. Such an access has a fixup, unless it stays within the section of
-    /// `__global_pointer$`. A program that keeps a pointer of its own in gp looks upward from it.
+    /// Whether an access that has no relocation for gp is the linker's all the same, as in a file without relocations.
+    /// A program that keeps a pointer of its own in gp looks upward from it.
     fn is_linkers(&self, at: u64, offset: i32, pointer: u64, is_own_register: bool) -> bool {
         let target = self.image.place(pointer.wrapping_add_signed(offset.into()));
         let is_in_data = target.is_some_and(|target| !self.is_text(target.section));

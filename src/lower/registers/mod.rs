@@ -9,6 +9,8 @@ mod needs;
 mod routine;
 mod value;
 
+use std::collections::BTreeSet;
+
 use self::code::Code;
 use super::Lowering;
 use crate::arch::decode::Machine;
@@ -80,19 +82,11 @@ impl Lowering<'_, '_> {
     /// Nios II, MicroBlaze and V850 reach small variables from a symbol, whose address start-up code must load.
     fn check_small_data(&self) -> Result<()> {
         let (image, arch) = (&self.image, Arch::of(self.image.target.cpu));
-        let mut names = Vec::new();
-        for row in arch.table.rows {
-            match row.meaning {
-                Meaning::FromSymbol(name) if !names.contains(&name) => names.push(name),
-                _ => {}
-            }
-        }
+        let names: BTreeSet<&'static str> = image.small_data_references.iter().map(|&(_, name)| name).collect();
         for name in names {
             let is_access = |fixup: &&Fixup| arch.meaning(fixup) == Some(Meaning::FromSymbol(name));
-            let accesses: Vec<Place> = image.fixups.iter().filter(is_access).map(|fixup| fixup.place).collect();
-            if accesses.is_empty() {
-                continue;
-            }
+            let references = image.small_data_references.iter().filter(|&&(_, base)| base == name);
+            let accesses: Vec<Place> = references.map(|&(place, _)| place).collect();
             let Some(address) = address_of(image, name) else { continue };
             let loads_it =
                 |fixup: &Fixup| holds_address(fixup, address) || names_symbol(image, fixup, name) && !is_access(&fixup);

@@ -15,7 +15,7 @@ use crate::format::bflt::edit::{Edit, edit};
 use crate::format::bflt::file::File;
 use crate::format::bflt::header::Header;
 use crate::input::Contents;
-use crate::output::{self, Mode, Outputs};
+use crate::output::{self, Mode};
 
 const HELP: &str = concat!(
     "Usage: flthdr [OPTIONS] FILE...
@@ -86,9 +86,6 @@ pub fn run(prefix: &str, arguments: &[OsString]) -> Result<ExitCode> {
     if job.output.is_some() && files.len() > 1 {
         return Err(Error::usage("-o takes a single input file").help("run flthdr once for each"));
     }
-    if let Some(output) = &job.output {
-        Outputs::one(output)?.spare(&files).map_err(|error| error.help("to change it in place, drop -o"))?;
-    }
     if job.show == Show::Row {
         terminal::print(listing::HEADINGS)?;
     }
@@ -126,7 +123,7 @@ impl Job {
     fn change(&self, path: &Path, file: &[u8]) -> Result<()> {
         let edited = edit(file, &self.edit.unwrap_or_default(), &self.reading)?;
         let harms: Vec<Diagnostic> = edited.harms.into_iter().map(|harm| harm.at(path.display().to_string())).collect();
-        terminal::warnings(&harms);
+        terminal::warnings(&[harms, edited.warnings].concat());
         if edited.bytes == file && self.output.is_none() {
             return Ok(());
         }

@@ -25,6 +25,11 @@ pub fn spare_inputs(toolchain: &Toolchain, arguments: &Arguments, response_files
     }
     outputs.spare(response_files)?;
     outputs.spare([&toolchain.linker])?;
+    outputs.spare(inputs(toolchain, arguments))
+}
+
+/// Every file that the real linker may read.
+pub fn inputs(toolchain: &Toolchain, arguments: &Arguments) -> Vec<PathBuf> {
     let mut search = Search { arguments, folders: Vec::new(), pending: arguments.inputs.clone() };
     search.folders.extend(arguments.search_folders.iter().map(|folder| in_sysroot(arguments, folder)));
     search.folders.extend_from_slice(&toolchain.script_folders);
@@ -33,23 +38,23 @@ pub fn spare_inputs(toolchain: &Toolchain, arguments: &Arguments, response_files
     for name in &arguments.libraries {
         search.add_library(name);
     }
-    let mut seen = FxHashSet::default();
+    let (mut found, mut seen) = (Vec::new(), FxHashSet::default());
     while let Some(path) = search.pending.pop() {
         let path = in_sysroot(arguments, &path);
         // What cannot be read is the real linker's to report. A pipe can be read only once.
         if !path.is_file() || !seen.insert(path.clone()) {
             continue;
         }
-        outputs.spare([&path])?;
+        found.push(path.clone());
         let Ok(contents) = Contents::open(&path) else { continue };
         let file = File::new(path, contents);
         if file.is_archive() {
-            outputs.spare(file.paths())?;
+            found.extend(file.paths().into_iter().skip(1));
         } else if !file.contents.contains(&0) {
             search.add_named_by(&String::from_utf8_lossy(&file.contents));
         }
     }
-    Ok(())
+    found
 }
 
 fn outputs(arguments: &Arguments) -> Result<Outputs> {

@@ -19,7 +19,7 @@ use crate::error::{Diagnostic, Error, ErrorKind, Result};
 use crate::format::bflt::header::{self, Header};
 use crate::image::{Anchor, Fixup, SectionKind};
 use crate::input::elf::Elf;
-use crate::input::{Contents, linked};
+use crate::input::{Contents, abi, linked};
 use crate::output::{self, Mode};
 use crate::{Format, Output};
 
@@ -112,6 +112,7 @@ struct Link<'a> {
 impl Link<'_> {
     fn make(&mut self) -> Result<Output> {
         let linked = if self.choices.move_rodata { self.link_moving_rodata() } else { self.link() };
+        let linked = linked.and_then(|linked| self.link_moving_sums(linked));
         let mut converted = linked.and_then(|linked| self.convert(&linked));
         // Near address 0, RISC-V relaxation makes instructions that work nowhere else. They need detours, or are refused.
         let needs_more = match &converted {
@@ -132,6 +133,21 @@ impl Link<'_> {
         self.extra.push(option.into());
         let linked = self.link()?;
         self.convert(&linked)
+    }
+
+    /// GNU ld makes `--defsym second=table+4` absolute unless its script says otherwise. Other linkers reject that line.
+    fn link_moving_sums(&mut self, linked: Contents) -> Result<Contents> {
+        if !linked::may_have_sums(&linked)? || self.toolchain.is_lld() {
+            return Ok(linked);
+        }
+        self.choices.sums_move = true;
+        if let Ok(again) = self.link()
+            && linked::only_sums_moved(&linked, &again)?
+        {
+            return Ok(again);
+        }
+        self.choices.sums_move = false;
+        self.link()
     }
 
     /// A script may mix read-only data with code. What it holds then shows only against a link that leaves it in data.
@@ -227,6 +243,9 @@ impl Link<'_> {
 
     fn convert(&self, linked: &[u8]) -> Result<Converted> {
         let elf = Elf::parse(linked)?;
+        for path in files::inputs(self.toolchain, self.arguments) {
+            abi::refuse_fdpic_input(&path, &elf)?;
+        }
         let has_got = elf.symbols.find("_GLOBAL_OFFSET_TABLE_").is_some();
         let options = self.flags.options(has_got)?.set(Format::Bflt, "library-id", self.arguments.library_id);
         let image = crate::convert(linked, &options.relocations_kept(true))?;

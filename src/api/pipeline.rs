@@ -1,0 +1,106 @@
+//! From an image to its files. The image is lowered here, once, and everything that is written comes from the result.
+
+use std::path::{Path, PathBuf};
+
+use object::elf::{SHT_NOTE, SHT_PROGBITS};
+
+use crate::error::Result;
+use crate::format::elf::{self, Extra};
+use crate::format::{Options, Plan};
+use crate::image::{DebugSection, Image, Patches};
+use crate::input::elf::Section;
+use crate::lower::lower;
+use crate::output::{self, Mode, Output, Outputs, Staged};
+
+/// A finished image.
+pub struct Built<'a> {
+    /// With its final addresses, and with the code that lowering added.
+    pub image: Image<'a>,
+    pub output: Output,
+}
+
+/// Writes an image in the chosen format, in memory.
+pub fn build<'a>(mut image: Image<'a>, options: &Options) -> Result<Built<'a>> {
+    let earlier = image.warnings.clone();
+    let plan = options.format.backend().plan(&mut image, options);
+    let built = plan.and_then(|plan| carry_out(image, plan)).map_err(|error| error.after(&earlier))?;
+    options.tolerate(&built.output.warnings)?;
+    Ok(built)
+}
+
+/// The [`Pipeline`](crate::format::Pipeline) for the images that a format makes itself.
+pub fn write_own(image: Image<'_>, plan: Plan) -> Result<Vec<u8>> {
+    Ok(carry_out(image, plan)?.output.bytes)
+}
+
+fn carry_out(image: Image<'_>, plan: Plan) -> Result<Built<'_>> {
+    let (image, patches) = match (&plan.loader, plan.advice) {
+        (None, _) => (image, Patches::default()),
+        (Some(loader), None) => lower(image, loader)?,
+        (Some(loader), Some(advice)) => lower(image, loader).map_err(|error| error.help(advice))?,
+    };
+    let mut output = (plan.write)(&image, patches)?;
+    output.warnings.splice(..0, image.warnings.iter().cloned());
+    Ok(Built { image, output })
+}
+
+impl Built<'_> {
+    pub fn addresses(&self) -> Vec<u64> {
+        self.image.sections.iter().map(|section| section.address).collect()
+    }
+
+    /// An ELF file with the image's sections and symbols. `debug` must be right for the final addresses.
+    pub fn stage_debug_file(
+        &self,
+        path: &Path,
+        debug: &[DebugSection],
+        attributes: Option<Section<'_>>,
+    ) -> Result<Staged> {
+        let id = xxhash_rust::xxh3::xxh3_128(&self.output.bytes).to_be_bytes();
+        let note = elf::build_id_note(self.image.target.endian, &id);
+        let mut extras = vec![Extra { name: elf::BUILD_ID_SECTION, kind: SHT_NOTE, bytes: &note }];
+        extras.extend(debug.iter().map(|section| Extra {
+            name: &section.name,
+            kind: SHT_PROGBITS,
+            bytes: &section.bytes,
+        }));
+        extras.extend(attributes.map(|section| Extra { name: section.name, kind: section.kind, bytes: section.data }));
+        let head = elf::write(&self.image, &[], &extras)?;
+        let parts: Vec<&[u8]> = [&head[..]].into_iter().chain(extras.iter().map(|extra| extra.bytes)).collect();
+        output::stage(path, &parts, Mode::Executable)
+    }
+
+    /// Writes the image, and gives it and the files that are already `staged` their names: all, or none.
+    pub fn commit(&self, path: &Path, mut staged: Vec<Staged>) -> Result<()> {
+        staged.push(output::stage(path, &[&self.output.bytes], Mode::Executable)?);
+        staged.into_iter().try_for_each(Staged::commit)
+    }
+}
+
+/// Where the files go.
+pub struct Paths {
+    pub image: PathBuf,
+    pub debug_file: Option<PathBuf>,
+    pub map: Option<PathBuf>,
+}
+
+impl Paths {
+    /// With `wants_debug_file`, that goes beside the image.
+    pub fn new(image: &Path, wants_debug_file: bool, map: Option<PathBuf>) -> Self {
+        // A device such as /dev/null has no place beside it.
+        let debug_file = (wants_debug_file && !output::is_special(image)).then(|| output::debug_file_of(image));
+        Self { image: image.to_owned(), debug_file, map }
+    }
+
+    /// Fails if two are the same file.
+    pub fn outputs(&self) -> Result<Outputs> {
+        let mut outputs = Outputs::one(&self.image)?;
+        if let Some(path) = &self.debug_file {
+            outputs.add("the debug file", path)?;
+        }
+        if let Some(path) = &self.map {
+            outputs.add("the map", path)?;
+        }
+        Ok(outputs)
+    }
+}

@@ -1,0 +1,45 @@
+//! A linked file's debug information, brought in line with sections that lowering has moved.
+//!
+//! `ld -q` keeps the relocations of the debug information too. Each address in it moves as far as its symbol has.
+
+use super::source::Linked;
+use crate::arch::Meaning;
+use crate::error::Result;
+use crate::image::{Anchor, DebugSection};
+use crate::input::elf::{Section, corrupt};
+
+/// `addresses` has the final address of each of the image's sections. None if some have moved, and nothing says where
+/// the debug information refers to them.
+pub fn moved_to(file: &Linked<'_>, addresses: &[u64]) -> Result<Option<Vec<DebugSection>>> {
+    let elf = &file.elf;
+    let shifts: Vec<i64> = file.starts().zip(addresses).map(|(old, new)| new.wrapping_sub(old) as i64).collect();
+    let has_moved = shifts.iter().any(|&shift| shift != 0);
+    let (mut sections, mut has_relocations) = (Vec::new(), false);
+    for (index, section) in (0..).zip(&elf.sections) {
+        let Some(name) = section.debug_name() else { continue };
+        let mut bytes = elf.uncompressed(section)?.0.into_owned();
+        for table in elf.sections.iter().filter(|table| has_moved && table.holds_relocations() && table.info == index) {
+            has_relocations = true;
+            follow(file, table, &shifts, &mut bytes)?;
+        }
+        sections.push(DebugSection { name: [b".debug", name].concat(), bytes });
+    }
+    Ok((!has_moved || has_relocations || sections.is_empty()).then_some(sections))
+}
+
+fn follow<'a>(file: &Linked<'a>, table: &Section<'a>, shifts: &[i64], bytes: &mut [u8]) -> Result<()> {
+    let elf = &file.elf;
+    for relocation in elf.relocations(table)? {
+        // The other kinds are distances within a section, which do not change.
+        let Some(row) = elf.arch.table.get(relocation.kind).filter(|row| row.meaning == Meaning::Absolute) else {
+            continue;
+        };
+        let Anchor::Section(section) = file.anchor(&elf.symbols.get(relocation.symbol)?) else { continue };
+        let damaged = || corrupt("a relocation in its debug information is out of bounds");
+        let bytes = usize::try_from(relocation.offset).ok().and_then(|at| bytes.get_mut(at..)).ok_or_else(damaged)?;
+        let old = row.field.read(bytes, elf.target).ok_or_else(damaged)?;
+        // What does not fit leaves the debugger without one address; the image does not depend on it.
+        let _ = row.field.write(bytes, elf.target, old.wrapping_add(shifts[section.index()]));
+    }
+    Ok(())
+}

@@ -1,0 +1,90 @@
+//! The 68000 family and ColdFire.
+//!
+//! Every operand is a plain number, so linking needs no pass of its own. What is left is to tell which objects can be
+//! in one program. Code for the 68020 and later has no flags at all. Nor has an object from objcopy, so it passes
+//! beside any other.
+
+use super::{Linking, implicit_addend};
+use crate::arch::Meaning;
+use crate::error::{Diagnostic, Result};
+use crate::image::{Field, Target};
+use crate::link::Request;
+use crate::link::select::compatibility::{Build, clash, difference, same};
+
+pub struct M68k;
+
+impl Linking for M68k {
+    fn addend(&self, meaning: Meaning, field: &Field, explicit: Option<i64>, stored: i64) -> i64 {
+        // The ABI gives the offset of a GOT slot no addend.
+        if meaning == Meaning::SlotFromGot { 0 } else { explicit.unwrap_or_else(|| implicit_addend(field, stored)) }
+    }
+
+    fn check_mix(&self, builds: &[Build<'_>], _: &Request) -> Result<Vec<Diagnostic>> {
+        check(builds)
+    }
+
+    fn nops(&self, _: Target) -> &'static [&'static [u8]] {
+        &[&[0x4e, 0x71]]
+    }
+
+    fn advice_for_large_got(&self) -> &'static str {
+        "compile with -fPIC rather than -fpic, or on ColdFire with -mxgot"
+    }
+}
+
+const FAMILY: u32 = 0x0381_8000;
+const M68000: u32 = 0x0100_0000;
+const CPU32: u32 = 0x0081_0000;
+const FIDO: u32 = 0x0200_0000;
+const INSTRUCTION_SET: u32 = 0x0f;
+const MULTIPLIER: u32 = 0x30;
+const MAC: u32 = 0x10;
+const EMAC: u32 = 0x20;
+/// A GNU attribute.
+const FLOAT_ABI: u64 = 4;
+
+fn family(build: &Build<'_>) -> Option<&'static str> {
+    match build.flags & FAMILY {
+        M68000 => Some("68000"),
+        CPU32 => Some("CPU32"),
+        FIDO => Some("Fido"),
+        _ if build.flags & INSTRUCTION_SET != 0 => Some("ColdFire"),
+        _ => None,
+    }
+}
+
+/// Every ColdFire has ISA A.
+fn instruction_set(build: &Build<'_>) -> Option<&'static str> {
+    match build.flags & INSTRUCTION_SET {
+        3 => Some("ISA A+"),
+        4 | 5 => Some("ISA B"),
+        6 | 7 => Some("ISA C"),
+        _ => None,
+    }
+}
+
+fn check(builds: &[Build<'_>]) -> Result<Vec<Diagnostic>> {
+    if let Some(clash) = clash(builds, family, |a, b| !matches!((a, b), ("CPU32", "Fido") | ("Fido", "CPU32"))) {
+        return Err(clash.refusal("are for different families of CPU", |family| family, &same("-mcpu")));
+    }
+    // ISA C includes ISA A+.
+    if let Some(clash) = clash(builds, instruction_set, |set, _| set == "ISA B") {
+        return Err(clash.refusal("need instructions that no one ColdFire has", |set| set, &same("-mcpu")));
+    }
+    if let Some(clash) =
+        difference(builds, |build| Some(build.flags & MULTIPLIER).filter(|unit| matches!(*unit, MAC | EMAC)))
+    {
+        let describe = |unit| if unit == MAC { "MAC" } else { "EMAC" };
+        return Err(clash.refusal("are for different multiply-accumulate units", describe, &same("-mcpu")));
+    }
+    let float_abi =
+        |build: &Build<'_>| Some(build.attributes.gnu.number(FLOAT_ABI) & 3).filter(|abi| matches!(abi, 1 | 2));
+    if let Some(clash) = difference(builds, float_abi) {
+        let describe = |abi| if abi == 1 { "hard float" } else { "soft float" };
+        let help = same("choice of -mhard-float or -msoft-float");
+        return Err(clash.refusal("pass floating-point values differently", describe, &help));
+    }
+    let Some(clash) = difference(builds, family) else { return Ok(Vec::new()) };
+    let trouble = "are for CPU32 and Fido, and Fido lacks CPU32's `tbl` instructions";
+    Ok(vec![clash.diagnostic(trouble, |family| family, &same("-mcpu"))])
+}

@@ -1,0 +1,187 @@
+//! The link's symbols and source lines, for messages, maps and the debug file.
+
+use std::borrow::Cow;
+use std::sync::OnceLock;
+
+use object::elf;
+
+use super::debug::debug_sections;
+use crate::error::Result;
+use crate::image::{Anchor, Compiler, DebugSection, Linkage, Origin, Place, Source, Symbol, SymbolKind, demangle};
+use crate::input::{compiler, lines};
+use crate::link::chunk::Relocation;
+use crate::link::index::{ChunkId, GlobalId, Id};
+use crate::link::place::Placed;
+use crate::link::resolve::{Object, Resolved};
+use crate::link::symbol::{self, Home, Ref};
+
+/// What an image from a link was made from.
+pub struct Origins<'a> {
+    placed: &'a Placed<'a>,
+    /// Built only when a message wants a source line.
+    debug_sections: OnceLock<Vec<DebugSection>>,
+}
+
+/// A fixup names a symbol by a number: the globals come first, then each object's locals.
+#[inline]
+pub fn origin(resolved: &Resolved<'_>, relocation: &Relocation) -> Origin {
+    let symbol = match relocation.symbol {
+        Ref::Global(id) => Some(id.index() as u32),
+        Ref::Local { object, index } => {
+            let first = (resolved.globals.len() as u32).checked_add(resolved.objects[object].earlier_locals);
+            first.and_then(|first| first.checked_add(index))
+        }
+        Ref::Chunk(_) => None,
+    };
+    Origin { symbol, relocation: relocation.number }
+}
+
+/// Every symbol that has a name, but for assembler labels, each with whether it is global.
+pub fn named<'p>(placed: &'p Placed<'p>) -> impl Iterator<Item = (&'p [u8], symbol::Symbol, bool)> {
+    let locals = placed.resolved.objects.iter().flat_map(|object| {
+        let symbols = &object.elf.symbols;
+        let own = symbols.iter().take_while(|&(index, _)| index < object.first_global).map(|(_, symbol)| symbol);
+        let named = own.filter(|symbol| {
+            symbol.name != 0
+                && !matches!(symbol.kind, elf::STT_FILE | elf::STT_SECTION)
+                && !symbols.starts_with(symbol, b".L")
+        });
+        named.map(|symbol| (symbols.name(&symbol), object.define(&symbol), false))
+    });
+    let globals = placed.resolved.globals.entries();
+    locals.chain(globals.map(|(id, global)| (global.name, placed.symbol(Ref::Global(id)), !global.is_hidden)))
+}
+
+/// The function or variable at an offset in a chunk.
+pub fn name_in(placed: &Placed<'_>, id: ChunkId, offset: u64) -> Option<String> {
+    let object = &placed.resolved.objects[placed.chunk(id).object?];
+    let is_before = |symbol: &symbol::Symbol| {
+        let start = placed.locate(symbol, 0).1 & !placed.resolved.cpu.mode_bits(symbol);
+        symbol.home == Home::Chunk(id) && matches!(symbol.kind, elf::STT_FUNC | elf::STT_OBJECT) && start <= offset
+    };
+    let before = object.elf.symbols.iter().map(|(_, symbol)| symbol).filter(|symbol| is_before(&object.define(symbol)));
+    before.max_by_key(|symbol| symbol.value).map(|symbol| demangle(object.elf.symbols.name(&symbol)))
+}
+
+/// Where a relocation is: its source line, its function, and its place in its object.
+pub fn site(placed: &Placed<'_>, id: ChunkId, relocation: &Relocation) -> String {
+    Origins::of(placed).site(id, relocation)
+}
+
+impl<'a> Origins<'a> {
+    pub fn of(placed: &'a Placed<'a>) -> Self {
+        Self { placed, debug_sections: OnceLock::new() }
+    }
+
+    /// The same as [`site`], and quicker for many.
+    pub fn site(&self, id: ChunkId, relocation: &Relocation) -> String {
+        let (placed, chunk) = (self.placed, self.placed.chunk(id));
+        let mut parts = Vec::new();
+        if let Some(start) = placed.try_start_of(id).filter(|_| chunk.kind.is_code()) {
+            parts.extend(self.line(Place { offset: start.offset + relocation.offset, ..start }));
+        }
+        parts.extend(name_in(placed, id, relocation.offset.into()).map(|name| format!("in `{name}`")));
+        let mut place = format!("{}, {}", placed.resolved.file_of(chunk), chunk.display());
+        if let Some(number) = relocation.number {
+            place = format!("{place}, {}", placed.resolved.arch.relocation_name(number.into()));
+        }
+        parts.push(format!("({place})"));
+        parts.join(" ")
+    }
+
+    fn in_image(&self, name: &'a [u8], symbol: &symbol::Symbol, global: bool) -> Option<Symbol<'a>> {
+        let placed = self.placed;
+        let (anchor, address) = placed.address(symbol, 0)?;
+        let start = if let Anchor::Section(section) = anchor { placed.outputs[section].section.address } else { 0 };
+        let (kind, size) = match symbol.kind {
+            elf::STT_FUNC => {
+                // Shortening may have taken bytes out of it.
+                let end =
+                    placed.address(&symbol::Symbol { value: symbol.value.wrapping_add(symbol.size), ..*symbol }, 0);
+                (SymbolKind::Function, end.map_or(symbol.size, |(_, end)| end.wrapping_sub(address)))
+            }
+            elf::STT_OBJECT | elf::STT_COMMON => (SymbolKind::Object, symbol.size),
+            _ => (SymbolKind::Other, symbol.size),
+        };
+        Some(Symbol { name, anchor, offset: address.wrapping_sub(start) as i64, size, kind, global })
+    }
+
+    /// None for the linker's own chunks, such as the GOT and the unwind tables.
+    fn object_at(&self, place: Place) -> Option<&'a Object<'a>> {
+        let placed = self.placed;
+        let chunks = &placed.outputs.get(place.section)?.chunks;
+        let ends_before = |&id: &ChunkId| {
+            placed
+                .try_start_of(id)
+                .is_some_and(|start| u64::from(start.offset) + placed.chunk(id).size <= place.offset.into())
+        };
+        let chunk = placed.chunk(*chunks.get(chunks.partition_point(ends_before))?);
+        Some(&placed.resolved.objects[chunk.object?])
+    }
+}
+
+impl Source for Origins<'_> {
+    fn leaves_out(&self, section: &str) -> bool {
+        let mut sections = self.placed.resolved.objects.iter().filter_map(|object| object.elf.section_by_name(section));
+        sections.any(|section| !section.has(elf::SHF_ALLOC))
+    }
+
+    fn symbols(&self) -> Vec<Symbol<'_>> {
+        self.debug_symbols().into_iter().filter(Symbol::is_named).collect()
+    }
+
+    fn debug_symbols(&self) -> Vec<Symbol<'_>> {
+        let placed = self.placed;
+        let mut symbols = Vec::new();
+        for (name, symbol, global) in named(placed) {
+            if matches!(symbol.home, Home::Chunk(_) | Home::Absolute) {
+                symbols.extend(self.in_image(name, &symbol, global));
+            }
+        }
+        for &(name, chunk, offset) in &placed.mapping_symbols {
+            symbols.extend(self.in_image(name, &symbol::Symbol::new(Home::Chunk(chunk), offset), false));
+        }
+        symbols
+    }
+
+    fn symbol(&self, number: u32) -> Option<Symbol<'_>> {
+        let resolved = self.placed.resolved;
+        let reference = match number.checked_sub(resolved.globals.len() as u32) {
+            None => Ref::Global(GlobalId::new(number as usize)),
+            Some(local) => {
+                let objects: &[Object<'_>] = &resolved.objects;
+                let object = objects[..objects.partition_point(|object| object.earlier_locals <= local)].last()?;
+                Ref::Local { object: object.id, index: local - object.earlier_locals }
+            }
+        };
+        self.in_image(resolved.name(reference), &self.placed.symbol(reference), matches!(reference, Ref::Global(_)))
+    }
+
+    fn file(&self, place: Place) -> Option<String> {
+        Some(self.object_at(place)?.name.to_string())
+    }
+
+    fn compiler(&self, place: Place) -> Compiler {
+        self.object_at(place).map_or(Compiler::Unknown, |object| compiler::of(&object.elf))
+    }
+
+    fn linkage(&self) -> Linkage {
+        Linkage::Flatlink
+    }
+
+    fn debug_sections(&self, addresses: &[u64]) -> Result<Option<Vec<DebugSection>>> {
+        debug_sections(self.placed, addresses).map(Some)
+    }
+
+    fn line(&self, place: Place) -> Option<String> {
+        let placed = self.placed;
+        placed.outputs.get(place.section)?;
+        // A message goes without its line rather than give way to one about the debug information.
+        let sections =
+            self.debug_sections.get_or_init(|| debug_sections(placed, &placed.addresses()).unwrap_or_default());
+        let section = |name: &str| {
+            sections.iter().find(|section| section.name == name.as_bytes()).map(|section| Cow::from(&section.bytes[..]))
+        };
+        lines::frames_in(section, placed.resolved.target.endian, placed.address_at(place))?.into_iter().next()?.line
+    }
+}

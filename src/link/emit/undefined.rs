@@ -1,0 +1,104 @@
+//! Reports undefined symbols: who refers to each, and what may have been meant.
+
+use super::source::Origins;
+use crate::error::{Diagnostic, Error, ErrorKind, Result};
+use crate::image::demangle;
+use crate::link::chunk::Relocation;
+use crate::link::index::ChunkId;
+use crate::link::place::Placed;
+use crate::link::resolve::{MAX_LISTED, Resolved};
+use crate::link::symbol::{Firmness, Home, Ref};
+
+/// No more of the files that refer to a symbol are named, unless the user asks for all.
+const MAX_FILES: usize = 3;
+
+pub fn check(placed: &Placed<'_>) -> Result<()> {
+    let resolved = placed.resolved;
+    let advise = |name: &[u8], usual: &str| suggestion(resolved, name).unwrap_or_else(|| usual.to_owned());
+    let mut diagnostics = Vec::new();
+    for &id in &resolved.roots.required {
+        if !matches!(placed.symbol(Ref::Global(id)).home, Home::Undefined | Home::Import(_)) {
+            continue;
+        }
+        let name = resolved.globals[id].name;
+        diagnostics.push(if resolved.roots.entry == Some(id) {
+            Diagnostic::new(format!("the entry point `{}` is undefined", demangle(name)))
+                .help(advise(name, "link the start-up code, or name another symbol with -e"))
+        } else {
+            Diagnostic::new(format!("`{}` is asked for, and is undefined", demangle(name)))
+                .help(advise(name, "link the object that defines it"))
+        });
+    }
+    let unbound = if resolved.loader.imports { &[][..] } else { &placed.imports[..] };
+    let (listed, rest) = unbound.split_at(unbound.len().min(MAX_LISTED));
+    let origins = Origins::of(placed);
+    for &id in listed {
+        let name = resolved.globals[id].name;
+        let mut diagnostic = Diagnostic::new(format!("`{}` is undefined", demangle(name)));
+        list_references(placed, &origins, Ref::Global(id), &mut diagnostic);
+        diagnostics.push(diagnostic.help(advise(name, "link the object or library that defines it")));
+    }
+    if !rest.is_empty() {
+        let mut diagnostic = Diagnostic::new(format!("{} more symbols are undefined", rest.len()));
+        diagnostic.all_locations =
+            rest.iter().map(|&id| format!("`{}`", demangle(resolved.globals[id].name))).collect();
+        diagnostics.push(diagnostic);
+    }
+    if diagnostics.is_empty() { Ok(()) } else { Err(Error::new(ErrorKind::Refused, diagnostics)) }
+}
+
+/// Names the first reference in each file, and keeps the others for those who ask.
+fn list_references(placed: &Placed<'_>, origins: &Origins<'_>, symbol: Ref, diagnostic: &mut Diagnostic) {
+    let mut references: Vec<(ChunkId, &Relocation)> = Vec::new();
+    for (id, chunk) in placed.kept_chunks().filter(|&(id, _)| placed.got.as_ref().is_none_or(|got| got.chunk != id)) {
+        references.extend(chunk.relocations.iter().filter(|r| r.symbol == symbol).map(|relocation| (id, relocation)));
+    }
+    let files: Vec<_> = references.chunk_by(|a, b| placed.chunk(a.0).object == placed.chunk(b.0).object).collect();
+    for in_file in files.iter().take(MAX_FILES) {
+        let (id, first) = in_file[0];
+        let mut location = origins.site(id, first);
+        if in_file.len() > 1 {
+            location += &format!(", and {} more in that file", in_file.len() - 1);
+        }
+        diagnostic.locations.push(location);
+    }
+    if files.len() > MAX_FILES {
+        diagnostic.locations.push(format!("and {} more files", files.len() - MAX_FILES));
+    }
+    if references.len() > files.len().min(MAX_FILES) {
+        for (id, relocation) in references {
+            let chunk = placed.chunk(id);
+            let file = placed.resolved.file_of(chunk);
+            diagnostic.all_locations.push(format!("{file} ({}+{:#x})", chunk.display(), relocation.offset));
+        }
+    }
+}
+
+fn suggestion(resolved: &Resolved<'_>, name: &[u8]) -> Option<String> {
+    for object in resolved.objects.iter() {
+        let mut locals = object.elf.symbols.iter().take_while(|&(index, _)| index < object.first_global);
+        if locals.any(|(_, symbol)| symbol.size > 0 && object.elf.symbols.name(&symbol) == name) {
+            return Some(format!("{} has one, but it is `static`", object.name));
+        }
+    }
+    let wanted = demangle(name);
+    let defined =
+        resolved.globals.iter().filter(|global| global.firmness != Firmness::Undefined || global.offered.is_some());
+    let others = defined.filter(|global| global.name != name).map(|global| demangle(global.name));
+    let (_, nearest) = others.filter_map(|other| Some((slips_between(&wanted, &other)?, other))).min()?;
+    let mixes_languages = wanted.contains('(') != nearest.contains('(');
+    let hint = if mixes_languages { " C++ code must declare a C function `extern \"C\"`" } else { "" };
+    Some(format!("did you mean `{nearest}`?{hint}"))
+}
+
+/// How many slips of the finger turn one name into the other, if few enough do. Case and parameters do not count.
+fn slips_between(wanted: &str, other: &str) -> Option<usize> {
+    let stem = |name: &str| name.split('(').next().unwrap_or(name).to_lowercase();
+    if stem(wanted) == stem(other) {
+        return Some(0);
+    }
+    if wanted.len().abs_diff(other.len()) > 2 || wanted.len() >= 200 {
+        return None;
+    }
+    Some(strsim::osa_distance(wanted, other)).filter(|&slips| slips <= (wanted.len() / 3).min(2))
+}

@@ -1,0 +1,71 @@
+//! Answers "why is this here".
+
+use super::source::{name_in, named};
+use crate::error::{Error, Escaped, Result};
+use crate::image::demangle;
+use crate::link::index::ChunkId;
+use crate::link::place::Placed;
+use crate::link::select::Fate;
+use crate::link::symbol::Ref;
+
+/// The shortest chain of references from a root to each symbol of this name, mangled or not.
+pub fn why_live(placed: &Placed<'_>, wanted: &str) -> Result<String> {
+    let is_wanted = |name: &[u8]| {
+        name == wanted.as_bytes()
+            || name.starts_with(b"_") && demangle(name).split('(').next() == wanted.split('(').next()
+    };
+    let selected = placed.selected;
+    let mut lines = Vec::new();
+    for (name, symbol, _) in named(placed).filter(|(name, ..)| is_wanted(name)) {
+        let Some(mut id) = symbol.chunk() else { continue };
+        let subject = format!("`{}` in {}", demangle(name), placed.resolved.file_of(placed.chunk(id)));
+        if matches!(selected.fates.get(id), Some(Fate::Dropped)) {
+            lines.push(format!("{subject} is not in the image"));
+            continue;
+        }
+        lines.push(format!("{subject} is kept"));
+        while let Some(&Some(by)) = selected.kept_by.get(id) {
+            lines.push(format!("  because of {}", referrer(placed, by, id)));
+            id = by;
+        }
+        explain_root(placed, id, &mut lines);
+    }
+    if lines.is_empty() {
+        return Err(Error::refused(format!("--why-live names `{wanted}`, which no linked object defines"))
+            .help("take the name from -Map's list"));
+    }
+    Ok(lines.iter().map(|line| format!("{}\n", Escaped(line))).collect())
+}
+
+/// What in chunk `by` refers to `target`.
+fn referrer(placed: &Placed<'_>, by: ChunkId, target: ChunkId) -> String {
+    let chunk = placed.chunk(by);
+    let reference =
+        chunk.relocations.iter().find(|relocation| placed.symbol(relocation.symbol).chunk() == Some(target));
+    let name = match name_in(placed, by, reference.map_or(0, |relocation| relocation.offset.into())) {
+        Some(name) => format!("`{name}`"),
+        None => chunk.display().into_owned(),
+    };
+    format!("{name} in {}", placed.resolved.file_of(chunk))
+}
+
+fn explain_root(placed: &Placed<'_>, id: ChunkId, lines: &mut Vec<String>) {
+    let resolved = placed.resolved;
+    if let Some(root) = resolved.roots.all().find(|&root| placed.symbol(root).chunk() == Some(id)) {
+        let why =
+            if Some(root) == resolved.roots.entry.map(Ref::Global) { "is the entry point" } else { "was asked for" };
+        lines.push(format!("  because `{}` {why}", demangle(resolved.name(root))));
+        return;
+    }
+    let why =
+        if resolved.request.gc_sections { "is a section that is always kept" } else { "is kept without --gc-sections" };
+    lines.push(format!("  because {} {why}", placed.chunk(id).display()));
+    let mut next = placed.chunk(id).object;
+    while let Some(member) = next.map(|id| &resolved.objects[id])
+        && let Some(global) = member.taken_for.map(|id| &resolved.globals[id])
+    {
+        next = global.needed_by;
+        let asker = next.map_or("the command line".to_owned(), |id| resolved.objects[id].name.to_string());
+        lines.push(format!("  and {} was linked for `{}`, which {asker} needs", member.name, demangle(global.name)));
+    }
+}

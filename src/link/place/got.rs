@@ -1,0 +1,60 @@
+//! The global offset table: a slot for each symbol that code reaches through it.
+
+use std::collections::hash_map::Entry;
+
+use rustc_hash::FxHashMap;
+
+use super::Placed;
+use crate::image::{Field, SectionKind};
+use crate::link::chunk::{Base, Chunk, Formula, Relocation};
+use crate::link::index::ChunkId;
+use crate::link::symbol::Ref;
+
+pub struct Got {
+    pub chunk: ChunkId,
+    /// The offset of each symbol's slot.
+    pub slots: FxHashMap<Ref, u32>,
+}
+
+/// The table, which is made if there is none yet.
+pub fn table<'p>(placed: &'p mut Placed<'_>) -> &'p mut Got {
+    let got = placed.got.take().unwrap_or_else(|| {
+        let chunk =
+            placed.add(Chunk::new(b".got", SectionKind::Data, placed.resolved.target.pointer_size(), Vec::new()));
+        placed.kept.push(chunk);
+        Got { chunk, slots: FxHashMap::default() }
+    });
+    placed.got.insert(got)
+}
+
+/// Fills the table. It exists already if code names it.
+pub fn build(placed: &mut Placed<'_>) {
+    let target = placed.resolved.target;
+    let (size, pointer) = (target.pointer_size() as u32, Field::pointer(target));
+    let (mut slots, mut contents, mut is_base) = (FxHashMap::default(), Vec::new(), false);
+    for (_, chunk) in placed.kept_chunks() {
+        for relocation in chunk.relocations.iter() {
+            is_base |= relocation.formula == Formula::Address(Base::Got);
+            if let Formula::Slot(_) = relocation.formula
+                && let Entry::Vacant(slot) = slots.entry(relocation.symbol)
+            {
+                let offset = *slot.insert(contents.len() as u32 * size);
+                let address = Relocation::new(offset, Formula::Address(Base::Zero), pointer, relocation.symbol, 0);
+                contents.push(Relocation { number: relocation.number, ..address });
+            }
+        }
+    }
+    if slots.is_empty() && !is_base && placed.got.is_none() {
+        return;
+    }
+    let mut bytes = vec![0; contents.len() * size as usize];
+    // With this word after it, a bFLT loader relocates the table without being told of each slot.
+    if placed.resolved.loader.finds_segment_by_value {
+        bytes.extend([0xff; 4]);
+    }
+    let got = table(placed);
+    got.slots = slots;
+    let id = got.chunk;
+    *placed.chunk_mut(id) =
+        Chunk { relocations: contents.into(), ..Chunk::new(b".got", SectionKind::Data, size.into(), bytes) };
+}

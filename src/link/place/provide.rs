@@ -1,0 +1,151 @@
+//! The symbols that the linker defines: those of the layout, the bounds of named sections, and `--defsym`.
+
+use rustc_hash::FxHashSet;
+
+use super::{Placed, got};
+use crate::arch::GOT_SYMBOL;
+use crate::error::{Error, Result};
+use crate::image::SectionKind;
+use crate::link::chunk::{Chunk, Formula};
+use crate::link::index::ChunkId;
+use crate::link::resolve::Resolved;
+use crate::link::rules::{Align, Purpose, Span};
+use crate::link::select::constructors::{CONSTRUCTORS, DESTRUCTORS, Lists};
+use crate::link::select::{Edge, bounded_section};
+use crate::link::symbol::{Firmness, Global, Home, Ref, Symbol};
+
+/// An empty chunk, or one of a word, that goes before or after everything else in a span.
+pub struct Marker<'a> {
+    pub chunk: ChunkId,
+    pub span: Span<'a>,
+    pub edge: Edge,
+}
+
+/// Linker scripts set these outright, so a weak or common definition in an object, as from a forgotten `extern`, gives way.
+const ALWAYS_OURS: [&str; 3] = ["_edata", "__bss_start", "_end"];
+
+/// Defines each such symbol that something refers to and nothing else defines. Markers are in the order in which they
+/// are to be placed, which is from the inside out.
+pub fn define_symbols<'a>(placed: &mut Placed<'a>) -> Result<Vec<Marker<'a>>> {
+    let resolved = placed.resolved;
+    let mut markers = Vec::new();
+    for lists in [&DESTRUCTORS, &CONSTRUCTORS] {
+        if resolved.asks_for(&lists.old_bounds) {
+            markers.extend(frame_list(placed, lists));
+        }
+    }
+    let section_names: FxHashSet<&[u8]> =
+        placed.kept_chunks().map(|(_, chunk)| chunk.name).filter(|name| !name.starts_with(b".")).collect();
+    for (id, global) in resolved.globals.entries().filter(|(_, global)| is_wanted(global)) {
+        if global.name == GOT_SYMBOL.as_bytes() {
+            let table = got::table(placed).chunk;
+            placed.redefine(id, Symbol::new(Home::Chunk(table), 0));
+        } else if let Some((span, edge, align)) = meaning_of(resolved, global.name, &section_names) {
+            let chunk = placed.add(Chunk::new(b"", SectionKind::ReadOnly, bytes_of(resolved, align), Vec::new()));
+            markers.push(Marker { chunk, span, edge });
+            let pointer = resolved.cpu.global_pointer().filter(|pointer| pointer.name.as_bytes() == global.name);
+            placed.redefine(id, Symbol::new(Home::Chunk(chunk), pointer.map_or(0, |pointer| pointer.reach)));
+        }
+    }
+    apply_definitions(placed)?;
+    find_imports(placed);
+    Ok(markers)
+}
+
+fn is_wanted(global: &Global<'_>) -> bool {
+    match global.firmness {
+        Firmness::Undefined => global.is_used,
+        Firmness::Weak | Firmness::Common => ALWAYS_OURS.iter().any(|name| name.as_bytes() == global.name),
+        Firmness::Strong | Firmness::Command => false,
+    }
+}
+
+fn meaning_of<'a>(
+    resolved: &Resolved<'_>,
+    name: &'a [u8],
+    section_names: &FxHashSet<&[u8]>,
+) -> Option<(Span<'a>, Edge, Align)> {
+    let is_among = |names: &[&str]| names.iter().any(|known| known.as_bytes() == name);
+    for bounds in resolved.layout.bounds {
+        if is_among(bounds.starts) {
+            return Some((bounds.span, Edge::Start, bounds.align[0]));
+        } else if is_among(bounds.ends) {
+            return Some((bounds.span, Edge::End, bounds.align[1]));
+        }
+    }
+    if resolved.cpu.global_pointer().is_some_and(|pointer| pointer.name.as_bytes() == name) {
+        return Some((Span::Rules(Purpose::SmallData, Purpose::SmallData), Edge::Start, Align::None));
+    }
+    let (section, edge) = bounded_section(name)?;
+    section_names.contains(section).then_some((Span::Named(section), edge, Align::None))
+}
+
+/// No more than the loader keeps.
+fn bytes_of(resolved: &Resolved<'_>, align: Align) -> u64 {
+    let wanted = match align {
+        _ if resolved.loader.packed => 1,
+        Align::None => 1,
+        Align::Word => resolved.target.pointer_size(),
+        Align::Stack => 16,
+    };
+    resolved.loader.segments.iter().map(|rule| rule.keeps_alignment).fold(wanted, u64::min)
+}
+
+/// An old-style list, where we supply its bounds, is a count, the entries and a zero.
+fn frame_list<'a>(placed: &mut Placed<'a>, lists: &Lists) -> [Marker<'a>; 2] {
+    let target = placed.resolved.target;
+    let size = target.pointer_size();
+    let parts = placed.kept_chunks().filter(|(_, chunk)| chunk.is_named(lists.old));
+    let count = parts.map(|(_, chunk)| chunk.size / size).sum();
+    [(Edge::End, 0), (Edge::Start, count)].map(|(edge, word)| {
+        let mut bytes = Vec::new();
+        target.endian.push(&mut bytes, word, size as usize);
+        let chunk = placed.add(Chunk::new(b"", SectionKind::Data, size, bytes));
+        Marker { chunk, span: Span::Rules(lists.old_rule, lists.old_rule), edge }
+    })
+}
+
+fn apply_definitions(placed: &mut Placed<'_>) -> Result<()> {
+    let resolved = placed.resolved;
+    let find =
+        |name: &str| resolved.find(name).ok_or_else(|| Error::internal(format!("`{name}` of --defsym was lost")));
+    for definition in &resolved.request.definitions {
+        let mut symbol = Symbol::new(Home::Absolute, 0);
+        if let Some(base) = &definition.base {
+            symbol = placed.symbol(Ref::Global(find(base)?));
+            if symbol.home == Home::Undefined {
+                return Err(Error::refused(format!(
+                    "--defsym makes `{}` of `{base}`, which is undefined",
+                    definition.name
+                ))
+                .help("link the object that defines it, or put its own --defsym first"));
+            }
+        }
+        let mode = resolved.cpu.mode_bits(&symbol);
+        symbol.value = (symbol.value - mode).wrapping_add_signed(definition.offset) | mode;
+        placed.redefine(find(&definition.name)?, symbol);
+    }
+    Ok(())
+}
+
+/// What is still undefined is for the loader to bind, or else to be reported.
+fn find_imports(placed: &mut Placed<'_>) {
+    let globals = &placed.resolved.globals;
+    let mut missing: Vec<_> =
+        globals.ids().filter(|&id| globals[id].is_needed && placed.definitions[id].home == Home::Undefined).collect();
+    if missing.is_empty() {
+        return;
+    }
+    let mut is_used = globals.parallel(false);
+    for relocation in placed.kept_chunks().flat_map(|(_, chunk)| chunk.relocations.iter()) {
+        // A reference that stores nothing only asks for an archive member, such as an unwinder.
+        if let Ref::Global(id) = relocation.symbol {
+            is_used[id] |= relocation.formula != Formula::Nothing;
+        }
+    }
+    missing.retain(|&id| is_used[id]);
+    for (index, &id) in (0..).zip(&missing) {
+        placed.definitions[id].home = Home::Import(index);
+    }
+    placed.imports = missing;
+}

@@ -1,0 +1,180 @@
+//! Sorts chunks into the image's sections, by the rules of the layout.
+
+use std::cmp::Reverse;
+
+use rustc_hash::FxHashMap;
+
+use super::provide::Marker;
+use super::{Placed, constants};
+use crate::error::Result;
+use crate::image::{Role, Section, SectionKind};
+use crate::link::chunk::Chunk;
+use crate::link::index::ChunkId;
+use crate::link::rules::{Layout, Order, Purpose, Rank, Span};
+use crate::link::select::{Edge, constructors};
+
+/// One of the image's sections.
+pub struct Output<'a> {
+    pub name: &'a [u8],
+    pub rank: Rank,
+    pub chunks: Vec<ChunkId>,
+    /// Without its bytes.
+    pub section: Section<'a>,
+}
+
+impl<'a> Output<'a> {
+    fn new(layout: &Layout, rank: Rank, name: &'a [u8]) -> Self {
+        let section = Section { name: name.into(), ..Section::new("", layout.rule(rank).kind, 0, 1, Vec::new()) };
+        Self { name, rank, chunks: Vec::new(), section }
+    }
+
+    /// Where inputs of one name differ, the section must serve them all.
+    fn take(&mut self, layout: &Layout, id: ChunkId, chunk: &Chunk<'_>, rank: Rank) -> Result<()> {
+        let (first, last) = (self.rank.min(rank), self.rank.max(rank));
+        self.rank = match layout.rule(first).kind {
+            SectionKind::ReadOnly | SectionKind::Data if first != last => {
+                last.min(layout.rank(Purpose::OtherData)?).max(first)
+            }
+            _ => first,
+        };
+        let is_written = !matches!(chunk.kind, SectionKind::Code | SectionKind::ReadOnly)
+            || self.section.kind == SectionKind::WritableCode;
+        let kind = layout.rule(self.rank).kind;
+        self.section.kind = if kind.is_code() && is_written { SectionKind::WritableCode } else { kind };
+        self.chunks.push(id);
+        Ok(())
+    }
+}
+
+pub fn sort<'a>(placed: &mut Placed<'a>, markers: &[Marker<'a>]) -> Result<()> {
+    let resolved = placed.resolved;
+    let (layout, loader) = (resolved.layout, &resolved.loader);
+    let runs = constants::runs(placed);
+    let in_data = constants::in_data(placed, &runs);
+    let mut outputs = Vec::new();
+    let mut by_name = FxHashMap::from_iter([(of_purpose(&mut outputs, layout, Purpose::Text)?.name, 0)]);
+    for (id, chunk) in placed.kept_chunks().filter(|(_, chunk)| !resolved.cpu.is_unwind_index(chunk)) {
+        let (rank, name) = destination(placed, id, in_data[id])?;
+        let index = *by_name.entry(name).or_insert(outputs.len());
+        if index == outputs.len() {
+            outputs.push(Output::new(layout, rank, name));
+        }
+        outputs[index].take(layout, id, chunk, rank)?;
+    }
+    for output in &mut outputs {
+        sort_chunks(placed, output, &runs);
+        if resolved.request.writable_text && output.section.kind.is_code() {
+            output.section.kind = SectionKind::WritableCode;
+        }
+    }
+    outputs.sort_by_key(|output| output.rank);
+    sort_descriptions(placed, &mut outputs);
+    if let Some(index) = resolved.cpu.unwind_index(placed, &outputs) {
+        of_purpose(&mut outputs, layout, Purpose::UnwindIndex)?.chunks.push(placed.add(index));
+    }
+    for marker in markers {
+        place_marker(&mut outputs, layout, marker)?;
+    }
+    // Nothing may be at an address that looks null, and a branch to the entry point may need the room.
+    if loader.skips_zero || loader.starts_at_text && resolved.arch.jump.is_some() {
+        outputs[0].chunks.insert(0, placed.add(Chunk::new(b"", SectionKind::Code, 1, vec![0; 4])));
+    }
+    placed.outputs = outputs.into();
+    Ok(())
+}
+
+/// The rule and the name of the section that a chunk goes in. With `in_data`, a constant cannot be in text.
+fn destination<'a>(placed: &Placed<'a>, id: ChunkId, in_data: bool) -> Result<(Rank, &'a [u8])> {
+    let (resolved, chunk) = (placed.resolved, placed.chunk(id));
+    let layout = resolved.layout;
+    let usual = |purpose: Purpose| layout.rank(purpose).map(|rank| (rank, layout.rule(rank).name()));
+    if let Some(purpose) = placed.selected.redirection(id) {
+        return usual(purpose);
+    }
+    let Some((rank, name)) = layout.find(chunk).filter(|_| !resolved.has_own_segment(chunk)) else {
+        let purpose = match chunk.kind {
+            SectionKind::Code | SectionKind::WritableCode => Purpose::OtherCode,
+            SectionKind::ReadOnly if !in_data => Purpose::OtherConstants,
+            SectionKind::ReadOnly | SectionKind::Data => Purpose::OtherData,
+            SectionKind::Zero => Purpose::OtherBss,
+        };
+        return Ok((layout.rank(purpose)?, chunk.name));
+    };
+    match layout.rule(rank).purpose {
+        Purpose::SmallData
+            if chunk.kind == SectionKind::ReadOnly && resolved.loader.segment(&Role::ReadOnly).is_some() =>
+        {
+            usual(Purpose::Constants)
+        }
+        Purpose::Constants if in_data => usual(Purpose::ConstantsInData),
+        Purpose::OtherConstants | Purpose::Frames if in_data => Ok((layout.rank(Purpose::OtherData)?, name)),
+        _ => Ok((rank, name)),
+    }
+}
+
+fn sort_chunks(placed: &Placed<'_>, output: &mut Output<'_>, runs: &[Vec<ChunkId>]) {
+    let (resolved, chunks) = (placed.resolved, &mut output.chunks);
+    match resolved.layout.rule(output.rank).order {
+        Order::AsLinked | Order::List => {}
+        Order::NewList => chunks.sort_by_key(|&id| constructors::new_list_key(placed.selected, id)),
+        Order::OldList => chunks.sort_by_key(|&id| constructors::old_list_key(resolved, placed.chunk(id))),
+        _ if resolved.request.sort_by_name => chunks.sort_by_key(|&id| placed.chunk(id).name),
+        _ if resolved.request.sort_by_alignment => chunks.sort_by_key(|&id| Reverse(placed.chunk(id).align)),
+        Order::Compact => constants::sort(placed, chunks, runs),
+        Order::Sortable => {}
+    }
+}
+
+/// Chunks that describe others take the order of those, as a table that is searched needs.
+fn sort_descriptions(placed: &Placed<'_>, outputs: &mut [Output<'_>]) {
+    let described = |id: ChunkId| placed.chunk(id).describes;
+    if !outputs.iter().flat_map(|output| &output.chunks).any(|&id| described(id).is_some()) {
+        return;
+    }
+    let positions: FxHashMap<ChunkId, usize> =
+        outputs.iter().flat_map(|output| &output.chunks).copied().zip(0..).collect();
+    for output in outputs {
+        let mut sorted: Vec<ChunkId> = output.chunks.iter().copied().filter(|&id| described(id).is_some()).collect();
+        sorted.sort_by_key(|&id| described(id).and_then(|function| positions.get(&function)));
+        for (slot, id) in output.chunks.iter_mut().filter(|id| described(**id).is_some()).zip(sorted) {
+            *slot = id;
+        }
+    }
+}
+
+/// The first section of a rule, which is made if there is none. `outputs` is in order of rank.
+fn of_purpose<'o, 'a>(
+    outputs: &'o mut Vec<Output<'a>>,
+    layout: &Layout,
+    purpose: Purpose,
+) -> Result<&'o mut Output<'a>> {
+    let rank = layout.rank(purpose)?;
+    let index = outputs.partition_point(|output| output.rank < rank);
+    if outputs.get(index).is_none_or(|output| output.rank != rank) {
+        outputs.insert(index, Output::new(layout, rank, layout.rule(rank).name()));
+    }
+    Ok(&mut outputs[index])
+}
+
+fn place_marker<'a>(outputs: &mut Vec<Output<'a>>, layout: &Layout, marker: &Marker<'a>) -> Result<()> {
+    let (found, otherwise) = match marker.span {
+        Span::Named(name) => (outputs.iter().position(|output| output.name == name), Purpose::Frames),
+        Span::Rules(first, last) => {
+            let ranks = layout.rank(first)?..=layout.rank(last)?;
+            let is_inside = |output: &Output<'_>| ranks.contains(&output.rank);
+            match marker.edge {
+                Edge::Start => (outputs.iter().position(is_inside), first),
+                Edge::End => (outputs.iter().rposition(is_inside), first),
+            }
+        }
+    };
+    let chunks = match found {
+        Some(index) => &mut outputs[index].chunks,
+        None => &mut of_purpose(outputs, layout, otherwise)?.chunks,
+    };
+    match marker.edge {
+        Edge::Start => chunks.insert(0, marker.chunk),
+        Edge::End => chunks.push(marker.chunk),
+    }
+    Ok(())
+}

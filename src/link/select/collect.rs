@@ -1,0 +1,161 @@
+//! Garbage collection: a chunk is kept if the program can reach it.
+//!
+//! A chunk reaches whatever its relocations name. Without `--gc-sections`, every chunk but a note is a root.
+
+use object::elf;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::eh_frame::{self, Frames};
+use super::{Fate, Selected};
+use crate::error::Diagnostic;
+use crate::link::chunk::{Chunk, Formula};
+use crate::link::index::{ChunkId, Table};
+use crate::link::resolve::Resolved;
+use crate::link::symbol::{Home, Ref};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Edge {
+    Start,
+    End,
+}
+
+/// The section that `__start_NAME` or `__stop_NAME` bounds.
+pub fn bounded_section(symbol: &[u8]) -> Option<(&[u8], Edge)> {
+    let (name, edge) = match symbol.strip_prefix(b"__start_") {
+        Some(name) => (name, Edge::Start),
+        None => (symbol.strip_prefix(b"__stop_")?, Edge::End),
+    };
+    name.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_').then_some((name, edge))
+}
+
+/// A search that goes breadth first, so that `--why-live` finds the shortest chain.
+struct Search<'a> {
+    resolved: &'a Resolved<'a>,
+    /// The chunks that a symbol for the bounds of their name would keep.
+    by_name: FxHashMap<&'a [u8], Vec<ChunkId>>,
+    seen: Table<ChunkId, bool>,
+    /// Each chunk that has been reached, and from which.
+    reached: Vec<(ChunkId, Option<ChunkId>)>,
+}
+
+pub fn keep_reachable(selected: &mut Selected<'_>, frames: &Frames) {
+    let resolved = selected.resolved;
+    // The unwind table is built anew, from the entries of the functions that are kept.
+    let seen = resolved.chunks.iter().map(|chunk| chunk.is_repeat || eh_frame::is_input(chunk)).collect();
+    let mut search = Search { resolved, by_name: FxHashMap::default(), seen, reached: Vec::new() };
+    let mut roots = Vec::new();
+    for &id in &resolved.order {
+        let chunk = &resolved.chunks[id];
+        if chunk.describes.is_some() {
+            continue;
+        } else if is_root(resolved, chunk) {
+            roots.push(Ref::Chunk(id));
+        } else if !chunk.name.starts_with(b".") && resolved.request.keeps_start_stop != Some(false) {
+            search.by_name.entry(chunk.name).or_default().push(id);
+        }
+    }
+    let companions = companions(resolved, frames);
+    // The symbols go first, since a chain from the entry point explains more than one from a section.
+    for stage in [resolved.roots.all().collect(), roots] {
+        let mut next = search.reached.len();
+        for root in stage {
+            search.reach(root, None);
+        }
+        while let Some(&(id, _)) = search.reached.get(next) {
+            for relocation in resolved.chunks[id].relocations.iter().filter(|r| r.formula != Formula::LowOfLabel) {
+                search.reach(relocation.symbol, Some(id));
+            }
+            for &companion in companions.get(&id).into_iter().flatten() {
+                search.reach(companion, Some(id));
+            }
+            next += 1;
+        }
+    }
+    for (id, from) in search.reached {
+        selected.fates[id] = Fate::Kept;
+        selected.kept_by[id] = from;
+    }
+    selected.update_kept();
+}
+
+impl Search<'_> {
+    #[inline]
+    fn reach(&mut self, reference: Ref, from: Option<ChunkId>) {
+        match self.resolved.symbol(reference).home {
+            Home::Chunk(id) => self.keep(id, from),
+            Home::Undefined => {
+                let Some((section, _)) = bounded_section(self.resolved.name(reference)) else { return };
+                for id in self.by_name.remove(section).unwrap_or_default() {
+                    self.keep(id, from);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    #[inline]
+    fn keep(&mut self, id: ChunkId, from: Option<ChunkId>) {
+        if !self.seen[id] {
+            self.seen[id] = true;
+            self.reached.push((id, from));
+        }
+    }
+}
+
+/// What each chunk keeps besides the targets of its relocations.
+fn companions(resolved: &Resolved<'_>, frames: &Frames) -> FxHashMap<ChunkId, Vec<Ref>> {
+    let mut companions: FxHashMap<ChunkId, Vec<Ref>> = FxHashMap::default();
+    let mut last_notes: FxHashMap<&[u8], ChunkId> = FxHashMap::default();
+    for &id in &resolved.order {
+        let chunk = &resolved.chunks[id];
+        if let Some(described) = chunk.describes {
+            companions.entry(described).or_default().push(Ref::Chunk(id));
+        }
+        // A program that reads one note may walk on to the next, so those of one name stay or go together.
+        if chunk.section_type == elf::SHT_NOTE
+            && !chunk.is_repeat
+            && let Some(before) = last_notes.insert(chunk.name, id)
+        {
+            companions.entry(before).or_default().push(Ref::Chunk(id));
+            companions.entry(id).or_default().push(Ref::Chunk(before));
+        }
+    }
+    for (function, needed) in frames.needs(resolved) {
+        companions.entry(function).or_default().push(needed);
+    }
+    companions
+}
+
+fn is_root(resolved: &Resolved<'_>, chunk: &Chunk<'_>) -> bool {
+    if chunk.flags.contains(elf::SHF_GNU_RETAIN) || resolved.has_own_segment(chunk) {
+        return true;
+    }
+    // Most notes are for tools, which find them through program headers. An image has none.
+    if chunk.section_type == elf::SHT_NOTE {
+        return false;
+    }
+    !resolved.request.gc_sections || resolved.layout.kept.iter().any(|pattern| pattern.matches(chunk))
+}
+
+/// GNU ld does without a member of an earlier archive if only dropped code needs it. Having it may still show, since its
+/// constructors run and its definitions replace weak ones.
+pub fn warn_of_late_members(selected: &Selected<'_>) -> Option<Diagnostic> {
+    let resolved = selected.resolved;
+    let late = resolved.objects.iter().filter(|object| object.is_late);
+    let needed: FxHashSet<Ref> = late.filter_map(|object| object.taken_for).map(Ref::Global).collect();
+    if needed.is_empty() {
+        return None;
+    }
+    let mut first = None;
+    for (_, chunk) in selected.kept_chunks() {
+        if chunk.object.is_some_and(|object| resolved.objects[object].is_late) {
+            first = first.or(Some(chunk).filter(|_| chunk.size > 0));
+        } else if chunk.relocations.iter().any(|relocation| needed.contains(&relocation.symbol)) {
+            // GNU ld would have failed.
+            return None;
+        }
+    }
+    let member = resolved.file_of(first?);
+    let message = format!("{member} is linked for code that is not kept, and GNU ld would have left it out");
+    Some(Diagnostic::new(message).help("name its archive after the files that need it, or not at all"))
+}

@@ -1,0 +1,140 @@
+//! The lists of functions that run before `main` and after it.
+//!
+//! Start-up code walks `.init_array` forwards and `.fini_array` backwards. Their forerunners, `.ctors` and `.dtors`, are
+//! walked the other way, by code in the compiler's `crtbegin.o` and `crtend.o`, which also hold a mark for each end.
+//! A number after a section's name is its priority. In the old lists it counts down from 65535.
+//!
+//! Few programs walk both kinds. So, as GNU ld does, we turn old entries round and move them to the new lists.
+
+use super::Selected;
+use crate::error::Diagnostic;
+use crate::link::chunk::{Chunk, Formula};
+use crate::link::index::ChunkId;
+use crate::link::resolve::Resolved;
+use crate::link::rules::Purpose;
+use crate::link::symbol::Ref;
+
+/// The two lists for one purpose.
+pub struct Lists {
+    pub new: &'static str,
+    pub old: &'static str,
+    /// The symbols through which start-up code finds each.
+    pub new_bounds: [&'static str; 2],
+    pub old_bounds: [&'static str; 2],
+    pub new_rule: Purpose,
+    pub old_rule: Purpose,
+}
+
+pub const CONSTRUCTORS: Lists = Lists {
+    new: ".init_array",
+    old: ".ctors",
+    new_bounds: ["__init_array_start", "__init_array_end"],
+    old_bounds: ["__CTOR_LIST__", "__CTOR_END__"],
+    new_rule: Purpose::InitArray,
+    old_rule: Purpose::Constructors,
+};
+
+pub const DESTRUCTORS: Lists = Lists {
+    new: ".fini_array",
+    old: ".dtors",
+    new_bounds: ["__fini_array_start", "__fini_array_end"],
+    old_bounds: ["__DTOR_LIST__", "__DTOR_END__"],
+    new_rule: Purpose::FiniArray,
+    old_rule: Purpose::Destructors,
+};
+
+const LOWEST_PRIORITY: u32 = 65535;
+
+/// The number at the end of a section's name.
+fn suffix(chunk: &Chunk<'_>) -> Option<u32> {
+    str::from_utf8(chunk.name.rsplit(|&byte| byte == b'.').next()?).ok()?.parse().ok()
+}
+
+/// Moves old entries to the new lists where nothing else would run them in their turn.
+pub(super) fn join_lists(selected: &mut Selected<'_>) {
+    let resolved = selected.resolved;
+    for lists in [&CONSTRUCTORS, &DESTRUCTORS] {
+        // Our symbols, or marks of the program's own, show that it walks the old list itself.
+        let mut has_own_walk = resolved.asks_for(&lists.old_bounds);
+        let (mut entries, mut has_compilers_walk) = (Vec::new(), false);
+        for (id, chunk) in selected.kept_chunks().filter(|(_, chunk)| chunk.size > 0 && chunk.is_named(lists.old)) {
+            if is_from(resolved, chunk, "crtbegin") || is_from(resolved, chunk, "crtend") {
+                has_compilers_walk = true;
+            } else {
+                has_own_walk |= is_mark(resolved, chunk);
+                entries.push(id);
+            }
+        }
+        if entries.is_empty() && !has_own_walk && !has_compilers_walk {
+            continue;
+        }
+        let walks_new = is_referred_to(selected, lists.new_bounds);
+        if walks_new && !has_own_walk {
+            for id in entries {
+                turn_round(selected.chunks[id].to_mut(), resolved.target.pointer_size() as usize);
+                selected.redirected.push((id, lists.new_rule));
+            }
+        } else if !walks_new && (has_own_walk || has_compilers_walk) {
+            selected.warnings.extend(warn_of_unwalked(selected, lists));
+        }
+    }
+    selected.redirected.sort_by_key(|&(id, _)| id);
+}
+
+fn is_referred_to(selected: &Selected<'_>, names: [&str; 2]) -> bool {
+    let symbols = names.map(|name| selected.resolved.find(name).map(Ref::Global));
+    selected.kept_chunks().any(|(_, chunk)| chunk.relocations.iter().any(|r| symbols.contains(&Some(r.symbol))))
+}
+
+/// Whether a part of a list is anything but addresses.
+fn is_mark(resolved: &Resolved<'_>, chunk: &Chunk<'_>) -> bool {
+    let size = resolved.target.pointer_size();
+    let addresses = chunk.relocations.iter().filter(|relocation| relocation.formula != Formula::Nothing);
+    let offsets = addresses.map(|relocation| u64::from(relocation.offset));
+    chunk.size != chunk.data.len() as u64
+        || !chunk.size.is_multiple_of(size)
+        || !offsets.eq((0..chunk.size).step_by(size as usize))
+}
+
+/// Reverses a list of addresses, each of `size` bytes.
+fn turn_round(chunk: &mut Chunk<'_>, size: usize) {
+    chunk.data = chunk.data.rchunks(size).flatten().copied().collect();
+    let relocations = chunk.relocations.to_mut();
+    relocations.retain(|relocation| relocation.formula != Formula::Nothing);
+    relocations.reverse();
+    for relocation in relocations {
+        relocation.offset = (chunk.data.len() - size) as u32 - relocation.offset;
+    }
+}
+
+fn warn_of_unwalked(selected: &Selected<'_>, lists: &Lists) -> Option<Diagnostic> {
+    let (_, chunk) = selected.kept_chunks().find(|(_, chunk)| chunk.size > 0 && chunk.is_named(lists.new))?;
+    let message = format!("nothing runs the functions in {}: the start-up code walks only {}", lists.new, lists.old);
+    let [start, end] = lists.new_bounds;
+    let help = format!("link start-up code that also calls each function from `{start}` to `{end}`");
+    Some(Diagnostic::new(message).at(selected.resolved.file_of(chunk)).help(help))
+}
+
+/// Sorts a chunk in a new list: those with a priority come first, lowest first.
+pub fn new_list_key<'a>(selected: &Selected<'a>, id: ChunkId) -> impl Ord + use<'a> {
+    let chunk = selected.chunk(id);
+    let has_suffix = chunk.name.iter().skip(1).any(|&byte| byte == b'.');
+    let mut priority = suffix(chunk);
+    if selected.redirection(id).is_some() {
+        priority = priority.map(|number| LOWEST_PRIORITY.saturating_sub(number));
+    }
+    (!has_suffix, priority.unwrap_or(u32::MAX), has_suffix.then_some(chunk.name))
+}
+
+/// Sorts a chunk in an old list, between the compiler's marks.
+pub fn old_list_key(resolved: &Resolved<'_>, chunk: &Chunk<'_>) -> impl Ord + use<> {
+    (!is_from(resolved, chunk, "crtbegin"), is_from(resolved, chunk, "crtend"), suffix(chunk))
+}
+
+/// Whether the name of a chunk's object has `stem` in it.
+fn is_from(resolved: &Resolved<'_>, chunk: &Chunk<'_>, stem: &str) -> bool {
+    let Some(object) = chunk.object else { return false };
+    let name = resolved.objects[object].name;
+    let file = name.member.or_else(|| Some(name.path.file_name()?.as_encoded_bytes()));
+    file.is_some_and(|file| memchr::memmem::find(file, stem.as_bytes()).is_some())
+}

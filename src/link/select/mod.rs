@@ -1,0 +1,118 @@
+//! The second phase: decides which chunks are in the program, and stores equal ones once.
+
+mod collect;
+pub mod compatibility;
+pub mod constructors;
+mod eh_frame;
+mod fold;
+mod merge;
+mod notices;
+
+pub use self::collect::{Edge, bounded_section};
+
+use self::compatibility::Build;
+use super::chunk::{Chunk, Moves, Version};
+use super::index::{ChunkId, Table};
+use super::resolve::Resolved;
+use super::rules::Purpose;
+use super::symbol::{Home, Symbol};
+use crate::error::{Diagnostic, Result};
+
+/// What becomes of a chunk.
+#[derive(Debug, Clone)]
+pub enum Fate {
+    /// Nothing needs it, or it is a repeat.
+    Dropped,
+    Kept,
+    /// Its pieces are in another chunk.
+    Merged(ChunkId, Box<Moves>),
+    /// An identical chunk stands for it.
+    Folded(ChunkId),
+}
+
+pub struct Selected<'a> {
+    pub resolved: &'a Resolved<'a>,
+    pub chunks: Table<ChunkId, Version<'a>>,
+    pub fates: Table<ChunkId, Fate>,
+    /// The chunks whose fate is [`Fate::Kept`], in the order of the link.
+    pub kept: Vec<ChunkId>,
+    /// For each chunk of an object, the one through which garbage collection first reached it.
+    pub kept_by: Table<ChunkId, Option<ChunkId>>,
+    /// The chunks that go elsewhere than their names say, in order of id.
+    pub redirected: Vec<(ChunkId, Purpose)>,
+    /// One for each way in which the objects were built.
+    pub builds: Vec<Build<'a>>,
+    pub warnings: Vec<Diagnostic>,
+}
+
+pub fn select<'a>(resolved: &'a Resolved<'a>) -> Result<Selected<'a>> {
+    let frames = eh_frame::read(resolved)?;
+    let mut selected = Selected {
+        resolved,
+        chunks: resolved.chunks.iter().map(Version::Earlier).collect(),
+        fates: resolved.chunks.parallel(Fate::Dropped),
+        kept: resolved.order.clone(),
+        kept_by: resolved.chunks.parallel(None),
+        redirected: Vec::new(),
+        builds: Vec::new(),
+        warnings: Vec::new(),
+    };
+    collect::keep_reachable(&mut selected, &frames);
+    selected.builds = compatibility::builds(&selected)?;
+    selected.warnings = compatibility::check(&selected)?;
+    selected.warnings.extend(notices::find(resolved));
+    selected.warnings.extend(collect::warn_of_late_members(&selected));
+    constructors::join_lists(&mut selected);
+    merge::merge_constants(&mut selected);
+    fold::fold_identical_code(&mut selected, &frames);
+    eh_frame::build(&mut selected, &frames);
+    Ok(selected)
+}
+
+impl<'a> Selected<'a> {
+    pub fn chunk(&self, id: ChunkId) -> &Chunk<'a> {
+        &self.chunks[id]
+    }
+
+    pub fn is_kept(&self, id: ChunkId) -> bool {
+        matches!(self.fates[id], Fate::Kept)
+    }
+
+    pub fn kept_chunks(&self) -> impl Iterator<Item = (ChunkId, &Chunk<'a>)> {
+        self.kept.iter().map(|&id| (id, self.chunk(id)))
+    }
+
+    /// Adds a chunk of the linker's own, after all others.
+    fn add(&mut self, chunk: Chunk<'a>) -> ChunkId {
+        self.fates.push(Fate::Kept);
+        let id = self.chunks.push(Version::Own(Box::new(chunk)));
+        self.kept.push(id);
+        id
+    }
+
+    /// Brings [`kept`](Self::kept) in line with the fates.
+    fn update_kept(&mut self) {
+        self.kept.retain(|&id| matches!(self.fates[id], Fate::Kept));
+    }
+
+    /// Where an offset in a chunk is after merging and folding. A chunk of a later phase stays as it is.
+    #[inline]
+    pub fn follow(&self, id: ChunkId, offset: u64) -> Option<(ChunkId, u64)> {
+        match self.fates.get(id) {
+            Some(Fate::Kept) | None => Some((id, offset)),
+            Some(Fate::Merged(pool, moves)) => Some((*pool, moves.apply(offset)?)),
+            Some(Fate::Folded(twin)) => Some((*twin, offset)),
+            Some(Fate::Dropped) => None,
+        }
+    }
+
+    fn locate(&self, symbol: &Symbol, addend: i64) -> (Home, u64) {
+        symbol.locate(addend, |id, offset| self.follow(id, offset))
+    }
+
+    /// The purpose of the rule that takes a chunk whatever its name.
+    pub fn redirection(&self, id: ChunkId) -> Option<Purpose> {
+        let index = self.redirected.binary_search_by_key(&id, |&(id, _)| id).ok()?;
+        Some(self.redirected[index].1)
+    }
+}
