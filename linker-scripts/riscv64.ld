@@ -14,6 +14,8 @@ SECTIONS
     _stext = .;
     /* Xtensa's literals must come before the code that loads them. */
     *(.literal .text .literal.* .text.* .gnu.linkonce.literal.* .gnu.linkonce.t.*)
+    /* The pieces of .init and of .fini run on into each other, through any padding. */
+    FILL(0x01000100)
     *(.init.literal)
     KEEP(*(SORT_NONE(.init)))
     *(.fini.literal)

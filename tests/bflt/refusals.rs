@@ -16,7 +16,7 @@ fn offered(run: &Run) -> String {
 fn names_the_function_the_variable_and_the_line() {
     let run = Scratch::new().flatlink("convert fixtures/probe-arm-movw.elf -o a --xip");
     let lines: Vec<&str> = run.stderr.lines().collect();
-    assert_eq!((run.status, lines.len()), (1, 3), "{}", run.stderr);
+    assert_eq!((run.status, lines.len()), (1, 4), "{}", run.stderr);
     assert_eq!(
         lines[0],
         "error: `pick` holds the address of `counter` inside an instruction, and --xip code cannot be patched"
@@ -43,7 +43,7 @@ fn the_offered_flags_work() {
         scratch.build(gcc(board), board.name(), &format!("-O2 -g {flags} fixtures/src/probe.c"));
         let run = scratch
             .flatlink(&format!("convert a.elf -o a {options}"))
-            .fails(1, &["probe.c:", "`pick`", "more like it"]);
+            .fails(1, &["probe.c:", "`pick`", "more in that file"]);
         assert_eq!(run.stderr.matches("error:").count(), 1, "{}", run.stderr);
         scratch.build(gcc(board), board.name(), &format!("-O2 {flags} {} fixtures/src/probe.c", offered(&run)));
         scratch.flatlink(&format!("convert a.elf -o a {options}")).ok();

@@ -19,6 +19,19 @@ fn a_sum_that_gnu_ld_makes_absolute_is_warned_of() {
 
 #[test]
 #[ignore = "needs cross compilers and QEMU"]
+fn the_wrapper_tells_a_sum_from_a_number() {
+    let case = Case::on(Board::Arm);
+    case.main(
+        "a.o",
+        "",
+        "int table[] = {1, 2}; extern int second, forty; int probe(void) { return second + (int)&forty; }",
+    );
+    let run = case.runs(Route::Wrapper, "a.o --defsym second=table+4 --defsym forty=40");
+    assert!(!run.stderr.contains("will stay"), "{}", run.stderr);
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
 fn numbers_keep_their_values() {
     let case = Case::on(Board::Arm);
     case.main(

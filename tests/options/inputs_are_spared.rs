@@ -85,18 +85,24 @@ fn by_the_wrapper() {
 fn by_the_other_commands() {
     let scratch = inputs();
     scratch.flatlink("install-links dir").ok();
-    for arguments in [
-        "convert a.elf -o ./a.elf",
-        "convert a.elf --manifest m.toml -o m.toml",
-        "extract image -o image",
-        "edit image --stack 1 -o image",
-    ] {
+    for arguments in ["convert a.elf -o ./a.elf", "convert a.elf --manifest m.toml -o m.toml", "extract image -o image"]
+    {
         changes_nothing(&scratch, "would replace the input", || scratch.flatlink(arguments));
     }
-    for line in ["dir/elf2flt -a a.elf -o a.elf", "dir/elf2flt -p a.elf a.o -o a.elf", "dir/flthdr -s 1 -o image image"]
-    {
+    for line in ["dir/elf2flt -a a.elf -o a.elf", "dir/elf2flt -p a.elf a.o -o a.elf"] {
         changes_nothing(&scratch, "would replace the input", || scratch.run(line));
     }
+}
+
+#[test]
+#[ignore = "needs ar"]
+fn an_editor_may_be_told_to_write_to_the_file_that_it_edits() {
+    let scratch = inputs();
+    scratch.flatlink("install-links dir").ok();
+    scratch.flatlink("edit image --stack 100 -o image").ok();
+    assert_eq!(scratch.inspect("image")["stack_size"], 100);
+    scratch.run("dir/flthdr -s 200 -o image image").ok();
+    assert_eq!(scratch.inspect("image")["stack_size"], 200);
 }
 
 #[test]

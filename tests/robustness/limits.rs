@@ -112,7 +112,7 @@ fn a_thin_archive_holds_only_objects() {
     let scratch = Scratch::new();
     let thin = |member: &str| format!("!<thin>\n{:<48}{:<10}`\n", format!("{member}/"), 0);
     scratch.write("self.a", thin("self.a"));
-    confined(&scratch, "link self.a -o out").fails(1, &["only one level"]);
+    confined(&scratch, "link self.a -o out").fails(1, &["without listing its members"]);
     scratch.write("pipe.a", thin("pipe"));
     shell(&scratch, "mkfifo pipe").ok();
     confined(&scratch, "link pipe.a -o out").fails(1, &["pipe, which is not a file"]);

@@ -27,7 +27,7 @@ fn an_interrupted_write_leaves_the_old_file_and_no_other() {
     const KILLED: i32 = 128 + 25;
     let scratch = folder();
     let old = scratch.read("a");
-    for command in EDITS.into_iter().chain(["flatlink extract a -o", &format!("{LINK} -o")]) {
+    for command in EDITS.into_iter().chain(["cat a | flatlink extract /dev/stdin -o", &format!("{LINK} -o")]) {
         shell(&scratch, &format!("trap '' XFSZ; ulimit -f 1; {command} a")).fails(1, &["cannot write a", "too large"]);
         shell(&scratch, &format!("ulimit -c 0 -f 1; {command} a; exit $?")).fails(KILLED, &[]);
         assert_eq!(scratch.names(), ["a", "flthdr"], "{command}");

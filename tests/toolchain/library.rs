@@ -14,7 +14,8 @@ int *pointers[] = {&shared, &secret, &both};
 int get(void) { return shared + secret; }
 void lib_main(void) {}
 "#;
-const PROGRAM: &str = "int both = 4; int get(void); int _start(void) { return get() + both; }";
+const PROGRAM: &str = r#"int both = 4; int get(void); int run(void) { return get() + both; }
+__asm__(".text; .global _start; _start: move.l %d5,%a5; bra.w run");"#;
 const OFFSET: &str = "_current_shared_library_a5_offset_";
 
 #[test]

@@ -33,6 +33,8 @@ const PACKAGES: &[&str] = &[
     "lld-19",
     "llvm-19",
     "mold",
+    "openssl",
+    "sbsigntool",
     // The C library.
     "linux-libc-dev-armel-cross",
     "linux-libc-dev-m68k-cross",
