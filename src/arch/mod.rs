@@ -23,6 +23,9 @@ use crate::image::{Cpu, Field, Fixup, Target};
 /// The symbol at the origin of the global offset table.
 pub const GOT_SYMBOL: &str = "_GLOBAL_OFFSET_TABLE_";
 
+/// The size of the head of the start-up routine's table. Its last word is the number of bytes to flush.
+pub const STARTUP_HEAD_SIZE: usize = 16;
+
 const PC_RELATIVE_GOT: &str = "a global offset table at a fixed distance from the code (-fPIC)";
 
 pub struct Arch {
@@ -194,6 +197,13 @@ impl Arch {
         self.load_got.is_some()
             && fixup.base.is_some()
             && matches!(self.meaning(fixup), Some(Meaning::FromGot | Meaning::SlotFromGot))
+    }
+
+    /// Whether the code at an entry point is the start-up routine, with text to flush and so to patch.
+    pub fn startup_patches_text(&self, code: &[u8], target: Target, is_odd: bool) -> bool {
+        let Some(routine) = self.startup else { return false };
+        let head = code.strip_prefix(&routine(target, is_odd)[..]).and_then(|table| table.get(..STARTUP_HEAD_SIZE));
+        head.is_some_and(|head| !head.ends_with(&[0; 4]))
     }
 
     /// The first row that means this and has this field.

@@ -5,6 +5,7 @@
 
 use super::{Loader, Role, Section, SectionId, SectionKind, Segment, Start};
 use crate::error::{Error, Result};
+use crate::image::loader::Spacing;
 
 /// No image is larger than this, its zeroed data aside.
 pub const MAX_IMAGE_SIZE: u64 = 1 << 30;
@@ -63,10 +64,10 @@ pub fn assign(sections: &[Section<'_>], loader: &Loader) -> Vec<usize> {
 /// Places `sections`, each in the segment that `assigned` gives. With `rigid`, much wider holes are kept.
 pub fn place(sections: &[Section<'_>], assigned: &[usize], loader: &Loader, rigid: bool) -> Result<Layout> {
     let too_large = || Error::refused(format!("the program does not fit in {} MiB", MAX_IMAGE_SIZE >> 20));
-    let slack = match (loader.packed, rigid) {
-        (true, _) => 0,
-        (false, true) => RIGID_SLACK,
-        (false, false) => SLACK,
+    let slack = match loader.spacing {
+        Spacing::Packed => 0,
+        Spacing::Aligned if rigid => RIGID_SLACK,
+        Spacing::Aligned => SLACK,
     };
     let mut layout = Layout { segments: Vec::new(), addresses: vec![0; sections.len()] };
     // How far the last section moved.
@@ -88,7 +89,7 @@ pub fn place(sections: &[Section<'_>], assigned: &[usize], loader: &Loader, rigi
         // A section at an odd address may hold more alignment than it records.
         let stride = members().map(|(_, section)| section.align).fold(rule.keeps_alignment.min(16), u64::max);
         let (slack, stride) = match rule.role {
-            _ if loader.packed => (slack, 1),
+            _ if loader.spacing == Spacing::Packed => (slack, 1),
             // Whoever looks such a segment up by its name expects its contents at its start.
             Role::Named(_) => (0, members().map(|(_, section)| section.align).fold(1, u64::max)),
             _ => (slack, stride),

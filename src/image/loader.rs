@@ -46,6 +46,71 @@ pub enum Motion {
     Apart,
 }
 
+/// How the loader knows which segment an address points into.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Targets {
+    /// The file says so, or all segments move as one.
+    Recorded,
+    /// It goes by the address's value, which must therefore lie in that segment. One may lie `overshoot` bytes past the
+    /// end of the last, as a global pointer does.
+    ByValue { overshoot: u64 },
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum AddressZero {
+    Usable,
+    /// The loader or the program takes it for a null pointer, so nothing may be there.
+    Null,
+}
+
+/// Who can write to text.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum TextAccess {
+    /// The loader and the program.
+    Writable,
+    /// The loader alone.
+    Protected,
+    /// Nobody: it stays in the file or in flash.
+    InPlace,
+}
+
+/// What becomes of an undefined symbol that code refers to.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Undefined {
+    Refused,
+    Imported,
+}
+
+/// What can be done about an address that the loader cannot fix.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Repair {
+    Nothing,
+    /// The start-up routine can store it. That needs Linux's system calls, and to run before any other code.
+    AtStartUp,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Module {
+    Program,
+    /// Other modules call its functions.
+    Library,
+}
+
+/// Where execution starts.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Entry {
+    AsRecorded,
+    /// At the first byte of text, whatever the entry point is.
+    StartOfText,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Spacing {
+    Aligned,
+    /// The machine has no use for alignment, and a hole in code would be run: each section follows the one before.
+    Packed,
+}
+
 #[derive(Debug, Clone)]
 pub struct Loader {
     /// Its name in messages.
@@ -57,30 +122,18 @@ pub struct Loader {
     pub fields: Vec<&'static Field>,
     /// It can relocate a field only at a multiple of this.
     pub field_alignment: u64,
-    /// It tells from an address's value which segment is meant, so the value must lie in that segment.
-    pub finds_segment_by_value: bool,
-    /// How far past the end of the last segment such a value may lie, as a global pointer's does.
-    pub overshoot: u64,
-    /// It takes a zero for a null pointer, so nothing may be at address 0.
-    pub skips_zero: bool,
-    /// Text stays in the file or in flash, where nothing can patch it.
-    pub in_place: bool,
-    /// The program cannot write to its text.
-    pub protects_text: bool,
-    /// It binds undefined symbols that code refers to.
-    pub imports: bool,
-    /// The program may write to its text and has Linux's system calls, as the start-up routine requires.
-    pub runs_startup: bool,
+    pub targets: Targets,
+    pub address_zero: AddressZero,
+    pub text: TextAccess,
+    pub undefined: Undefined,
+    pub repair: Repair,
+    pub module: Module,
+    pub entry: Entry,
+    pub spacing: Spacing,
     /// The name of the register in which it passes the address of the data segment.
     pub data_register: Option<&'static str>,
-    /// The image is a shared library, whose functions other modules call.
-    pub is_library: bool,
     /// What the user should know of any image that is made for it.
     pub warnings: Vec<Diagnostic>,
-    /// It starts at the first byte of text, whatever the entry point is.
-    pub starts_at_text: bool,
-    /// Its machine has no use for alignment, and a hole in code would be run: each section follows the one before.
-    pub packed: bool,
 }
 
 impl Loader {
@@ -92,18 +145,16 @@ impl Loader {
             motion,
             fields: Vec::new(),
             field_alignment: 1,
-            finds_segment_by_value: false,
-            overshoot: 0,
-            skips_zero: false,
-            in_place: false,
-            protects_text: false,
-            imports: false,
-            runs_startup: false,
+            targets: Targets::Recorded,
+            address_zero: AddressZero::Usable,
+            text: TextAccess::Writable,
+            undefined: Undefined::Refused,
+            repair: Repair::Nothing,
+            module: Module::Program,
+            entry: Entry::AsRecorded,
+            spacing: Spacing::Aligned,
             data_register: None,
-            is_library: false,
             warnings: Vec::new(),
-            starts_at_text: false,
-            packed: false,
         }
     }
 

@@ -4,7 +4,7 @@ pub mod field;
 mod fixup;
 mod functions;
 pub mod layout;
-mod loader;
+pub mod loader;
 mod sites;
 mod symbol;
 mod target;

@@ -3,6 +3,7 @@
 use super::Lowering;
 use crate::error::{Error, Result};
 use crate::image::layout::{self, Layout};
+use crate::image::loader::{AddressZero, Repair, Targets, TextAccess};
 use crate::image::{Anchor, Loader, Mobility, Motion, SectionId, Start};
 
 impl Lowering<'_, '_> {
@@ -17,7 +18,7 @@ impl Lowering<'_, '_> {
         }
         let is_rigid = self.image.mobility == Mobility::Rigid;
         // Where text is writable, a program that cannot be split can still run as one segment.
-        let can_merge = is_rigid && self.loader.runs_startup && !self.loader.in_place;
+        let can_merge = is_rigid && self.loader.repair == Repair::AtStartUp && self.loader.text != TextAccess::InPlace;
         if can_merge && (self.loader.motion == Motion::Apart || !self.keeps_distances(&self.plan()?)) {
             let text = self.text;
             self.segment_of.fill(text);
@@ -76,8 +77,8 @@ impl Lowering<'_, '_> {
             })
         };
         // A pointer to the start of text must not look null, nor one to its end look like a pointer to data.
-        let pad_start = self.loader.skips_zero && text.address == 0 && text_holds(0);
-        let pad_end = self.loader.finds_segment_by_value && self.loader.motion == Motion::Apart;
+        let pad_start = self.loader.address_zero == AddressZero::Null && text.address == 0 && text_holds(0);
+        let pad_end = self.loader.targets != Targets::Recorded && self.loader.motion == Motion::Apart;
         if !(pad_start || pad_end && data.address == text.end() && text_holds(text.end())) {
             return Ok(layout);
         }

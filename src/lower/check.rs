@@ -3,6 +3,7 @@
 use super::Lowering;
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
 use crate::image::field::WORD32;
+use crate::image::loader::{AddressZero, Targets, TextAccess, Undefined};
 use crate::image::{
     Anchor, Fixup, Mobility, Motion, Place, Section, SectionId, SectionKind, Symbol, SymbolKind, demangle,
 };
@@ -88,14 +89,14 @@ impl Lowering<'_, '_> {
             if section.align > kept {
                 return Err(self.over_aligned(SectionId::new(index), kept));
             }
-            if self.loader.in_place && section.kind == SectionKind::WritableCode {
+            if self.loader.text == TextAccess::InPlace && section.kind == SectionKind::WritableCode {
                 return Err(Error::refused(format!(
                     "{} is writable code, and --xip text cannot be written",
                     section.name()
                 ))
                 .help("move the variables in it to a data section, or drop --xip"));
             }
-            if self.loader.protects_text && section.kind == SectionKind::WritableCode {
+            if self.loader.text == TextAccess::Protected && section.kind == SectionKind::WritableCode {
                 let (name, loader) = (section.name(), self.loader.name);
                 return Err(Error::refused(format!("{name} is writable code, and {loader} keeps code read-only"))
                     .help("move the variables in it to a data section, and link without -N"));
@@ -197,7 +198,7 @@ impl Lowering<'_, '_> {
         let in_text = || self.is_text(fixup.place.section);
         if let Anchor::Import(_) = fixup.target {
             let from_text = fixup.base.is_none_or(|base| self.is_text(base));
-            let binds = loader.imports && in_text() && from_text && fixup.field.size() == 4;
+            let binds = loader.undefined == Undefined::Imported && in_text() && from_text && fixup.field.size() == 4;
             return if binds { Verdict::Relocate } else { Verdict::Trouble(Cause::Undefined) };
         }
         let base = fixup.base.and_then(|base| self.motion_of(Anchor::Section(base)));
@@ -206,11 +207,9 @@ impl Lowering<'_, '_> {
             (Some(_), Some(_)) => Cause::Apart,
             (None, _) => Cause::ToFixed,
             _ if !loader.fields.contains(&fixup.field) => Cause::Field,
-            _ if loader.in_place && in_text() => Cause::InPlace,
+            _ if loader.text == TextAccess::InPlace && in_text() => Cause::InPlace,
             _ if image.target.is_64() && *fixup.field == WORD32 && self.is_code(fixup.target) => Cause::Narrow,
-            (Some(segment), _) if loader.finds_segment_by_value && !self.is_inside(segment, fixup.value) => {
-                Cause::Outside
-            }
+            (Some(segment), _) if !self.is_inside(segment, fixup.value) => Cause::Outside,
             _ => return Verdict::Relocate,
         };
         Verdict::Trouble(cause)
@@ -220,13 +219,14 @@ impl Lowering<'_, '_> {
         matches!(anchor, Anchor::Section(section) if self.image.section(section).kind.is_code())
     }
 
-    /// The last segment owns its end as well.
+    /// Whether the loader will take a value for one in this segment. The last segment owns its end as well.
     fn is_inside(&self, segment: usize, value: i64) -> bool {
         let Lowering { image, loader, .. } = self;
+        let Targets::ByValue { overshoot } = loader.targets else { return true };
         let next = image.segments.get(segment + 1).filter(|_| loader.motion == Motion::Apart);
-        let last = image.segments.last().map_or(0, |last| last.end() + loader.overshoot);
+        let last = image.segments.last().map_or(0, |last| last.end() + overshoot);
         let end = next.map_or(last + 1, |next| next.address);
-        let start = image.segments[segment].address.max(loader.skips_zero.into());
+        let start = image.segments[segment].address.max(u64::from(loader.address_zero == AddressZero::Null));
         (start..end).contains(&(value as u64))
     }
 }

@@ -7,6 +7,7 @@ use super::check::{Cause, Trouble};
 use crate::arch::Arch;
 use crate::error::{Diagnostic, Error, ErrorKind};
 use crate::image::field::Misfit;
+use crate::image::loader::TextAccess;
 use crate::image::{Anchor, Fixup, Image, Names, Site, Symbol, demangle};
 
 /// No more undefined symbols than this are listed.
@@ -43,7 +44,7 @@ impl Lowering<'_, '_> {
     }
 
     fn blames_in_place(&self, fixup: &Fixup) -> bool {
-        self.loader.in_place && self.is_text(fixup.place.section)
+        self.loader.text == TextAccess::InPlace && self.is_text(fixup.place.section)
     }
 
     fn describe(&self, cause: Cause, fixup: &Fixup, names: &Names<'_>) -> String {

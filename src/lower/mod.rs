@@ -12,10 +12,9 @@ mod registers;
 mod startup;
 mod thunk;
 
-pub use self::startup::patches_text;
-
 use self::check::Verdict;
 use crate::error::{Error, Result};
+use crate::image::loader::Entry;
 use crate::image::{Fixup, Image, Loader, Patches, Place, Role, Section, SectionId, SectionKind};
 
 /// Returns the image with the loader's segments and its final addresses, and what is left for the loader.
@@ -50,7 +49,7 @@ pub fn lower<'a>(mut image: Image<'a>, loader: &Loader) -> Result<(Image<'a>, Pa
         return Err(lowering.explain(&refused));
     }
     let startup_writes_text = !patched.is_empty() && lowering.add_startup(&patched)?;
-    if loader.starts_at_text {
+    if loader.entry == Entry::StartOfText {
         lowering.jump_to_entry()?;
     }
     if got_starts_data && !lowering.got_starts_data() {

@@ -19,12 +19,12 @@ use std::collections::BTreeMap;
 
 use super::Lowering;
 use super::check::{Cause, Trouble, Verdict};
-use crate::arch::Arch;
+use crate::arch::{Arch, STARTUP_HEAD_SIZE};
 use crate::error::{Error, Result};
 use crate::image::field::{Codec, WORD32, WORD64};
+use crate::image::loader::{Repair, TextAccess};
 use crate::image::{Anchor, Field, Fixup, Mobility, Motion, Place, Target};
 
-const HEAD_SIZE: usize = 16;
 const PASS_SIZE: usize = 16;
 
 /// The segments of a site, of its target and of its base, as far as they move.
@@ -48,14 +48,20 @@ impl Lowering<'_, '_> {
         } else {
             matches!(fixup.field.codec, Codec::Bits(_)) && fixup.field.range.is_total(target)
         };
-        let can_write =
-            !self.loader.in_place || !self.is_text(fixup.place.section) && self.loader.data_register.is_some();
+        let can_write = self.loader.text != TextAccess::InPlace
+            || !self.is_text(fixup.place.section) && self.loader.data_register.is_some();
         let has_routine = Arch::of(target.cpu).startup.is_some();
         let has_room = self.image.mobility == Mobility::Free || self.image.segments[self.data].size == 0;
         let is_curable = !matches!(trouble.cause, Cause::Undefined | Cause::Narrow);
         // RISC-V's routine has no base for data.
         let has_bases = self.loader.motion == Motion::Together || !target.is_riscv();
-        self.loader.runs_startup && is_curable && fits && can_write && has_routine && has_room && has_bases
+        self.loader.repair == Repair::AtStartUp
+            && is_curable
+            && fits
+            && can_write
+            && has_routine
+            && has_room
+            && has_bases
     }
 
     /// Returns whether text must now be writable.
@@ -68,7 +74,7 @@ impl Lowering<'_, '_> {
         // Make room first: the table depends on the final addresses.
         let lists = self.lists(troubles);
         let passes: usize = lists.values().map(|list| list.runs.len()).sum();
-        let first_site = head + HEAD_SIZE + passes * PASS_SIZE + 4;
+        let first_site = head + STARTUP_HEAD_SIZE + passes * PASS_SIZE + 4;
         code.resize(first_site + troubles.len() * 8, 0);
         let start = self.append_code(".flatlink.startup", code);
         self.arrange()?;
@@ -80,7 +86,7 @@ impl Lowering<'_, '_> {
         let mut table = Vec::new();
         let mut sites = Vec::new();
         let flushed = if patches_text { text.size } else { 0 };
-        for word in [offset(head + HEAD_SIZE), 0, self.image.address(entry) - text.address, flushed] {
+        for word in [offset(head + STARTUP_HEAD_SIZE), 0, self.image.address(entry) - text.address, flushed] {
             target.endian.push(&mut table, word, 4);
         }
         for ((bases, _), list) in &lists {
@@ -133,13 +139,6 @@ impl Lowering<'_, '_> {
         }
         lists
     }
-}
-
-/// Whether the code at an entry point is the routine, with text to flush and so to patch.
-pub fn patches_text(code: &[u8], target: Target, is_odd: bool) -> bool {
-    let routine = Arch::of(target.cpu).startup.map(|routine| routine(target, is_odd));
-    let head = routine.and_then(|routine| code.strip_prefix(&routine[..])?.get(..HEAD_SIZE));
-    head.is_some_and(|head| !head.ends_with(&[0; 4]))
 }
 
 /// Finds where each bit of a value goes by storing it alone, and joins neighbours.

@@ -3,12 +3,15 @@
 use super::Lowering;
 use crate::arch::Arch;
 use crate::error::Result;
+use crate::image::loader::Undefined;
 use crate::image::{Anchor, Fixup, Place, SectionId};
 
 impl Lowering<'_, '_> {
     pub(super) fn add_thunks(&mut self) -> Result<()> {
         let target = self.image.target;
-        let Some(thunk) = Arch::of(target.cpu).thunk.filter(|_| self.loader.imports) else { return Ok(()) };
+        let Some(thunk) = Arch::of(target.cpu).thunk.filter(|_| self.loader.undefined == Undefined::Imported) else {
+            return Ok(());
+        };
         let (section, start) = (SectionId::new(self.image.sections.len()), self.next_code_address());
         let (mut code, mut jumps) = (Vec::new(), Vec::new());
         let mut addresses = vec![None; self.image.imports.len()];

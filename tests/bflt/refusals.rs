@@ -16,7 +16,7 @@ fn offered(run: &Run) -> String {
 fn names_the_function_the_variable_and_the_line() {
     let run = Scratch::new().flatlink("convert fixtures/probe-arm-movw.elf -o a --xip");
     let lines: Vec<&str> = run.stderr.lines().collect();
-    assert_eq!((run.status, lines.len()), (1, 4), "{}", run.stderr);
+    assert_eq!((run.status, lines.len()), (1, 5), "{}", run.stderr);
     assert_eq!(
         lines[0],
         "error: `pick` holds the address of `counter` inside an instruction, and --xip code cannot be patched"

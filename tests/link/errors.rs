@@ -43,14 +43,14 @@ fn other_kinds_of_input_are_refused_by_name() {
     compile(&scratch, "clang-19 --target=thumbv7m-none-eabi -flto", &[("llvm.c", source)]);
     compile(&scratch, "clang-19 --target=x86_64-windows-gnu", &[("coff.c", source)]);
     compile(&scratch, gcc(Board::M68k), &[("m68k.c", source)]);
-    compile(&scratch, "sh4-linux-gnu-gcc -O1", &[("sh.c", source)]);
+    compile(&scratch, "xtensa-lx106-elf-gcc -O1", &[("xtensa.c", source)]);
     scratch.write("libc.a", "GROUP(libc.so.6)\n");
     for (input, words) in [
         ("gcc.o", ["link-time optimisation", "wrapper"]),
         ("llvm.o", ["LLVM bitcode", "wrapper"]),
         ("coff.o", ["COFF", "coff.o"]),
         ("m68k.o", ["m68k.o is for m68k", "is for arm"]),
-        ("sh.o", ["does not link for sh", "wrapper"]),
+        ("xtensa.o", ["does not link for xtensa", "wrapper"]),
         ("libc.a", ["linker script", "wrapper"]),
         ("fixtures/probe-arm.elf", ["already linked", "flatlink convert"]),
     ] {

@@ -17,6 +17,7 @@ mod probe;
 mod relocations;
 mod reports;
 mod riscv;
+mod sh;
 mod size;
 
 use support::{Board, FREESTANDING, Run, Scratch, gcc};

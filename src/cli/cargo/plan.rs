@@ -10,6 +10,7 @@ use super::select::Program;
 use super::{Build, failed, package};
 use crate::error::{Error, Result};
 use crate::format::{Needs, Options};
+use crate::image::loader::Undefined;
 use crate::image::{Loader, Target};
 
 /// One image to make.
@@ -66,7 +67,9 @@ fn linker_arguments(needs: &Needs, loader: &Loader) -> Vec<String> {
     let entry = needs.entry.as_deref().or(needs.is_library.then_some("0"));
     arguments.extend(entry.map(|entry| format!("--entry={entry}")));
     // The format's writer refuses those that are not imports.
-    arguments.extend(loader.imports.then(|| "--unresolved-symbols=ignore-all".to_owned()));
+    if loader.undefined == Undefined::Imported {
+        arguments.push("--unresolved-symbols=ignore-all".to_owned());
+    }
     arguments
 }
 

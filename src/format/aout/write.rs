@@ -7,6 +7,7 @@ use crate::error::{Error, Result};
 use crate::format::Plan;
 use crate::image::field::WORD32;
 use crate::image::layout::MAX_IMAGE_SIZE;
+use crate::image::loader::AddressZero;
 use crate::image::{
     Anchor, Fixup, Image, Loader, Mobility, Motion, Patches, Role, Section, SectionKind, SegmentRule, Start, Target,
 };
@@ -29,8 +30,8 @@ pub fn loader(target: Target, settings: &Settings) -> Result<Loader> {
         SegmentRule { role: Role::Data, start: data, keeps_alignment },
     ];
     // To the program, if not to the loader, a pointer to address 0 is null.
-    let skips_zero = settings.magic.code_address() == 0;
-    Ok(Loader { fields: vec![&WORD32], skips_zero, ..Loader::new(name, motion, segments) })
+    let address_zero = if settings.magic.code_address() == 0 { AddressZero::Null } else { AddressZero::Usable };
+    Ok(Loader { fields: vec![&WORD32], address_zero, ..Loader::new(name, motion, segments) })
 }
 
 pub fn plan(image: &Image<'_>, settings: Settings) -> Result<Plan> {

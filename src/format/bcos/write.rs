@@ -6,6 +6,7 @@ use super::strings;
 use crate::error::{Error, Result};
 use crate::format::{Pipeline, Plan};
 use crate::image::layout::MAX_IMAGE_SIZE;
+use crate::image::loader::TextAccess;
 use crate::image::{Functions, Image, Loader, Motion, Role, Segment, SegmentRule, Start, Target};
 use crate::output::Output;
 
@@ -17,8 +18,9 @@ fn loader_for(header: &Header, settings: &Settings) -> Loader {
     let next = Start::After { align: settings.boundary(), gap: 0 };
     let segments = [(Role::Text, Start::At(header.strings_end.into())), (Role::ReadOnly, next), (Role::Data, next)]
         .map(|(role, start)| SegmentRule { role, start, keeps_alignment: MAX_IMAGE_SIZE });
-    let protects_text = !matches!(settings.read_only_end, Some(End(0)));
-    Loader { protects_text, ..Loader::new("BCOS", Motion::Never, segments.into()) }
+    let text =
+        if matches!(settings.read_only_end, Some(End(0))) { TextAccess::Writable } else { TextAccess::Protected };
+    Loader { text, ..Loader::new("BCOS", Motion::Never, segments.into()) }
 }
 
 /// What the settings alone decide: most of the headers, and the file up to the end of its strings.

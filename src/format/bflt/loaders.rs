@@ -4,6 +4,7 @@ use super::kinds::Entries;
 use super::library::{self, MAX_ID};
 use super::{BfltLoader, Compression, Placement, Settings};
 use crate::error::{Diagnostic, Error, Result};
+use crate::image::loader::{AddressZero, Entry, Module, Repair, Targets, TextAccess};
 use crate::image::{Cpu, Loader, Motion, Role, SegmentRule, Start, Target};
 
 /// Linux rounds the address of data up to this.
@@ -80,15 +81,14 @@ pub fn describe(target: Target, settings: &Settings) -> Result<Loader> {
         fields: entries.kinds.iter().map(|kind| kind.field).collect(),
         // Ndless uses plain loads and stores, on a CPU that ignores the low bits of their addresses.
         field_alignment: if kind == BfltLoader::Ndless { 4 } else { 1 },
-        overshoot: entries.overshoot.into(),
-        finds_segment_by_value: true,
-        skips_zero: kind != BfltLoader::Ndless,
-        in_place,
-        runs_startup,
+        targets: Targets::ByValue { overshoot: entries.overshoot.into() },
+        address_zero: if kind == BfltLoader::Ndless { AddressZero::Usable } else { AddressZero::Null },
+        text: if in_place { TextAccess::InPlace } else { TextAccess::Writable },
+        repair: if runs_startup { Repair::AtStartUp } else { Repair::Nothing },
         data_register: kind.data_register(target.cpu),
-        is_library: base != 0,
+        module: if base != 0 { Module::Library } else { Module::Program },
         warnings,
-        starts_at_text: kind == BfltLoader::Ndless,
+        entry: if kind == BfltLoader::Ndless { Entry::StartOfText } else { Entry::AsRecorded },
         ..Loader::new(kind.name(), if together { Motion::Together } else { Motion::Apart }, segments)
     })
 }

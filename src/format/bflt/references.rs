@@ -9,6 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::library::{MAX_ID, base, id_of};
 use super::{BfltLoader, Settings};
 use crate::error::{Error, Result};
+use crate::image::loader::TextAccess;
 use crate::image::{Anchor, Cpu, Fixup, Image, Loader, Mobility, Motion, Symbol, SymbolKind, layout};
 
 /// The entry point of a library.
@@ -105,7 +106,10 @@ fn check(image: &Image<'_>, loader: &Loader, fixup: &Fixup, id: u8, settings: &S
             Err(refuse(&format!(" in a way that {} cannot correct", loader.name))
                 .help(format!("compile with {flags}, or reach it through a pointer variable")))
         }
-        Some(_) if loader.in_place && layout::assign(&image.sections, loader)[fixup.place.section.index()] == 0 => {
+        Some(_)
+            if loader.text == TextAccess::InPlace
+                && layout::assign(&image.sections, loader)[fixup.place.section.index()] == 0 =>
+        {
             Err(refuse(", and --xip code cannot be patched").help("reach it through a pointer variable, or drop --xip"))
         }
         Some(_) => Ok(()),

@@ -6,7 +6,7 @@ use super::library::{self, Module, Pointee};
 use super::loaders::DATA_ALIGN;
 use super::table::{Dialect, Word};
 use super::{BfltLoader, Compression, block, guess};
-use crate::arch::sparc;
+use crate::arch::{Arch, sparc};
 use crate::format::Reading;
 use crate::format::report::{Finding, Findings};
 
@@ -140,5 +140,5 @@ pub fn in_text<'w>(file: &File<'_>, dialect: Dialect, words: &'w [Word]) -> impl
 /// Whether the program starts with our start-up routine, and that writes to text.
 pub fn patches_itself(file: &File<'_>, dialect: Dialect) -> bool {
     let code = file.bytes.get(library::offset_of(file.header.entry) as usize & !1..).unwrap_or_default();
-    crate::lower::patches_text(code, dialect.target, file.header.entry & 1 != 0)
+    Arch::of(dialect.target.cpu).startup_patches_text(code, dialect.target, file.header.entry & 1 != 0)
 }

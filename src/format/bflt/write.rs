@@ -7,6 +7,7 @@ use super::table::{Dialect, Listed};
 use super::{BfltLoader, Placement, Settings, block, loaders, references};
 use crate::error::{Diagnostic, Error, Result};
 use crate::format::Plan;
+use crate::image::loader::AddressZero;
 use crate::image::{Anchor, Fixup, Image, Loader, Mobility, Motion, Patches, layout};
 use crate::output::Output;
 
@@ -58,7 +59,7 @@ fn write(image: &Image<'_>, Patches { mut relocations, writes_text }: Patches, j
     let got = dialect.got(&bytes[header.data_start as usize..]).filter(|_| entries.allows_gotpic);
     let wants_gotpic = settings.gotpic.unwrap_or(image.got.is_some() && settings.loader != BfltLoader::Ndless);
     let got = got.filter(|slots| wants_gotpic && leave_to_got(slots, data, &mut words));
-    if loader.skips_zero {
+    if loader.address_zero == AddressZero::Null {
         // The loader passes over a null, but elf2flt lists it, and the same input should give the same file.
         let in_got =
             |at: u32| got.as_ref().is_some_and(|got| got.binary_search_by_key(&at, |slot| data + slot.0).is_ok());

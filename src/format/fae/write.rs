@@ -9,6 +9,7 @@ use super::{HOST, Settings, verify};
 use crate::error::{Error, Result};
 use crate::format::Plan;
 use crate::format::report::{Finding, require_sound};
+use crate::image::loader::Spacing;
 use crate::image::{Endian, Image, Loader, Mobility, Motion, Role, Section, Segment, SegmentRule, Start, Target};
 use crate::output::Output;
 
@@ -29,7 +30,7 @@ pub fn loader(target: Target, jumps: bool) -> Result<Loader> {
         rule(Role::Data, Start::After { align: 1, gap: 0 }),
         rule(Role::Text, Start::Computed(text)),
     ];
-    Ok(Loader { packed: true, ..Loader::new("the Flex machine", Motion::Never, segments) })
+    Ok(Loader { spacing: Spacing::Packed, ..Loader::new("the Flex machine", Motion::Never, segments) })
 }
 
 fn text_address(data: &Segment) -> u64 {

@@ -10,6 +10,7 @@ use crate::error::{Diagnostic, Error, ErrorKind, Result};
 use crate::format::Plan;
 use crate::format::report::require_sound;
 use crate::image::field::WORD32;
+use crate::image::loader::{TextAccess, Undefined};
 use crate::image::{Anchor, Cpu, Fixup, Functions, Image, Loader, Motion, Patches, Role, SegmentRule, Start, Target};
 use crate::output::Output;
 
@@ -26,8 +27,8 @@ pub fn loader(target: Target) -> Result<Loader> {
         .map(|(role, start)| SegmentRule { role, start, keeps_alignment: BLOCK_ALIGN });
     Ok(Loader {
         fields: vec![&WORD32],
-        protects_text: true,
-        imports: true,
+        text: TextAccess::Protected,
+        undefined: Undefined::Imported,
         ..Loader::new("an LM04 loader", Motion::Apart, segments.into())
     })
 }

@@ -1,8 +1,8 @@
 //! Which source file each part of a linked program came from.
 //!
-//! A linked file does not say which object supplied which bytes. But its local symbols are grouped by object, each
-//! group after a symbol with the source file's name, so a function with a local symbol inside it is accounted for.
-//! Debug information, if there is any, covers the other functions.
+//! A linked file does not say which object supplied which bytes. Debug information, if there is any, tells it for code.
+//! Failing that, local symbols are grouped by object, each group after a symbol with the source file's name, so a
+//! function with a local symbol inside it is accounted for.
 
 use std::ops::Range;
 
@@ -37,7 +37,7 @@ impl Files {
             let (addresses, name) = spans[..spans.partition_point(|(span, _)| span.start <= address)].last()?;
             addresses.contains(&address).then_some(*name)
         };
-        Some(&self.names[find(&self.by_symbols).or_else(|| find(&self.by_debug_information))?])
+        Some(&self.names[find(&self.by_debug_information).or_else(|| find(&self.by_symbols))?])
     }
 
     fn read_symbols(&mut self, elf: &Elf<'_>) {

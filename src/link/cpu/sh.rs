@@ -46,11 +46,11 @@ fn coprocessor(build: &Build<'_>) -> Option<&'static str> {
     }
 }
 
-/// SH2A and SH3 each extend SH2 in their own way.
+/// SH2A extends SH2 in a way that no other model does.
 fn family(build: &Build<'_>) -> Option<&'static str> {
     match build.flags & MODEL {
         13 | 19 => Some("SH2A"),
-        3 | 5 | 6 | 8 | 9 | 12 | 16..=18 | 20 => Some("SH3 or later"),
+        3..=6 | 8 | 9 | 12 | 16..=18 | 20 => Some("SH-DSP, SH3 or later"),
         _ => None,
     }
 }

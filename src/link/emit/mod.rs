@@ -24,6 +24,7 @@ use super::place::Placed;
 use super::symbol::{Firmness, Ref};
 use crate::arch::GOT_SYMBOL;
 use crate::error::Result;
+use crate::image::loader::Spacing;
 use crate::image::{Anchor, Fixup, Got, GotReference, GotReferenceKind, Image, Place, Section, SectionKind};
 use crate::input::linked::{GLIBC_SYMBOLS, glibc, thread_local};
 
@@ -63,8 +64,11 @@ fn fill(placed: &Placed<'_>, sections: &mut [Section<'_>]) -> Result<Vec<Fixup>>
         if section.kind == SectionKind::Zero {
             continue;
         }
-        let nops =
-            if section.kind.is_code() && !resolved.loader.packed { resolved.cpu.nops(resolved.target) } else { &[] };
+        let nops = if section.kind.is_code() && resolved.loader.spacing != Spacing::Packed {
+            resolved.cpu.nops(resolved.target)
+        } else {
+            &[]
+        };
         section.bytes = vec![0; section.size as usize].into();
         let (mut rest, mut done) = (&mut section.bytes.to_mut()[..], 0);
         for &id in &output.chunks {

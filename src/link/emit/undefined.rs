@@ -3,6 +3,7 @@
 use super::source::Origins;
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
 use crate::image::demangle;
+use crate::image::loader::Undefined;
 use crate::link::chunk::Relocation;
 use crate::link::index::ChunkId;
 use crate::link::place::Placed;
@@ -29,7 +30,7 @@ pub fn check(placed: &Placed<'_>) -> Result<()> {
                 .help(advise(name, "link the object that defines it"))
         });
     }
-    let unbound = if resolved.loader.imports { &[][..] } else { &placed.imports[..] };
+    let unbound = if resolved.loader.undefined == Undefined::Imported { &[][..] } else { &placed.imports[..] };
     let (listed, rest) = unbound.split_at(unbound.len().min(MAX_LISTED));
     let origins = Origins::of(placed);
     for &id in listed {

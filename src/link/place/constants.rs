@@ -5,6 +5,7 @@ use std::cmp::Reverse;
 use rustc_hash::FxHashMap;
 
 use super::Placed;
+use crate::image::loader::TextAccess;
 use crate::image::{Motion, Role, SectionKind};
 use crate::link::chunk::{Base, Chunk, Formula};
 use crate::link::index::{ChunkId, Table};
@@ -58,7 +59,7 @@ pub fn in_data(placed: &Placed<'_>, runs: &[Vec<ChunkId>]) -> Table<ChunkId, boo
             }
         }
     }
-    if loader.in_place || !text_is_patched {
+    if loader.text == TextAccess::InPlace || !text_is_patched {
         for id in needs_patch {
             in_data[id] |= !wants_text[id] && !placed.resolved.cpu.stays_with_code(placed.chunk(id));
         }

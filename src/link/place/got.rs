@@ -5,6 +5,7 @@ use std::collections::hash_map::Entry;
 use rustc_hash::FxHashMap;
 
 use super::Placed;
+use crate::image::loader::Targets;
 use crate::image::{Field, SectionKind};
 use crate::link::chunk::{Base, Chunk, Formula, Relocation};
 use crate::link::index::ChunkId;
@@ -49,7 +50,7 @@ pub fn build(placed: &mut Placed<'_>) {
     }
     let mut bytes = vec![0; contents.len() * size as usize];
     // With this word after it, a bFLT loader relocates the table without being told of each slot.
-    if placed.resolved.loader.finds_segment_by_value {
+    if placed.resolved.loader.targets != Targets::Recorded {
         bytes.extend([0xff; 4]);
     }
     let got = table(placed);

@@ -6,6 +6,7 @@ use super::{Placed, got};
 use crate::arch::GOT_SYMBOL;
 use crate::error::{Error, Result};
 use crate::image::SectionKind;
+use crate::image::loader::Spacing;
 use crate::link::chunk::{Chunk, Formula};
 use crate::link::index::ChunkId;
 use crate::link::resolve::Resolved;
@@ -83,7 +84,7 @@ fn meaning_of<'a>(
 /// No more than the loader keeps.
 fn bytes_of(resolved: &Resolved<'_>, align: Align) -> u64 {
     let wanted = match align {
-        _ if resolved.loader.packed => 1,
+        _ if resolved.loader.spacing == Spacing::Packed => 1,
         Align::None => 1,
         Align::Word => resolved.target.pointer_size(),
         Align::Stack => 16,

@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 use super::provide::Marker;
 use super::{Placed, constants};
 use crate::error::Result;
+use crate::image::loader::{AddressZero, Entry};
 use crate::image::{Role, Section, SectionKind};
 use crate::link::chunk::Chunk;
 use crate::link::index::ChunkId;
@@ -76,7 +77,7 @@ pub fn sort<'a>(placed: &mut Placed<'a>, markers: &[Marker<'a>]) -> Result<()> {
         place_marker(&mut outputs, layout, marker)?;
     }
     // Nothing may be at an address that looks null, and a branch to the entry point may need the room.
-    if loader.skips_zero || loader.starts_at_text && resolved.arch.jump.is_some() {
+    if loader.address_zero == AddressZero::Null || loader.entry == Entry::StartOfText && resolved.arch.jump.is_some() {
         outputs[0].chunks.insert(0, placed.add(Chunk::new(b"", SectionKind::Code, 1, vec![0; 4])));
     }
     placed.outputs = outputs.into();

@@ -9,6 +9,7 @@ use rustc_hash::FxHashMap;
 use super::compatibility::once_each;
 use crate::error::Diagnostic;
 use crate::image::demangle;
+use crate::image::loader::{Repair, TextAccess};
 use crate::input::abi::warned_symbol;
 use crate::input::elf::Home;
 use crate::input::expansion::string_at;
@@ -19,7 +20,7 @@ pub fn find(resolved: &Resolved<'_>) -> Vec<Diagnostic> {
     let mut found = Vec::new();
     let mut by_symbol: FxHashMap<Ref, &[u8]> = FxHashMap::default();
     // Linux with no MMU runs code from any memory, the stack included. Other loaders do not promise to.
-    let stack_runs_code = resolved.loader.runs_startup || resolved.loader.in_place;
+    let stack_runs_code = resolved.loader.repair == Repair::AtStartUp || resolved.loader.text == TextAccess::InPlace;
     for object in resolved.objects.iter() {
         for section in &object.elf.sections {
             let warning = match warned_symbol(section) {

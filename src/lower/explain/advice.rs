@@ -7,6 +7,7 @@ use rustc_hash::FxHashSet;
 
 use crate::arch::{Arch, Meaning};
 use crate::image::field::{Part, WORD32};
+use crate::image::loader::Targets;
 use crate::image::{Compiler, Cpu, Fixup, GotReferenceKind, Linkage};
 use crate::lower::Lowering;
 use crate::lower::check::Cause;
@@ -136,7 +137,7 @@ impl Lowering<'_, '_> {
     pub(super) fn advice_for_layout(&self, fixup: &Fixup) -> &'static str {
         let may_be_relaxed = self.image.target.is_riscv() && fixup.field.is_instruction();
         match self.image.source.linkage() {
-            Linkage::Other if !self.loader.finds_segment_by_value => {
+            Linkage::Other if self.loader.targets == Targets::Recorded => {
                 "make the image from the objects, with `flatlink link`"
             }
             Linkage::Other => "link with the script that `flatlink script` prints, which needs no section to move",

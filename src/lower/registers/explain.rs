@@ -5,6 +5,7 @@ use super::global_pointer;
 use super::needs::{Fault, Overwritten};
 use crate::arch::decode::{Machine, Register};
 use crate::error::{Diagnostic, Error, ErrorKind};
+use crate::image::loader::{Repair, TextAccess};
 use crate::image::{Cpu, Motion, Place};
 use crate::lower::Lowering;
 
@@ -44,12 +45,12 @@ impl Lowering<'_, '_> {
             diagnostic = diagnostic
                 .help("start with `move.l %d5,%a5`, as the crt1.o of a C library that was built with -msep-data does");
         }
-        if !self.loader.in_place {
+        if self.loader.text != TextAccess::InPlace {
             diagnostic = diagnostic.help(format!("compile it {}", self.without_register()));
         }
         if is_given && is_arm {
             diagnostic = diagnostic.help("for --xip, compile everything with -mpic-register=r10, the C library too");
-        } else if !is_given && self.loader.in_place {
+        } else if !is_given && self.loader.text == TextAccess::InPlace {
             diagnostic = diagnostic.help(format!("drop --xip, and compile it {}", self.without_register()));
         }
         diagnostic
@@ -57,7 +58,7 @@ impl Lowering<'_, '_> {
 
     /// How to compile code so that it expects no register.
     fn without_register(&self) -> &'static str {
-        let can_find_got = self.loader.runs_startup || self.loader.motion != Motion::Apart;
+        let can_find_got = self.loader.repair == Repair::AtStartUp || self.loader.motion != Motion::Apart;
         match self.image.target.cpu {
             Cpu::Arm if can_find_got => "with -mno-single-pic-base, which a gcc for uClinux needs beside -fPIC",
             Cpu::Arm => "with -fno-pic -fno-pie",
@@ -100,7 +101,7 @@ impl Lowering<'_, '_> {
         };
         let file = self.image.place(first.user).and_then(|place| self.image.source.file(place));
         let user = file.map_or(user.clone(), |file| format!("{user} ({file})"));
-        let drop_xip = if self.loader.in_place { "drop --xip, and " } else { "" };
+        let drop_xip = if self.loader.text == TextAccess::InPlace { "drop --xip, and " } else { "" };
         let diagnostic = self
             .at_sites(message, &sites)
             .help(format!("all code must leave {register} alone, the C library too: compile it with {flags}"))
@@ -143,7 +144,7 @@ impl Lowering<'_, '_> {
         let made = format!("the linker made {} find its data through gp", first_name(code, accesses));
         let load = "`.option push; .option norelax; lla gp, __global_pointer$; .option pop`";
         refusal(match fault {
-            global_pointer::Fault::Unset if self.loader.runs_startup => {
+            global_pointer::Fault::Unset if self.loader.repair == Repair::AtStartUp => {
                 let message = format!("{made}, and nothing sets that register first");
                 self.at_sites(message, accesses).help(NO_GP).help(format!("or start the program with {load}"))
             }

@@ -16,6 +16,7 @@ use super::Lowering;
 use crate::arch::decode::Machine;
 use crate::arch::{Arch, Meaning};
 use crate::error::{Diagnostic, Result};
+use crate::image::loader::Module;
 use crate::image::{Anchor, Fixup, GotReferenceKind, Image, Place};
 
 impl Lowering<'_, '_> {
@@ -67,7 +68,7 @@ impl Lowering<'_, '_> {
         let loads_origin =
             |fixup: &Fixup| holds_address(fixup, origin) && self.image.section(fixup.place.section).kind.is_code();
         // A library is given its register by whoever calls it.
-        if self.loader.is_library || self.image.fixups.iter().any(loads_origin) {
+        if self.loader.module == Module::Library || self.image.fixups.iter().any(loads_origin) {
             return Ok(());
         }
         if self.loader.data_register.is_none() {

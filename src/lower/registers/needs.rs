@@ -16,6 +16,7 @@ use super::routine::{Call, Program, Routine, Summary, Use};
 use super::value::{Table, Value, untouched};
 use crate::arch::decode::{Flow, Machine, Register};
 use crate::arch::{Arch, Meaning};
+use crate::image::loader::Module;
 use crate::image::{Anchor, Cpu, Image, Loader};
 use crate::lower::check::is_unwind_table;
 
@@ -98,7 +99,7 @@ pub fn find_faults(
     }
 
     let mut entries: Vec<u64> = image.entry.iter().map(|&entry| image.address(entry)).collect();
-    if loader.is_library || entries.is_empty() {
+    if loader.module == Module::Library || entries.is_empty() {
         entries.extend(code.labels.iter().filter(|label| label.global && label.is_function).map(|label| label.pointer));
     }
     let mut taken = pointers_in_data(image, &program);
@@ -106,7 +107,7 @@ pub fn find_faults(
     let roots = entries.iter().chain(&taken).copied().collect();
     let routines = follow_all(&mut program, roots, MAX_EFFORT * size + (1 << 16))?;
     taken.extend(routines.values().flat_map(|routine| &routine.pointers));
-    if loader.is_library {
+    if loader.module == Module::Library {
         entries.extend(&taken);
     }
 
@@ -275,7 +276,7 @@ impl<'g> Graph<'g> {
     /// a GOT through which it can find its own.
     fn is_given(&self, register: Register) -> bool {
         let Program { machine, code, .. } = self.program;
-        let has_table = self.loader.is_library && code.target.cpu == Cpu::M68k;
+        let has_table = self.loader.module == Module::Library && code.target.cpu == Cpu::M68k;
         self.loader.data_register == Some(machine.name(register))
             || has_table && machine.got_registers.contains(&register)
     }
@@ -310,7 +311,7 @@ impl<'g> Graph<'g> {
 
         let (mut unset, mut callers, mut is_misplaced) = (BTreeSet::new(), BTreeSet::new(), false);
         for (need, reason) in outermost {
-            if self.loader.is_library && need.is_own {
+            if self.loader.module == Module::Library && need.is_own {
                 callers.insert(reason.used.register);
             } else if self.is_given(need.register) {
                 is_misplaced |= !got_starts_data;
