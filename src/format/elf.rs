@@ -172,7 +172,7 @@ impl File {
         let text = image.segments.iter().find(|segment| segment.role == Role::Text);
         let mut order: Vec<usize> = (0..image.sections.len()).collect();
         order.sort_by_cached_key(|&index| {
-            !text.is_some_and(|text| text.sections.binary_search(&SectionId::new(index)).is_ok())
+            text.is_none_or(|text| text.sections.binary_search(&SectionId::new(index)).is_err())
         });
         for section in order.iter().map(|&index| &image.sections[index]) {
             let (flags, permissions) = match section.kind {
