@@ -35,6 +35,8 @@ pub enum Meaning {
     Subtract,
     /// S + A, to be followed by a [`Meaning::Subtract`]
     Set,
+    /// The symbol's size + A
+    Size,
     /// One of several, by the platform's choice: absolute, relative, or relative to a GOT slot
     Platform,
     /// A dynamic relocation: the load address + A

@@ -46,8 +46,6 @@ fn load_got(before: &[u8]) -> Option<(u32, u8)> {
     }
 }
 
-const SYMBOL_SIZE: &str = "a symbol's size (@SIZE)";
-
 static I386_TABLE: Table = table! {
     0   NONE          Nothing;
     1   32            Absolute WORD32;
@@ -85,7 +83,7 @@ static I386_TABLE: Table = table! {
     35  TLS_DTPMOD32  ThreadLocal;
     36  TLS_DTPOFF32  ThreadLocal;
     37  TLS_TPOFF32   ThreadLocal;
-    38  SIZE32        Unsupported(SYMBOL_SIZE);
+    38  SIZE32        Size WORD32;
     39  TLS_GOTDESC   ThreadLocal;
     40  TLS_DESC_CALL ThreadLocal;
     41  TLS_DESC      ThreadLocal;
@@ -128,8 +126,8 @@ static X86_64_TABLE: Table = table! {
     29  GOTPC64                GotRelative WORD64;
     30  GOTPLT64               SlotFromGot WORD64;
     31  PLTOFF64               FromGot WORD64;
-    32  SIZE32                 Unsupported(SYMBOL_SIZE);
-    33  SIZE64                 Unsupported(SYMBOL_SIZE);
+    32  SIZE32                 Size WORD32;
+    33  SIZE64                 Size WORD64;
     34  GOTPC32_TLSDESC        ThreadLocal;
     35  TLSDESC_CALL           ThreadLocal;
     36  TLSDESC                ThreadLocal;

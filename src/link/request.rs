@@ -26,6 +26,8 @@ pub struct Definition {
     pub name: String,
     pub base: Option<String>,
     pub offset: i64,
+    /// How many inputs come before it.
+    pub position: usize,
 }
 
 /// Which identical functions become one.
@@ -138,5 +140,15 @@ impl Request {
             [b'=', rest @ ..] => os_string([self.sysroot.as_os_str().as_encoded_bytes(), rest].concat()).into(),
             _ => folder.to_owned(),
         }
+    }
+}
+
+impl Request {
+    /// The symbol that a `--defsym` counts from, after `--wrap`.
+    pub fn base_of<'r>(&'r self, definition: &'r Definition) -> Option<&'r str> {
+        let base = definition.base.as_ref()?;
+        let wrapper = self.wraps.iter().find(|[plain, ..]| plain == base).map(|[_, wrapper, _]| wrapper);
+        let real = self.wraps.iter().find(|[.., real]| real == base).map(|[plain, ..]| plain);
+        Some(wrapper.or(real).unwrap_or(base))
     }
 }

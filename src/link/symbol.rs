@@ -90,6 +90,8 @@ pub struct Global<'a> {
     pub is_used: bool,
     /// Whether anything refers to it that cannot do without it.
     pub is_needed: bool,
+    /// A repeat of a COMDAT group would have defined it. Code may not use it undefined, but no member is taken for it.
+    pub is_discarded: bool,
     pub is_hidden: bool,
     /// The last entry for it in an archive's index.
     pub offered: Option<OfferId>,
@@ -105,6 +107,7 @@ impl<'a> Global<'a> {
             needed_by: None,
             is_used: false,
             is_needed: false,
+            is_discarded: false,
             is_hidden: false,
             offered: None,
         }

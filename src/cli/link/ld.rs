@@ -136,7 +136,7 @@ impl Parsed {
             Action::Entry => request.entry = Some(text()?),
             Action::Undefined => request.wanted.push(text()?),
             Action::RequireDefined => request.required.push(text()?),
-            Action::Define => request.definitions.push(values::definition(value)?),
+            Action::Define => request.definitions.push(values::definition(value, request.inputs.len())?),
             Action::Wrap => request.wrap(&text()?),
             Action::AllowDuplicates(on) => request.allow_multiple_definitions = on,
             Action::GcSections(on) => request.gc_sections = on,

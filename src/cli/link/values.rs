@@ -51,12 +51,12 @@ pub fn cpu_of_emulation(name: &str) -> Option<Cpu> {
 }
 
 /// The value of `--defsym`.
-pub fn definition(value: &OsStr) -> Result<Definition> {
+pub fn definition(value: &OsStr, position: usize) -> Result<Definition> {
     let expected = "NAME=NUMBER or NAME=SYMBOL, with an optional +NUMBER or -NUMBER";
-    value.to_str().and_then(parse_definition).ok_or_else(|| invalid("--defsym", value, expected))
+    value.to_str().and_then(|text| parse_definition(text, position)).ok_or_else(|| invalid("--defsym", value, expected))
 }
 
-fn parse_definition(text: &str) -> Option<Definition> {
+fn parse_definition(text: &str, position: usize) -> Option<Definition> {
     let is_symbol = |name: &str| !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || "_.$".contains(c));
     let (name, expression) = text.split_once('=')?;
     let (name, expression) = (name.trim(), expression.trim());
@@ -73,7 +73,7 @@ fn parse_definition(text: &str) -> Option<Definition> {
         None if is_symbol(first) && !first.starts_with(|c: char| c.is_ascii_digit()) => (Some(first.to_owned()), added),
         None => return None,
     };
-    is_symbol(name).then(|| Definition { name: name.to_owned(), base, offset })
+    is_symbol(name).then(|| Definition { name: name.to_owned(), base, offset, position })
 }
 
 /// A number as in a linker script: as in C, and then perhaps `K` or `M`.

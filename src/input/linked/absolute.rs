@@ -15,6 +15,8 @@ use crate::input::elf::{Elf, Home, Symbol};
 /// How far before and after the program a value is suspect.
 const BEFORE: u64 = 256;
 const AFTER: u64 = 4096;
+/// How far outside the program a base register may point.
+const REACH: u64 = 1 << 16;
 /// Nothing lives in the first word of a program that is linked at 0.
 const LOWEST: u64 = 4;
 /// No bFLT reaches so far.
@@ -27,16 +29,30 @@ pub const SUMS_MOVE: &str = "__flatlink_sums_move";
 pub fn doubt(file: &Linked<'_>, image: &Image<'_>, symbol: &Symbol) -> Option<Diagnostic> {
     let (start, end) = (image.sections.first()?.address, image.sections.last()?.end());
     let near = start.saturating_sub(BEFORE).max(LOWEST)..=end.saturating_add(AFTER);
-    if !near.contains(&symbol.value) || file.is_position(symbol) || is_count(&file.elf, symbol) || file.sums_move() {
+    let (name, value) = (demangle(file.elf.symbols.name(symbol)), symbol.value);
+    if file.is_position(symbol) {
+        let message =
+            format!("`{name}` is taken to move with the program, though as linked {value:#x} lies far from it");
+        let warning = Diagnostic::new(message).help("if it is a fixed address, give it another name");
+        return (file.distance_to(value) > REACH && !is_round_sum(end, value)).then_some(warning);
+    }
+    if !(near.contains(&value) || is_round_sum(end, value)) || is_count(&file.elf, symbol) || file.sums_move() {
         return None;
     }
-    let (name, value) = (demangle(file.elf.symbols.name(symbol)), symbol.value);
     let message = format!(
         "`{name}` will stay {value:#x} wherever the program is loaded, though as linked that lies in or beside it"
     );
     let to_move = "if it should move with the program, define it without ABSOLUTE, and start GNU ld's script with";
     let warning = Diagnostic::new(message).help(format!("{to_move} LD_FEATURE(\"SANE_EXPR\")"));
     Some(warning.help("if it is a plain number or a device's address, the image is right"))
+}
+
+/// Whether a value looks like the program's end plus a size, as in `stack_top = _end + 0x2000`.
+fn is_round_sum(end: u64, value: u64) -> bool {
+    let is_round = |number: u64| number.is_multiple_of(256) || number.is_multiple_of(1000);
+    let sizes = [1, 4, 8, 16].map(|align| value.checked_sub(end.checked_next_multiple_of(align)?));
+    let is_likely = |size: u64| size < HIGHEST && is_round(size) && (!is_round(value) || size <= REACH);
+    sizes.into_iter().flatten().any(is_likely)
 }
 
 /// Whether some absolute symbol may be such a sum. A weak one is a shared library's.

@@ -9,6 +9,9 @@ use crate::error::{Error, Result};
 use crate::image::{Anchor, Field, Fixup, Image, Origin, Place, demangle};
 use crate::input::elf::{Home, Relocation, Section};
 
+/// A linker defines these, if they are used, at the ELF header, which lies at 0.
+const HEADER_SYMBOLS: [&str; 2] = ["__ehdr_start", "__executable_start"];
+
 /// Stores each dynamic relocation's value as for a load at the linked address, and returns the fixups.
 pub fn apply<'a>(file: &Linked<'a>, image: &mut Image<'a>) -> Result<Vec<Fixup>> {
     let mut fixups = Vec::new();
@@ -102,7 +105,12 @@ fn store(
     let addend = addend.or_else(|| field.read(image.bytes(place), target)).ok_or_else(outside)?;
     let value = target.distance(0, symbol.map_or(0, |(_, value)| value).wrapping_add_signed(addend));
     field.write(image.bytes_mut(place), target, value).map_err(|_| outside())?;
-    let near = || Anchor::Section(file.section_near(value.max(0) as u64));
+    // GNU ld for m68k asks to rebase the null pointer to an undefined weak symbol.
+    let is_null = || file.distance_to(0) > 0 && HEADER_SYMBOLS.iter().all(|name| file.elf.symbols.find(name).is_none());
+    let near = || match value {
+        0 if is_null() => Anchor::Fixed,
+        _ => Anchor::Section(file.section_near(value.max(0) as u64)),
+    };
     Ok(Fixup::absolute(place, field, symbol.map_or_else(near, |(anchor, _)| anchor), value))
 }
 

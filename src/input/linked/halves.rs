@@ -80,7 +80,7 @@ impl Reader<'_, '_> {
             // The label may have an addend. In the high part it can carry when sections move, so it goes there if it can.
             let is_shared =
                 named[index].row.meaning == Meaning::Relative && matches!(shared.get(&low.symbol.value), Some(Some(_)));
-            let addend = if is_shared { 0 } else { low.addend.unwrap_or(0) };
+            let (in_high, addend) = if is_shared { (low.addend.unwrap_or(0), 0) } else { (0, low.addend.unwrap_or(0)) };
             let rest = sign_extend(low.stored, 12).wrapping_sub(addend);
             if self.may_drift && named[index].row.meaning != Meaning::Absolute && !self.completes(&named[index], low) {
                 continue;
@@ -90,11 +90,18 @@ impl Reader<'_, '_> {
             }
             let high = match paired[index] {
                 Some(high) => high,
-                None => *paired[index].insert(self.high_of_label(&named[index], rest)?),
+                None => {
+                    let addend = named[index].addend.map(|own| own.wrapping_add(in_high));
+                    *paired[index].insert(self.high_of_label(&Reference { addend, ..named[index] }, rest)?)
+                }
             };
             let value = high.value.wrapping_add(addend);
             let fixup = Fixup { place: low.place, field: low.row.field, value, ..high };
             if fixup.base != base(&named[index]) {
+                if !high.field.holds(self.image.bytes(high.place), self.image.target, value) {
+                    let refusal = self.refusal(&named[index], "has low parts that need different upper parts");
+                    return Err(refusal.help("give each `%pcrel_lo` with an addend an `auipc` of its own"));
+                }
                 self.rewrite(&named[index], &fixup)?;
             }
             self.push(fixup);

@@ -10,6 +10,7 @@ mod debug;
 mod dynamic;
 mod files;
 mod frames;
+mod gaps;
 mod halves;
 mod indirect;
 mod recompute;
@@ -76,6 +77,8 @@ fn read_with<'a>(data: &'a [u8], complete: bool, wanted: &[u32]) -> Result<(Imag
     image.fixups.extend(rebased);
     remove_repeats(&file, &mut image)?;
     constructors::check(&file, &image)?;
+    let warnings = gaps::warnings(&file, &image);
+    image.warnings.extend(warnings);
     image.source = Box::new(file);
     Ok((image, missed))
 }

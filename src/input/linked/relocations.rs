@@ -104,6 +104,10 @@ pub fn read<'a>(file: &Linked<'a>, image: &mut Image<'a>) -> Result<Findings> {
         if contents.kind == elf::SHT_ARM_EXIDX && file.elf.arch.veneers.is_some() {
             continue;
         }
+        // lld keeps the relocations of what a script's NOLOAD has thrown away.
+        if contents.kind == elf::SHT_NOBITS {
+            continue;
+        }
         if let Some(fixups) = frames.as_mut().filter(|_| Some(section) == eh_frame) {
             reader.image.fixups.append(fixups);
             continue;
@@ -289,7 +293,7 @@ impl Reader<'_, '_> {
     fn interpret(&mut self, reference: Reference) -> Result<()> {
         let here = Some(reference.place.section);
         match reference.row.meaning {
-            Meaning::Nothing => {}
+            Meaning::Nothing | Meaning::Size => {}
             Meaning::Absolute if self.depends_on_region(&reference) => {
                 let refusal =
                     self.refusal(&reference, "reaches that fixed address only if the program is loaded near it");

@@ -8,8 +8,8 @@ use object::elf;
 use super::absolute::SUMS_MOVE;
 use super::files::Files;
 use super::is_optional;
-use crate::error::Error;
-use crate::error::Result;
+use crate::arch::riscv;
+use crate::error::{Error, Result};
 use crate::image::{Anchor, Compiler, Cpu, DebugSection, Linkage, Place, Section, SectionId, Source, Symbol};
 use crate::input::elf::{self as input, Elf, Home};
 use crate::input::{compiler, lines};
@@ -47,6 +47,9 @@ const POSITIONS: &[&str] = &[
     "__exidx_start",
     "__exidx_end",
 ];
+
+/// How far from the program one of those may lie.
+const FARTHEST_POSITION: u64 = 16 << 20;
 
 /// In its signature, which a distribution may extend.
 pub const LLD: &str = "LLD ";
@@ -112,18 +115,30 @@ impl<'a> Linked<'a> {
             return error
                 .help("link with GNU ld or lld, or use `flatlink link`: mold does not record how it changes code");
         }
-        if self.elf.target.is_riscv() && self.is_linked_by(LLD) {
+        let is_riscv_lld = self.elf.target.is_riscv() && self.is_linked_by(LLD);
+        if is_riscv_lld && self.has_relocation(riscv::ALIGN.into()) {
             return error.help(
                 "link without --no-relax, or use `flatlink link`: with it, lld does not record how it aligns code",
             );
         }
         error.help("if a tool has changed the file since it was linked, convert it as the linker wrote it").help(
-            if self.elf.target.cpu == Cpu::Arm {
+            if is_riscv_lld || self.elf.target.cpu == Cpu::Arm {
                 "otherwise make the image from the objects, with `flatlink link`"
             } else {
                 "otherwise the linker has rewritten the code: link with --no-relax, or use `flatlink link`"
             },
         )
+    }
+
+    fn has_relocation(&self, kind: u32) -> bool {
+        let tables = self.elf.sections.iter().filter(|table| table.holds_relocations());
+        tables.flat_map(|table| self.elf.relocations(table)).flatten().any(|relocation| relocation.kind == kind)
+    }
+
+    /// How far an address lies before the first section or after the last.
+    pub fn distance_to(&self, address: u64) -> u64 {
+        let (Some(first), Some(last)) = (self.spans.first(), self.spans.last()) else { return u64::MAX };
+        first.start.saturating_sub(address).max(address.saturating_sub(last.end))
     }
 
     /// The address at which each of the image's sections was linked.
@@ -148,26 +163,39 @@ impl<'a> Linked<'a> {
             Home::Section(index) if self.id(index).is_none() && self.is_outside_memory(index) => Anchor::Fixed,
             // A symbol in an empty section that is not loaded, such as `.stack`, marks a position all the same.
             Home::Section(index) => {
-                let own = self.id(index).filter(|&id| !self.precedes(symbol, id));
+                let own = self.id(index).filter(|&id| !self.precedes(symbol, id) && !self.starts_another(symbol, id));
                 Anchor::Section(own.unwrap_or_else(|| self.section_near(symbol.value)))
             }
             Home::Absolute if self.is_position(symbol) => {
-                let ends_text = self.elf.symbols.name(symbol).ends_with(b"etext");
-                Anchor::Section(self.section_near(symbol.value.saturating_sub(ends_text.into())))
+                Anchor::Section(self.section_near(symbol.value.saturating_sub(self.ends_text(symbol).into())))
             }
             Home::Absolute | Home::Undefined | Home::Common => Anchor::Fixed,
         }
     }
 
     fn is_outside_memory(&self, index: u32) -> bool {
-        self.elf
-            .section(index)
-            .is_ok_and(|section| !section.has(elf::SHF_ALLOC) && section.address == 0 && section.size > 0)
+        let Ok(section) = self.elf.section(index) else { return false };
+        let is_taken = self.spans[self.section_near(section.address).index()].contains(&section.address);
+        !section.has(elf::SHF_ALLOC) && section.size > 0 && (section.address == 0 || is_taken)
     }
 
-    /// A weak one is a shared library's.
+    /// A weak one is a shared library's, and one that is far from the program is a number.
     pub fn is_position(&self, symbol: &input::Symbol) -> bool {
-        symbol.binding != elf::STB_WEAK && has_position_name(&self.elf, symbol)
+        symbol.binding != elf::STB_WEAK
+            && has_position_name(&self.elf, symbol)
+            && self.distance_to(symbol.value) <= FARTHEST_POSITION
+    }
+
+    /// lld gives `. = ALIGN(4096); start = .;` to the section before it, though it marks the one after.
+    fn starts_another(&self, symbol: &input::Symbol, id: SectionId) -> bool {
+        symbol.value > self.spans[id.index()].end
+            && symbol.kind == elf::STT_NOTYPE
+            && self.spans[self.section_near(symbol.value).index()].start == symbol.value
+            && !self.ends_text(symbol)
+    }
+
+    fn ends_text(&self, symbol: &input::Symbol) -> bool {
+        self.elf.symbols.name(symbol).ends_with(b"etext")
     }
 
     /// GNU ld hands the symbols of a section that it drops for being empty to a neighbour, which may be the one after.

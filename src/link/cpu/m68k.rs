@@ -23,6 +23,11 @@ impl Linking for M68k {
         check(builds)
     }
 
+    fn is_jump(&self, before: &[u8], _: &Field) -> bool {
+        // BSR, BRA and the conditional branches, with a word or a long; JSR and JMP from the PC
+        matches!(before, [.., 0x60..=0x6f, 0x00 | 0xff] | [.., 0x4e, 0xba | 0xfa])
+    }
+
     fn nops(&self, _: Target) -> &'static [&'static [u8]] {
         &[&[0x4e, 0x71]]
     }

@@ -66,6 +66,12 @@ pub trait Linking: Sync {
         Ok(Vec::new())
     }
 
+    /// Whether a relocation that is meant for branches is in one, given the code `before` its field. Where the field
+    /// is a plain number, any instruction could have it and so take the address.
+    fn is_jump(&self, _before: &[u8], field: &Field) -> bool {
+        field.is_instruction()
+    }
+
     // Placing.
 
     fn global_pointer(&self) -> Option<GlobalPointer> {

@@ -146,6 +146,8 @@ impl<'p> Relocator<'p> {
             _ if self.placed.symbol(relocation.symbol).kind == elf::STT_GNU_IFUNC => needs(INDIRECT_FUNCTION),
             Some(Meaning::ThreadLocal) => thread_local([name].into_iter()),
             Some(Meaning::Unsupported(what)) => needs(what),
+            Some(Meaning::Size) => Error::refused(format!("{whom} is undefined, so it has no size"))
+                .help("link the object or library that defines it"),
             None if relocation.formula == Formula::Refused => {
                 Error::refused(format!("the reference to {whom} is of a type that flatlink does not know"))
                     .help("build with an older instruction set or code model, and report the type to flatlink")

@@ -112,8 +112,14 @@ fn apply_definitions(placed: &mut Placed<'_>) -> Result<()> {
         |name: &str| resolved.find(name).ok_or_else(|| Error::internal(format!("`{name}` of --defsym was lost")));
     for definition in &resolved.request.definitions {
         let mut symbol = Symbol::new(Home::Absolute, 0);
-        if let Some(base) = &definition.base {
+        if let Some(base) = resolved.request.base_of(definition) {
             symbol = placed.symbol(Ref::Global(find(base)?));
+            if symbol.home == Home::Undefined && base == definition.name {
+                return Err(Error::refused(format!(
+                    "--defsym makes `{base}` of itself, which `flatlink link` cannot do"
+                ))
+                .help("give the result another name"));
+            }
             if symbol.home == Home::Undefined {
                 return Err(Error::refused(format!(
                     "--defsym makes `{}` of `{base}`, which is undefined",
@@ -132,8 +138,9 @@ fn apply_definitions(placed: &mut Placed<'_>) -> Result<()> {
 /// What is still undefined is for the loader to bind, or else to be reported.
 fn find_imports(placed: &mut Placed<'_>) {
     let globals = &placed.resolved.globals;
+    let is_needed = |id| globals[id].is_needed || globals[id].is_discarded;
     let mut missing: Vec<_> =
-        globals.ids().filter(|&id| globals[id].is_needed && placed.definitions[id].home == Home::Undefined).collect();
+        globals.ids().filter(|&id| is_needed(id) && placed.definitions[id].home == Home::Undefined).collect();
     if missing.is_empty() {
         return;
     }

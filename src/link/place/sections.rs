@@ -21,12 +21,14 @@ pub struct Output<'a> {
     pub chunks: Vec<ChunkId>,
     /// Without its bytes.
     pub section: Section<'a>,
+    /// One of its chunks may be written to.
+    is_written: bool,
 }
 
 impl<'a> Output<'a> {
     fn new(layout: &Layout, rank: Rank, name: &'a [u8]) -> Self {
         let section = Section { name: name.into(), ..Section::new("", layout.rule(rank).kind, 0, 1, Vec::new()) };
-        Self { name, rank, chunks: Vec::new(), section }
+        Self { name, rank, chunks: Vec::new(), section, is_written: false }
     }
 
     /// Where inputs of one name differ, the section must serve them all.
@@ -38,10 +40,9 @@ impl<'a> Output<'a> {
             }
             _ => first,
         };
-        let is_written = !matches!(chunk.kind, SectionKind::Code | SectionKind::ReadOnly)
-            || self.section.kind == SectionKind::WritableCode;
+        self.is_written |= !matches!(chunk.kind, SectionKind::Code | SectionKind::ReadOnly);
         let kind = layout.rule(self.rank).kind;
-        self.section.kind = if kind.is_code() && is_written { SectionKind::WritableCode } else { kind };
+        self.section.kind = if kind.is_code() && self.is_written { SectionKind::WritableCode } else { kind };
         self.chunks.push(id);
         Ok(())
     }

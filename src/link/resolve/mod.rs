@@ -43,6 +43,8 @@ pub struct Resolved<'a> {
     pub chunks: Table<ChunkId, Chunk<'a>>,
     /// Every chunk, in the order of the command line.
     pub order: Vec<ChunkId>,
+    /// The chunks that garbage collection must keep or drop together.
+    pub groups: Vec<Vec<ChunkId>>,
     pub roots: Roots,
     pub warnings: Vec<Diagnostic>,
 }
@@ -134,7 +136,12 @@ struct Resolver<'a> {
     relocation_tables: Table<ChunkId, Option<u32>>,
     archives: Archives<'a>,
     /// The signatures of the COMDAT groups so far.
-    groups: FxHashSet<&'a [u8]>,
+    signatures: FxHashSet<&'a [u8]>,
+    /// The functions so far that have a `.gnu.linkonce` section.
+    old_style_functions: FxHashSet<&'a [u8]>,
+    groups: Vec<Vec<ChunkId>>,
+    /// `f` and `f@V1`, for each weak `f@@V1`.
+    weak_defaults: Vec<[GlobalId; 2]>,
     warnings: Vec<Diagnostic>,
     duplicates: Vec<Diagnostic>,
 }
@@ -145,6 +152,7 @@ pub fn resolve<'a>(request: &'a Request, files: &'a [File], demands: &Demands<'a
     let roots = resolver.add_roots(demands);
     let mut lacks_before = Vec::with_capacity(parsed.len());
     for (position, (parsed, &(_, whole))) in parsed.into_iter().zip(&request.inputs).enumerate() {
+        resolver.add_definitions(position);
         lacks_before.push(resolver.archives.lacks);
         match parsed {
             Parsed::Object(elf) => {
@@ -156,7 +164,9 @@ pub fn resolve<'a>(request: &'a Request, files: &'a [File], demands: &Demands<'a
             resolver.search_group(group, lacks_before[group.start])?;
         }
     }
+    resolver.add_definitions(request.inputs.len());
     resolver.search_all_again()?;
+    resolver.join_weak_defaults();
     if !resolver.duplicates.is_empty() {
         return Err(Error::new(ErrorKind::Refused, resolver.duplicates));
     }
@@ -195,7 +205,10 @@ impl<'a> Resolver<'a> {
             chunks: Table::default(),
             relocation_tables: Table::default(),
             archives: Archives::default(),
-            groups: FxHashSet::default(),
+            signatures: FxHashSet::default(),
+            old_style_functions: FxHashSet::default(),
+            groups: Vec::new(),
+            weak_defaults: Vec::new(),
             warnings: Vec::new(),
             duplicates: Vec::new(),
         }
@@ -204,21 +217,28 @@ impl<'a> Resolver<'a> {
     /// Enters the symbols that the command line and the format name.
     fn add_roots(&mut self, demands: &Demands<'a>) -> Roots {
         let request = self.request;
-        for definition in &request.definitions {
-            let id = self.intern(definition.name.as_bytes());
-            self.globals[id].firmness = Firmness::Command;
-        }
         let mut need = |name: &'a str| {
             let id = self.intern(name.as_bytes());
             self.refer(id, true, None);
             id
         };
-        let bases = request.definitions.iter().filter_map(|definition| definition.base.as_ref());
+        let bases = request.definitions.iter().filter_map(|definition| request.base_of(definition));
         let mut required: Vec<GlobalId> =
-            request.required.iter().chain(demands.roots).chain(bases).map(|name| need(name)).collect();
+            request.required.iter().chain(demands.roots).map(String::as_str).chain(bases).map(&mut need).collect();
         let entry = request.entry.as_deref().or(demands.entry).map(&mut need);
         required.extend(entry);
         Roots { entry, required, wanted: request.wanted.iter().map(|name| need(name)).collect() }
+    }
+
+    /// Enters each `--defsym` that comes just before the input at `position`. It replaces any other definition, but an
+    /// earlier archive has already had its turn.
+    fn add_definitions(&mut self, position: usize) {
+        for definition in self.request.definitions.iter().filter(|definition| definition.position == position) {
+            let id = self.intern(definition.name.as_bytes());
+            let global = &mut self.globals[id];
+            (global.symbol, global.firmness) = (Symbol::new(Home::Undefined, 0), Firmness::Command);
+            global.defined_by = None;
+        }
     }
 
     fn add(&mut self, name: Name<'a>, elf: Elf<'a>, position: usize, taken_for: Option<GlobalId>) -> Result<()> {
@@ -291,6 +311,7 @@ impl<'a> Resolver<'a> {
             by_name: self.by_name,
             chunks: self.chunks,
             order,
+            groups: self.groups,
             roots,
             warnings: self.warnings,
         };

@@ -11,7 +11,7 @@ use crate::input::elf::corrupt;
 use crate::link::chunk::{Base, Chunk, Formula, Relocation};
 use crate::link::in_order;
 use crate::link::index::{ChunkId, Table};
-use crate::link::symbol::Ref;
+use crate::link::symbol::{Home, Ref};
 
 static UNKNOWN: Row = Row::bare(0, "", Meaning::Unsupported("a relocation type that flatlink does not know"));
 
@@ -69,6 +69,11 @@ fn read_table(
                 None => formula = Formula::Refused,
             }
         }
+        let mut addend = cpu.addend(row.meaning, field, entry.addend, stored);
+        if row.meaning == Meaning::Size && resolved.symbol(symbol).home != Home::Undefined {
+            addend = addend.wrapping_add_unsigned(resolved.symbol(symbol).size);
+            (formula, symbol) = (Formula::Address(Base::Zero), Ref::Local { object: object.id, index: 0 });
+        }
         relocations.push(Relocation {
             offset: offset as u32,
             number: Some(entry.kind.try_into().unwrap_or(u16::MAX)),
@@ -76,7 +81,7 @@ fn read_table(
             formula,
             field,
             symbol,
-            addend: cpu.addend(row.meaning, field, entry.addend, stored),
+            addend,
         });
     }
     if !relocations.is_sorted_by_key(|relocation| relocation.offset) {
@@ -102,7 +107,9 @@ pub fn formula_of(resolved: &Resolved<'_>, row: &'static Row) -> (Formula, &'sta
         Meaning::Subtract => Formula::Subtract,
         Meaning::Set => Formula::Set,
         Meaning::Platform => return resolved.cpu.platform_formula(row, resolved.request),
-        Meaning::Rebase | Meaning::Bind | Meaning::ThreadLocal | Meaning::Unsupported(_) => Formula::Refused,
+        Meaning::Size | Meaning::Rebase | Meaning::Bind | Meaning::ThreadLocal | Meaning::Unsupported(_) => {
+            Formula::Refused
+        }
     };
     (formula, row.field)
 }

@@ -20,7 +20,7 @@ use crate::link::index::ChunkId;
 use crate::link::symbol::{Firmness, Home, Symbol};
 
 /// The flag of a group of which one copy is enough.
-const COMDAT: usize = 1;
+const COMDAT: u32 = 1;
 
 impl<'a> Resolver<'a> {
     pub(super) fn add_sections(&mut self, object: &mut Object<'a>) -> Result<()> {
@@ -42,6 +42,12 @@ impl<'a> Resolver<'a> {
                     chunk.describes = chunk_at(section.link);
                 }
             }
+            if section.kind == elf::SHT_GROUP && self.request.gc_sections {
+                let members: Vec<ChunkId> = words(&object.elf, section).skip(1).filter_map(chunk_at).collect();
+                if members.len() > 1 {
+                    self.groups.push(members);
+                }
+            }
             if section.holds_relocations()
                 && let Some(id) = chunk_at(section.info)
                 && self.relocation_tables[id].replace(index).is_some()
@@ -59,9 +65,14 @@ impl<'a> Resolver<'a> {
         for (index, section) in elf.sections.iter().enumerate() {
             // The forerunner of groups: the name is the signature.
             if section.name.starts_with(b".gnu.linkonce.") {
-                repeated[index] |= !self.groups.insert(section.name);
+                repeated[index] |= !self.signatures.insert(section.name);
             }
-            let mut words = section.data.chunks_exact(4).map(|word| elf.target.endian.read(word) as usize);
+            // A function may come in either form.
+            if let Some(function) = section.name.strip_prefix(b".gnu.linkonce.t.") {
+                repeated[index] |= self.signatures.contains(function);
+                self.old_style_functions.insert(function);
+            }
+            let mut words = words(elf, section);
             if section.kind != elf::SHT_GROUP || words.next().is_none_or(|flags| flags & COMDAT == 0) {
                 continue;
             }
@@ -70,9 +81,9 @@ impl<'a> Resolver<'a> {
                 input::Home::Section(index) if signature.kind == elf::STT_SECTION => elf.section(index)?.name,
                 _ => elf.symbols.name(&signature),
             };
-            if !self.groups.insert(signature) {
+            if !self.signatures.insert(signature) || self.old_style_functions.contains(signature) {
                 for member in words {
-                    *repeated.get_mut(member).ok_or_else(|| corrupt("a group has a missing section"))? = true;
+                    *repeated.get_mut(member as usize).ok_or_else(|| corrupt("a group has a missing section"))? = true;
                 }
             }
         }
@@ -103,6 +114,12 @@ impl<'a> Resolver<'a> {
         }
         Ok(ids)
     }
+}
+
+/// A group's flags, and then the index of each member.
+fn words<'a>(elf: &input::Elf<'_>, group: &input::Section<'a>) -> impl Iterator<Item = u32> + use<'a> {
+    let endian = elf.target.endian;
+    group.data.chunks_exact(4).map(move |word| endian.read(word) as u32)
 }
 
 fn chunk_of<'a>(section: &input::Section<'a>) -> Result<Chunk<'a>> {

@@ -61,7 +61,7 @@ impl<'a> Resolver<'a> {
             }
             let is_repeat =
                 matches!(raw.home, input::Home::Section(at) if object.repeated.get(at as usize) == Some(&true));
-            let is_weak = raw.binding != elf::STB_GLOBAL;
+            let is_weak = !matches!(raw.binding, elf::STB_GLOBAL | elf::STB_GNU_UNIQUE);
             let firmness = match raw.home {
                 _ if is_repeat => Firmness::Undefined,
                 input::Home::Undefined => Firmness::Undefined,
@@ -69,23 +69,40 @@ impl<'a> Resolver<'a> {
                 _ if is_weak => Firmness::Weak,
                 _ => Firmness::Strong,
             };
-            if raw.home == input::Home::Undefined && !self.wrapped.is_empty() {
+            if firmness == Firmness::Undefined && !self.wrapped.is_empty() {
                 name = self.wrapped.get(name).copied().unwrap_or(name);
             }
             let id = self.intern(name);
             object.globals.push(id);
             self.globals[id].is_hidden |= matches!(raw.other.visibility(), elf::STV_INTERNAL | elf::STV_HIDDEN);
             if firmness == Firmness::Undefined {
-                self.refer(id, !is_weak, Some(object.id));
+                self.globals[id].is_discarded |= is_repeat;
+                self.refer(id, !is_weak && !is_repeat, Some(object.id));
                 continue;
             }
             self.define(id, object, &raw, firmness);
             if let Some(plain) = default_version(name) {
                 let plain = self.intern(plain);
                 self.define(plain, object, &raw, firmness);
+                if firmness == Firmness::Weak {
+                    self.weak_defaults.push([plain, id]);
+                }
             }
         }
         Ok(())
+    }
+
+    /// A definition that replaces a weak `f@@V1` under one of its names does so under the other too.
+    pub(super) fn join_weak_defaults(&mut self) {
+        for &[plain, versioned] in &self.weak_defaults {
+            for (weak, other) in [(plain, versioned), (versioned, plain)] {
+                let Global { symbol, firmness, defined_by, .. } = self.globals[other];
+                let global = &mut self.globals[weak];
+                if (global.firmness, firmness) == (Firmness::Weak, Firmness::Strong) {
+                    (global.symbol, global.firmness, global.defined_by) = (symbol, firmness, defined_by);
+                }
+            }
+        }
     }
 
     /// Holds one of the definitions in `object`, which is being added, against the one that the global has.

@@ -46,12 +46,14 @@ pub fn keep_reachable(selected: &mut Selected<'_>, frames: &Frames) {
     let mut roots = Vec::new();
     for &id in &resolved.order {
         let chunk = &resolved.chunks[id];
-        if chunk.describes.is_some() {
-            continue;
-        } else if is_root(resolved, chunk) {
+        if chunk.describes.is_none() && is_root(resolved, chunk) {
             roots.push(Ref::Chunk(id));
-        } else if !chunk.name.starts_with(b".") && resolved.request.keeps_start_stop != Some(false) {
+        } else if is_kept_by_bounds(resolved, chunk) {
             search.by_name.entry(chunk.name).or_default().push(id);
+        }
+        // To GNU ld a note is a root. We may leave it out, but not what it refers to.
+        if chunk.section_type == elf::SHT_NOTE && chunk.describes.is_none() && resolved.request.gc_sections {
+            roots.extend(chunk.relocations.iter().map(|relocation| relocation.symbol));
         }
     }
     let companions = companions(resolved, frames);
@@ -120,10 +122,27 @@ fn companions(resolved: &Resolved<'_>, frames: &Frames) -> FxHashMap<ChunkId, Ve
             companions.entry(id).or_default().push(Ref::Chunk(before));
         }
     }
+    for group in &resolved.groups {
+        let takes_part = |&id: &ChunkId| {
+            let chunk = &resolved.chunks[id];
+            !(chunk.is_repeat || chunk.section_type == elf::SHT_NOTE || eh_frame::is_input(chunk))
+        };
+        let members: Vec<ChunkId> = group.iter().copied().filter(takes_part).collect();
+        for (&member, &next) in members.iter().zip(members.iter().cycle().skip(1)) {
+            companions.entry(member).or_default().push(Ref::Chunk(next));
+        }
+    }
     for (function, needed) in frames.needs(resolved) {
         companions.entry(function).or_default().push(needed);
     }
     companions
+}
+
+/// Whether a reference to `__start_NAME` or `__stop_NAME` keeps a chunk. Old C libraries count on that for their own.
+fn is_kept_by_bounds(resolved: &Resolved<'_>, chunk: &Chunk<'_>) -> bool {
+    !chunk.name.starts_with(b".")
+        && (resolved.request.keeps_start_stop != Some(false) || chunk.name.starts_with(b"__libc_"))
+        && chunk.describes.is_none_or(|described| !resolved.chunks[described].is_repeat)
 }
 
 fn is_root(resolved: &Resolved<'_>, chunk: &Chunk<'_>) -> bool {

@@ -131,10 +131,13 @@ pub fn old_list_key(resolved: &Resolved<'_>, chunk: &Chunk<'_>) -> impl Ord + us
     (!is_from(resolved, chunk, "crtbegin"), is_from(resolved, chunk, "crtend"), suffix(chunk))
 }
 
-/// Whether the name of a chunk's object has `stem` in it.
+/// Whether a chunk is from the compiler's file of that name, such as `crtbeginT.o` or `clang_rt.crtbegin-arm.o`.
 fn is_from(resolved: &Resolved<'_>, chunk: &Chunk<'_>, stem: &str) -> bool {
     let Some(object) = chunk.object else { return false };
     let name = resolved.objects[object].name;
     let file = name.member.or_else(|| Some(name.path.file_name()?.as_encoded_bytes()));
-    file.is_some_and(|file| memchr::memmem::find(file, stem.as_bytes()).is_some())
+    let Some((file, at)) = file.and_then(|file| Some((file, memchr::memmem::find(file, stem.as_bytes())?))) else {
+        return false;
+    };
+    file.starts_with(b"clang_rt.") || matches!(&file[at + stem.len()..], [b'.', b'o'] | [_, b'.', b'o'])
 }

@@ -23,7 +23,8 @@ fn classes<K: Hash + Eq>(keys: impl Iterator<Item = K>) -> Vec<usize> {
 
 pub fn fold_identical_code(selected: &mut Selected<'_>, frames: &Frames) {
     let resolved = selected.resolved;
-    if resolved.request.folding == Folding::None {
+    // Code that may be written to holds variables.
+    if resolved.request.folding == Folding::None || resolved.request.writable_text {
         return;
     }
     let distinct = must_stay_distinct(selected, frames);
@@ -105,8 +106,13 @@ fn must_stay_distinct(selected: &Selected<'_>, frames: &Frames) -> FxHashSet<Chu
     let is_safe = resolved.request.folding == Folding::Safe;
     let mut distinct: FxHashSet<ChunkId> = frames.needs(resolved).map(|(function, _)| function).collect();
     for (_, chunk) in selected.kept_chunks() {
-        let takes_address =
-            |r: &&Relocation| !matches!(r.formula, Formula::Nothing | Formula::Branch | Formula::LowOfLabel);
+        let takes_address = |r: &&Relocation| match r.formula {
+            Formula::Nothing | Formula::LowOfLabel => false,
+            Formula::Branch => {
+                !(chunk.kind.is_code() && resolved.cpu.is_jump(&chunk.data[..r.offset as usize], r.field))
+            }
+            _ => true,
+        };
         let mut targets = chunk.relocations.iter().filter(takes_address).map(|r| resolved.symbol(r.symbol).chunk());
         if let Some(function) = chunk.describes {
             if !resolved.cpu.is_unwind_index(chunk) || targets.any(|target| target != Some(function)) {

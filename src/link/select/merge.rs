@@ -19,6 +19,18 @@ struct Pieces {
     /// A run for each piece. It goes nowhere until the piece has a place in a pool.
     moves: Moves,
     is_used: Vec<bool>,
+    /// A symbol covers several pieces, so they must stay together.
+    is_table: bool,
+}
+
+/// A reference to a piece.
+struct Use {
+    /// Among the chunks that have been cut up.
+    index: usize,
+    /// Among that one's runs.
+    piece: usize,
+    /// Its symbol may cover the next piece too.
+    goes_beyond: bool,
 }
 
 /// Pieces that may share bytes.
@@ -72,14 +84,17 @@ pub fn merge_constants(selected: &mut Selected<'_>) {
             chunk: id,
             moves: Moves(starts.into_iter().map(|from| Run { from, to: None }).collect()),
             is_used,
+            is_table: false,
         });
     }
     if all.is_empty() {
         return;
     }
-    for (index, piece) in used_pieces(selected, &all) {
+    for Use { index, piece, goes_beyond } in uses(selected, &all) {
         all[index].is_used[piece] = true;
+        all[index].is_table |= goes_beyond;
     }
+    all.retain(|pieces| !pieces.is_table);
     let mut pools: BTreeMap<PoolKey, Vec<Pieces>> = BTreeMap::new();
     for pieces in all {
         let chunk = selected.chunk(pieces.chunk);
@@ -97,25 +112,30 @@ pub fn merge_constants(selected: &mut Selected<'_>) {
     selected.update_kept();
 }
 
-/// Each piece that something refers to, as an index in `all` and an index in that one's runs.
-fn used_pieces(selected: &Selected<'_>, all: &[Pieces]) -> Vec<(usize, usize)> {
+fn uses(selected: &Selected<'_>, all: &[Pieces]) -> Vec<Use> {
     let resolved = selected.resolved;
     let mut indexes: Table<ChunkId, Option<u32>> = selected.chunks.parallel(None);
     for (index, pieces) in (0..).zip(all) {
         indexes[pieces.chunk] = Some(index);
     }
-    let piece_at = |symbol: Symbol, addend: i64| {
+    let use_of = |reference: Ref, symbol: Symbol, addend: i64| {
         let index = indexes[symbol.chunk()?]? as usize;
-        Some((index, all[index].moves.run_at(symbol.split(addend).0)?))
+        let (moves, offset) = (&all[index].moves, symbol.split(addend).0);
+        let piece = moves.run_at(offset)?;
+        // Compilers give each global its size.
+        let size = if symbol.size == 0 && matches!(reference, Ref::Global(_)) { u64::MAX } else { symbol.size };
+        let goes_beyond = moves.0.get(piece + 1).is_some_and(|next| offset.saturating_add(size) > next.from.into());
+        Some(Use { index, piece, goes_beyond })
     };
     let relocations =
         selected.kept.par_iter().with_min_len(256).flat_map_iter(|&id| selected.chunk(id).relocations.iter());
-    let mut used: Vec<_> = relocations.filter_map(|r| piece_at(resolved.symbol(r.symbol), r.addend)).collect();
-    used.extend(resolved.roots.all().filter_map(|root| piece_at(resolved.symbol(root), 0)));
+    let mut used: Vec<_> = relocations.filter_map(|r| use_of(r.symbol, resolved.symbol(r.symbol), r.addend)).collect();
+    used.extend(resolved.roots.all().filter_map(|root| use_of(root, resolved.symbol(root), 0)));
     for definition in &resolved.request.definitions {
-        let Some(base) = definition.base.as_ref().and_then(|base| resolved.find(base)) else { continue };
-        let base = resolved.symbol(Ref::Global(base));
-        used.extend(piece_at(Symbol { value: base.value.wrapping_add_signed(definition.offset), ..base }, 0));
+        let Some(id) = resolved.request.base_of(definition).and_then(|base| resolved.find(base)) else { continue };
+        let base = resolved.symbol(Ref::Global(id));
+        let sum = Symbol { value: base.value.wrapping_add_signed(definition.offset), ..base };
+        used.extend(use_of(Ref::Global(id), sum, 0));
     }
     used
 }

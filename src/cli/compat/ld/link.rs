@@ -11,7 +11,7 @@ use super::arguments::Arguments;
 use super::origins::Origins;
 use super::script::{self, Script};
 use super::toolchain::Toolchain;
-use super::{files, library, remove_stale, target};
+use super::{files, library, remove_stale, target, unrecorded};
 use crate::cli::compat::elf2flt::{self, Flags};
 use crate::cli::script::Choices;
 use crate::cli::terminal;
@@ -78,6 +78,10 @@ pub fn run(toolchain: &Toolchain, arguments: &Arguments) -> Result<ExitCode> {
         files::correct_rule(rule, [&link.debug_file, &arguments.output], &link.script_file, script.as_deref())?;
     }
     let image = image.map_err(|error| error.after(&link.warnings))?;
+    if let Script::Foreign(_) = link.script {
+        let linked = Contents::open(&link.debug_file)?;
+        link.warnings.extend(unrecorded::warnings(&link.script.text(link.choices)?, &Elf::parse(&linked)?));
+    }
     reporting.warn(&[&link.warnings, image.warnings()].concat())?;
     if link.choices.library_id != 0 {
         let exported = library::export_weakly(&Contents::open(&link.debug_file)?)?;

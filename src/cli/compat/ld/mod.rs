@@ -8,6 +8,7 @@ mod origins;
 mod script;
 mod target;
 mod toolchain;
+mod unrecorded;
 
 use std::ffi::OsString;
 use std::fs;

@@ -5,7 +5,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Arm;
+use super::{Arm, THUMB_BIT};
 use crate::arch::arm::PREL31;
 use crate::image::{Endian, SectionKind};
 use crate::link::chunk::{Base, Chunk, Formula, Relocation};
@@ -58,6 +58,12 @@ impl Index {
     }
 }
 
+/// Whether an input's first entry is for the very start of its code.
+fn covers_start(placed: &Placed<'_>, input: &Chunk<'_>) -> bool {
+    let first = input.relocations.iter().find(|relocation| relocation.formula != Formula::Nothing);
+    first.is_some_and(|first| placed.symbol(first.symbol).value.wrapping_add_signed(first.addend) <= THUMB_BIT)
+}
+
 /// None if no object has an index.
 pub fn build<'a>(placed: &Placed<'a>, outputs: &[Output<'a>]) -> Option<Chunk<'a>> {
     let inputs: Vec<&Chunk<'_>> =
@@ -73,9 +79,12 @@ pub fn build<'a>(placed: &Placed<'a>, outputs: &[Output<'a>]) -> Option<Chunk<'a
     let code = outputs.iter().filter(|output| output.section.kind.is_code()).flat_map(|output| &output.chunks);
     let code: Vec<ChunkId> = code.copied().filter(|&id| placed.chunk(id).size > 0).collect();
     for &id in &code {
-        match of_function.get(&id) {
-            Some(input) => index.add_input(input),
-            None => index.add_cannot_unwind(id, 0),
+        let input = of_function.get(&id);
+        if !input.is_some_and(|input| covers_start(placed, input)) {
+            index.add_cannot_unwind(id, 0);
+        }
+        if let Some(input) = input {
+            index.add_input(input);
         }
     }
     if let Some(&last) = code.last() {

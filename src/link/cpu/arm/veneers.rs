@@ -245,17 +245,23 @@ impl Veneers<'_, '_> {
         Ok(veneer)
     }
 
+    /// Chunks of one name may be a table, or run on into each other as the pieces of `.init` do. So only plain `.text`
+    /// has veneers between them.
     fn insert_added(&mut self) {
-        for output in self.placed.outputs.items_mut() {
-            // The pieces of `.init` and `.fini` run on into each other, so their veneers go last.
-            let is_one_function = matches!(output.name, b".init" | b".fini");
-            let mut last = Vec::new();
-            for id in std::mem::take(&mut output.chunks) {
-                output.chunks.push(id);
-                let veneers = self.added.remove(&id).unwrap_or_default();
-                if is_one_function { last.extend(veneers) } else { output.chunks.extend(veneers) }
+        for output in self.placed.outputs.ids() {
+            let is_text = self.placed.outputs[output].name == b".text";
+            let (mut chunks, mut waiting, mut last_name) = (Vec::new(), Vec::new(), None);
+            for id in std::mem::take(&mut self.placed.outputs[output].chunks) {
+                let name = self.placed.chunk(id).name;
+                if is_text && (name == b".text" || last_name != Some(name)) {
+                    chunks.append(&mut waiting);
+                }
+                chunks.push(id);
+                waiting.extend(self.added.remove(&id).unwrap_or_default());
+                last_name = Some(name);
             }
-            output.chunks.extend(last);
+            chunks.append(&mut waiting);
+            self.placed.outputs[output].chunks = chunks;
         }
     }
 }
