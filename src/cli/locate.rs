@@ -42,7 +42,7 @@ impl Locate {
             // The address at which section `index` was linked to hold `address`.
             let linked = |index: usize| {
                 let (first, base) = if index < first_data { (0, self.text) } else { (first_data, self.data) };
-                let start = image.sections[first].address;
+                let start = start_with_padding(&elf, &image.sections, first);
                 Some(address.wrapping_sub(base.or(self.text.is_none().then_some(start))?).wrapping_add(start))
             };
             let found = (0..image.sections.len())
@@ -81,4 +81,12 @@ impl Locate {
         }
         Ok(())
     }
+}
+
+/// Where the segment starts that has this section first.
+fn start_with_padding(elf: &Elf<'_>, sections: &[Section<'_>], first: usize) -> u64 {
+    let filled = sections[first..].iter().find(|section| section.size > 0).unwrap_or(&sections[first]);
+    let end_before = sections[..first].last().map_or(0, Section::end);
+    let start = elf.segment_starts.iter().copied().find(|start| (end_before..=filled.address).contains(start));
+    start.unwrap_or(sections[first].address)
 }

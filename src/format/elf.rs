@@ -130,6 +130,18 @@ fn flags(image: &Image<'_>) -> u32 {
     }
 }
 
+/// The padding at the start of a segment, if its first section lies at `address`. A loader reports where that starts.
+fn padding_before(image: &Image<'_>, address: u64) -> u64 {
+    const MAX_PADDING: u64 = 256;
+    for segment in &image.segments {
+        let first = segment.sections.iter().map(|&id| image.section(id)).find(|section| section.size > 0);
+        if first.is_some_and(|first| first.address == address) && address.wrapping_sub(segment.address) < MAX_PADDING {
+            return address - segment.address;
+        }
+    }
+    0
+}
+
 struct File {
     encoder: Encoder<Endianness>,
     bytes: Vec<u8>,
@@ -200,7 +212,10 @@ impl File {
             if let Some(last) = last.as_ref().filter(|_| !section.bytes.is_empty()) {
                 self.bytes.resize((last.p_offset + (section.address - last.p_vaddr)) as usize, 0);
             }
+            let padding = if last.is_none() && section.size > 0 { padding_before(image, section.address) } else { 0 };
+            let stored_padding = if section.bytes.is_empty() { 0 } else { padding };
             let p_offset = self.bytes.len() as u64;
+            self.bytes.resize((p_offset + stored_padding) as usize, 0);
             self.append(&section.name, header, &section.bytes);
             match last {
                 _ if section.size == 0 => {}
@@ -212,10 +227,10 @@ impl File {
                     p_type: elf::PT_LOAD,
                     p_flags: permissions | elf::PF_R,
                     p_offset,
-                    p_vaddr: section.address,
-                    p_paddr: section.address,
-                    p_filesz: section.bytes.len() as u64,
-                    p_memsz: section.size,
+                    p_vaddr: section.address - padding,
+                    p_paddr: section.address - padding,
+                    p_filesz: stored_padding + section.bytes.len() as u64,
+                    p_memsz: padding + section.size,
                     p_align: 1,
                 }),
             }

@@ -132,6 +132,8 @@ pub struct Loader {
     pub spacing: Spacing,
     /// The name of the register in which it passes the address of the data segment.
     pub data_register: Option<&'static str>,
+    /// Below each module's data, it keeps a table of where the others' data is. This is the offset of our entry.
+    pub own_slot: Option<i32>,
     /// What the user should know of any image that is made for it.
     pub warnings: Vec<Diagnostic>,
 }
@@ -154,6 +156,7 @@ impl Loader {
             entry: Entry::AsRecorded,
             spacing: Spacing::Aligned,
             data_register: None,
+            own_slot: None,
             warnings: Vec::new(),
         }
     }

@@ -26,6 +26,8 @@ pub struct Elf<'a> {
     pub sections: Vec<Section<'a>>,
     /// Whether some segment is stored at one address and runs at another.
     pub has_load_addresses: bool,
+    /// The address of each loaded segment that does not start with the file's own header.
+    pub segment_starts: Vec<u64>,
     pub symbols: Symbols<'a>,
     pub dynamic_symbols: Symbols<'a>,
     pub(super) endian: Endianness,
@@ -351,6 +353,9 @@ impl<'a> Elf<'a> {
             let (stored, runs): (u64, u64) = (segment.p_paddr(endian).into(), segment.p_vaddr(endian).into());
             segment.p_type(endian) == elf::PT_LOAD && segment.p_filesz(endian).into() > 0 && stored != runs
         });
+        let segments = header.program_headers(endian, data)?.iter();
+        let loaded =
+            segments.filter(|segment| segment.p_type(endian) == elf::PT_LOAD && segment.p_offset(endian).into() > 0);
         let elf = Self {
             target,
             arch,
@@ -360,6 +365,7 @@ impl<'a> Elf<'a> {
             abi_version: header.e_ident().abi_version,
             entry: header.e_entry(endian).into(),
             has_load_addresses,
+            segment_starts: loaded.map(|segment| segment.p_vaddr(endian).into()).collect(),
             symbols: symbols(elf::SHT_SYMTAB)?,
             dynamic_symbols: symbols(elf::SHT_DYNSYM)?,
             sections,

@@ -8,6 +8,7 @@ mod constructors;
 mod contradictions;
 mod messages;
 mod riscv;
+mod scripts;
 mod sections;
 mod symbols;
 mod x86_64;

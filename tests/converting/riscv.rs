@@ -70,3 +70,27 @@ fn lld_aligns_code_without_recording_it() {
     case.refuses(Route::Lld, "--no-relax a.o", &["without --no-relax"]);
     case.runs(Route::Lld, "a.o");
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn an_addend_on_a_low_part_outlives_a_move() {
+    let case = Case::on(Board::Riscv32);
+    let start = ".globl _start\n_start: auipc a0,%pcrel_hi(x)\nlw a0,%pcrel_lo(_start+4)(a0)\nli a7,93\necall";
+    case.assemble("a.o", &format!("{start}\n.data\n.p2align 3\nx: .word 1,42"));
+    case.runs(Route::DefaultScript, "a.o --no-relax");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn an_addend_on_the_low_part_of_a_fixed_address_may_carry() {
+    let case = Case::on(Board::Riscv64);
+    let with = |more: &str| {
+        let start = ".globl _start\n_start: j 1f\n.space 0x40\n1: auipc a2,%pcrel_hi(k)\naddi a0,a2,%pcrel_lo(1b+8)";
+        let check = "li a1,0x10000804\nsub a0,a0,a1\nsnez a0,a0\naddi a0,a0,42\nli a7,93\necall";
+        case.assemble("a.o", &format!("{start}\n{more}\n{check}"));
+    };
+    with("");
+    case.runs(Route::Convert, "a.o --defsym k=0x100007fc");
+    with("addi a3,a2,%pcrel_lo(1b)");
+    case.refuses(Route::Convert, "a.o --defsym k=0x100007fc", &["an `auipc` of its own"]);
+}

@@ -11,7 +11,7 @@ fn a_sum_that_gnu_ld_makes_absolute_is_warned_of() {
     case.main("a.o", "", SECOND);
     let line = "a.o --defsym second=table+4";
     let warning = case.make(Route::Convert, line).ok().stderr;
-    assert!(warning.contains("warning: `second`") && warning.contains("LD_FEATURE(\"SANE_EXPR\")"), "{warning}");
+    assert!(warning.contains("warning: `second`") && warning.contains("inside an output section"), "{warning}");
     assert_eq!(case.runs(Route::Lld, line).stderr, "");
     case.write("script.ld", [b"LD_FEATURE(\"SANE_EXPR\")\n".to_vec(), case.read("script.ld")].concat());
     assert_eq!(case.runs(Route::Convert, line).stderr, "");
@@ -52,4 +52,29 @@ fn a_label_in_a_section_without_an_address_is_a_number() {
     case.assemble("b.o", ".globl message\n.section .messages, \"\"\n.space 42\nmessage: .byte 0");
     case.main("a.o", "", "extern char message[]; int probe(void) { return (int)message == 42 ? 42 : 1; }");
     case.runs(Route::Convert, "a.o b.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn an_undefined_weak_symbol_is_null_in_a_static_pie() {
+    let case = Case::on(Board::M68k);
+    case.main("a.o", "-fPIC", "extern int w __attribute__((weak)); int probe(void) { return &w ? 1 : 42; }");
+    case.run("m68k-linux-gnu-ld -pie --no-dynamic-linker a.o -o in.elf").ok();
+    case.flatlink("convert in.elf -o out").ok();
+    case.boots(Board::M68k, "out", "");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_wrapper_moves_a_sum_whose_symbol_is_defined_outside_a_section() {
+    for board in [Board::Arm, Board::Riscv32] {
+        let case = Case::on(board);
+        let source = "extern char _end[], top[], over[]; char *volatile p[] = {_end, top, over};
+            int probe(void) { return p[1] - p[0] == 0x2000 && p[2] - p[0] == 0x2004 ? 42 : 1; }";
+        case.main("a.o", "", source);
+        let run = case.runs(Route::Wrapper, "a.o --no-relax --defsym top=_end+8*1024 --defsym over=top+4");
+        assert_eq!(run.stderr, "");
+        let run = case.make(Route::Wrapper, "a.o --defsym top=(_end+0x2000)&~7 --defsym over=4").ok();
+        assert!(run.stderr.contains("`top` is worked out from an address"), "{}", run.stderr);
+    }
 }

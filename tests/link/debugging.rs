@@ -90,3 +90,20 @@ fn the_debug_file_can_be_left_out() {
     assert_eq!(scratch.names(), ["a", "b", "b.gdb"]);
     assert_eq!(scratch.read("a"), scratch.read("b"));
 }
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn locate_counts_from_the_start_of_data_though_padding_comes_first() {
+    for words in [1, 2, 8] {
+        let sources = [
+            ("a.c", "volatile int v = 42; int probe(void) { return v; }"),
+            ("pad.s", &format!(".space {}", 4 * words)),
+        ];
+        let (scratch, run) = link("-mpure-code", &sources, "");
+        run.ok();
+        let offset = 64 + symbols(&scratch)["v"] - scratch.inspect("a")["data_start"].as_u64().unwrap();
+        let found =
+            scratch.flatlink(&format!("locate a.gdb {:x} --text 1000 --data 8000", 0x8000 + offset)).ok().stdout;
+        assert!(found.contains(": v+0x0 "), "{found}");
+    }
+}

@@ -173,7 +173,7 @@ fn wrap_defsym_and_entry() {
         "int f(void), alias(void); extern char number[]; int probe(void) { return f() + alias() + (long)number; }";
     let other = "int f(void) { return 10; } int __real_f(void); int __wrap_f(void) { return 2 * __real_f(); }
         int base[2]; void _start(void); void begin(void) { _start(); }";
-    let options = "--wrap f --defsym alias=f --defsym=number=0xc --defsym second=base+4 -e begin";
+    let options = "--wrap f --defsym alias=__real_f --defsym=number=0xc --defsym second=base+4 -e begin";
     let scratch = runs("", &[("main.c", main), ("other.c", other)], options);
     let at = symbols(&scratch);
     assert_eq!((at["second"], scratch.inspect("a")["entry"].as_u64().unwrap()), (at["base"] + 4, at["begin"] + 64));

@@ -7,6 +7,7 @@ mod archives;
 mod arm;
 mod bad_input;
 mod cases;
+mod choices;
 mod debugging;
 mod drivers;
 mod elf_features;

@@ -34,7 +34,7 @@ fn changes_nothing(scratch: &Scratch, words: &str, command: impl FnOnce() -> Run
     assert!(run.status != 0 && run.stderr.contains(words) && files() == before, "{run:?}");
 }
 
-const OVER_AN_INPUT: [&str; 10] = [
+const OVER_AN_INPUT: [&str; 13] = [
     "a.o -o a.o",
     "a.o -o dir/../a.o",
     "a.o -o hard",
@@ -45,6 +45,9 @@ const OVER_AN_INPUT: [&str; 10] = [
     "-L. -la -u _start -o liba.a",
     "thin.a -u _start -o member.o",
     "@list -o list",
+    "a.o --version-script list -o list",
+    "a.o --dynamic-list list -o list",
+    "a.o --retain-symbols-file list -o list",
 ];
 
 const OVER_AN_OUTPUT: [&str; 3] = ["a.o -o out -Map ./out", "a.o -o out -Map out.gdb", "a.o -o out -Map to-out"];

@@ -78,3 +78,42 @@ fn saving_it_and_data_that_looks_like_a_write_are_sound() {
     let case = case(Board::Riscv64, &format!("{LOAD}; sd gp, -8(sp); ld gp, -8(sp); j 1f; .word 0x00100193; 1:"));
     case.runs(Route::Convert, "start.o a.o");
 }
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn a_write_just_after_the_load_is_no_part_of_it() {
+    for write in ["lw gp, 0(sp)", "addi gp, gp, 16"] {
+        let case = case(Board::Riscv32, &format!("{LOAD}; {write}"));
+        case.refuses(Route::Link, "start.o a.o", &["`_start` uses gp for itself"]);
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn every_path_to_an_access_must_set_it() {
+    let case = case(Board::Riscv32, &format!("lla t0, probe; jalr t0; {LOAD}"));
+    case.refuses(Route::Convert, "start.o a.o", &["nothing sets"]);
+    start_with(&case, &format!("lw t0, 0(sp); bnez t0, 1f; {LOAD}; 1:"));
+    assert!(case.make(Route::Convert, "start.o a.o").ok().stderr.contains("on some path nothing sets that first"));
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn it_may_be_loaded_from_a_word_or_through_another_register() {
+    let word = ".pushsection .data; word: .word __global_pointer$; .popsection; lw gp, word";
+    for load in [word, "lla t0, __global_pointer$; mv gp, t0"] {
+        let case = case(Board::Riscv32, &format!(".option push; .option norelax; {load}; .option pop"));
+        assert_eq!(case.runs(Route::Convert, "start.o a.o").stderr, "");
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_program_that_owns_gp_may_look_down_from_it() {
+    let case = Case::on(Board::Riscv64);
+    case.c("a.o", "", &PROBE.replace("256", "4000"));
+    start_with(&case, "lla gp, own + 8; sd zero, -8(gp); .pushsection .bss; .balign 8; own: .space 8; .popsection");
+    for route in [Route::Link, Route::Convert, Route::Wrapper] {
+        case.runs(route, "start.o a.o --no-relax");
+    }
+}

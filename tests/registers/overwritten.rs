@@ -1,7 +1,7 @@
 //! Code may borrow the register, as long as it calls nothing that needs it meanwhile.
 
 use crate::support::{ARM_XIP, Board, Case, Route, gcc};
-use crate::{CALLBACK, arm_start, function};
+use crate::{CALLBACK, PROBE, arm_start, function};
 
 /// A `probe` that keeps a variable in `register` while it evaluates `call`.
 fn borrower(register: &str, call: &str) -> String {
@@ -175,4 +175,39 @@ fn plain_pic_on_m68k_loads_the_same_address() {
     for route in [Route::Link, Route::Convert] {
         case.runs(route, "a.o b.o");
     }
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn an_address_that_is_built_from_bytes_is_taken() {
+    let case = Case::on(Board::Arm);
+    case.c("callback.o", ARM_XIP, CALLBACK);
+    case.assemble("apply.o", &function("apply", "push {r10, lr}; mov r10, #0; blx r0; pop {r10, pc}"));
+    let source = "int callback(void), apply(int (*)(void)); int probe(void) { return apply(callback); }";
+    case.main("a.o", "-mcpu=cortex-m0 -mpure-code", source);
+    for route in [Route::Link, Route::Convert] {
+        case.refuses(route, "a.o apply.o callback.o", &["`apply` uses r10 for itself"]);
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn a_function_that_does_not_put_it_back_may_be_called_through_a_pointer() {
+    let case = Case::on(Board::Arm);
+    case.c("callback.o", ARM_XIP, CALLBACK);
+    case.assemble("set.o", &function("set", "mov r10, #0; bx lr"));
+    let source =
+        "int callback(void); void set(void), (*volatile p)(void) = set; int probe(void) { p(); return callback(); }";
+    case.main("a.o", ARM_XIP, source);
+    case.refuses(Route::Link, "a.o set.o callback.o", &["`set` leaves a value of its own in r10"]);
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn to_restore_another_register_in_its_place_does_not_count() {
+    let case = Case::on(Board::Arm);
+    case.c("a.o", ARM_XIP, PROBE);
+    let swap = function("swap", "push {r9, r10}; pop {r10}; pop {r9}; bx lr");
+    case.assemble("start.o", &format!("{swap}{}", arm_start("bl swap")));
+    case.refuses(Route::Link, "start.o a.o", &["r10"]);
 }

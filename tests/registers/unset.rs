@@ -129,3 +129,26 @@ fn the_start_up_routine_keeps_the_register() {
         }
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn code_for_a_shared_library_must_look_in_a_slot_that_the_loader_fills() {
+    let case = Case::on(Board::M68k);
+    case.assemble("start.o", ".globl _start\n_start: move.l %d5,%a5\njsr probe\nmove.l %d0,%d1\nmoveq #1,%d0\ntrap #0");
+    case.c("a.o", "-mid-shared-library", PROBE);
+    case.runs(Route::Link, "start.o a.o --library-id 0");
+    case.refuses(Route::Link, "start.o a.o -f aout", &["undefined"]);
+    case.c("a.o", "-mid-shared-library -mshared-library-id=1", PROBE);
+    case.refuses(Route::Link, "start.o a.o", &["a5"]);
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn flags_for_xip_are_not_advised_where_the_loader_sets_no_register() {
+    for (board, loader) in [(Board::Arm, "ndless"), (Board::M68k, "qemu-user")] {
+        let case = Case::on(board);
+        case.main("a.o", "", PROBE);
+        let run = case.refuses(Route::Link, &format!("a.o --xip --loader {loader}"), &["help: drop --xip"]);
+        assert!(!run.stderr.contains("compile with"), "{}", run.stderr);
+    }
+}

@@ -119,6 +119,9 @@ pub enum Meaning {
     DefaultScript,
     Library,
     SearchFolder,
+    /// Folders that are searched after those of `-L`.
+    LaterFolders,
+    Define,
     Sysroot,
     /// Its value is a file that the real linker reads.
     Reads,

@@ -29,7 +29,8 @@ The first of these that is given sets a bFLT's stack. If `-z stack-size` loses t
 | The manifest | 4096 | 4096 |
 | 4096 | | |
 
-A linker records the size in a program header, which a script with `PHDRS` may leave out. `--stack` always works.
+A linker records the size in a program header, and none does so under a script with `PHDRS`. `flatlink script` prints
+such a script, so after it give `convert` its `--stack`.
 ";
 
 pub fn text() -> String {

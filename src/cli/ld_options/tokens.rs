@@ -5,6 +5,7 @@
 //! options tells that `-export-dynamic` does not.
 
 use std::ffi::{OsStr, OsString};
+use std::path::PathBuf;
 
 use super::table::rows;
 use super::{Row, Value};
@@ -31,6 +32,11 @@ pub struct Given<'a> {
 }
 
 impl Given<'_> {
+    /// Its value, if that names a file.
+    pub fn file(&self) -> Option<PathBuf> {
+        self.value.as_ref().filter(|_| self.row.value == Value::Required("FILE")).map(PathBuf::from)
+    }
+
     /// As the user wrote it, for messages.
     pub fn text(&self) -> String {
         self.written.join(" ".as_ref()).display().to_string()

@@ -20,6 +20,8 @@ pub struct Parsed {
     /// Our own options.
     pub own: Vec<OsString>,
     pub map: Option<PathBuf>,
+    /// Files that GNU ld would read and we need not. No output may replace them.
+    pub unread_files: Vec<PathBuf>,
     pub prints_map: bool,
     pub prints_removed: bool,
     pub prints_version: bool,
@@ -87,7 +89,7 @@ impl Parsed {
         let refusal = |what| Error::refused(format!("`flatlink link` does not do {what} ({})", given.text()));
         match given.row.link {
             InLink::Does(action, _) => self.act(action, given)?,
-            InLink::Harmless(_) => {}
+            InLink::Harmless(_) => self.unread_files.extend(given.file()),
             InLink::Warns(loss) => self.ignore(&given.text(), loss),
             InLink::Lacks(what) => return Err(refusal(what).help("link with GNU ld, through flatlink's `ld` wrapper")),
             InLink::Refuses(what) => return Err(refusal(what).help("drop that option")),

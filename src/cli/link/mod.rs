@@ -84,7 +84,7 @@ pub fn run(arguments: &[OsString]) -> Result<()> {
 impl Link {
     fn run(&self, mut parsed: ld::Parsed, response_files: Vec<PathBuf>) -> Result<()> {
         let mut options = self.writing.apply_manifest(Options::new(self.writing.format.unwrap_or_default()))?;
-        options.files.extend(response_files);
+        options.files.extend(response_files.into_iter().chain(parsed.unread_files.drain(..)));
         options.fatal_warnings = parsed.reporting.is_fatal();
         let fltflags = if options.format == Format::Bflt { fltflags(&mut parsed.warnings) } else { Flags::default() };
         if options.format != Format::Bflt && parsed.stack.is_some() {

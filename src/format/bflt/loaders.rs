@@ -86,6 +86,7 @@ pub fn describe(target: Target, settings: &Settings) -> Result<Loader> {
         text: if in_place { TextAccess::InPlace } else { TextAccess::Writable },
         repair: if runs_startup { Repair::AtStartUp } else { Repair::Nothing },
         data_register: kind.data_register(target.cpu),
+        own_slot: (kind != BfltLoader::Ndless).then(|| -4 * (i32::from(settings.library_id.unwrap_or(0)) + 1)),
         module: if base != 0 { Module::Library } else { Module::Program },
         warnings,
         entry: if kind == BfltLoader::Ndless { Entry::StartOfText } else { Entry::AsRecorded },

@@ -25,11 +25,17 @@ const HIGHEST: u64 = 1 << 28;
 /// Our script defines this when it has that feature, so that each absolute symbol is known to be a number.
 pub const SUMS_MOVE: &str = "__flatlink_sums_move";
 
+/// The wrapper defines this and a symbol's name, as the index of the section that the symbol moves with.
+pub const HOME_OF: &str = "__flatlink_home_of_";
+
 /// A warning, if the absolute `symbol` lies in or beside the image.
 pub fn doubt(file: &Linked<'_>, image: &Image<'_>, symbol: &Symbol) -> Option<Diagnostic> {
     let (start, end) = (image.sections.first()?.address, image.sections.last()?.end());
     let near = start.saturating_sub(BEFORE).max(LOWEST)..=end.saturating_add(AFTER);
     let (name, value) = (demangle(file.elf.symbols.name(symbol)), symbol.value);
+    if file.stated_home(symbol).is_some() {
+        return None;
+    }
     if file.is_position(symbol) {
         let message =
             format!("`{name}` is taken to move with the program, though as linked {value:#x} lies far from it");
@@ -42,8 +48,9 @@ pub fn doubt(file: &Linked<'_>, image: &Image<'_>, symbol: &Symbol) -> Option<Di
     let message = format!(
         "`{name}` will stay {value:#x} wherever the program is loaded, though as linked that lies in or beside it"
     );
-    let to_move = "if it should move with the program, define it without ABSOLUTE, and start GNU ld's script with";
-    let warning = Diagnostic::new(message).help(format!("{to_move} LD_FEATURE(\"SANE_EXPR\")"));
+    let warning = Diagnostic::new(message)
+        .help("if it should move with the program, define it inside an output section and without ABSOLUTE")
+        .help("`flatlink link` does so with a --defsym of a symbol plus a number");
     Some(warning.help("if it is a plain number or a device's address, the image is right"))
 }
 

@@ -21,9 +21,10 @@ mod unwind;
 
 use object::elf;
 
-pub use self::absolute::{SUMS_MOVE, may_have_sums, only_sums_moved};
+pub use self::absolute::{HOME_OF, SUMS_MOVE, may_have_sums, only_sums_moved};
 pub use self::constructors::mark_of;
 use self::source::Linked;
+pub use self::source::has_position_name;
 use super::elf::{Elf, Home};
 use crate::error::{Error, Result};
 use crate::image::layout::MAX_IMAGE_SIZE;

@@ -4,8 +4,9 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use object::elf;
+use rustc_hash::FxHashMap;
 
-use super::absolute::SUMS_MOVE;
+use super::absolute::{HOME_OF, SUMS_MOVE};
 use super::files::Files;
 use super::is_optional;
 use crate::arch::riscv;
@@ -68,6 +69,7 @@ pub struct Linked<'a> {
     pub left_out: Vec<u32>,
     files: OnceLock<Files>,
     sums_move: OnceLock<bool>,
+    stated_homes: OnceLock<FxHashMap<Vec<u8>, u64>>,
     ids: Vec<Option<SectionId>>,
     /// The addresses at which each of the image's sections was linked.
     spans: Vec<Range<u64>>,
@@ -85,7 +87,16 @@ impl<'a> Linked<'a> {
             }
         }
         let spans = sections.iter().map(|section| section.address..section.end()).collect();
-        Self { elf, arm_index, left_out, files: OnceLock::new(), sums_move: OnceLock::new(), ids, spans }
+        Self {
+            elf,
+            arm_index,
+            left_out,
+            files: OnceLock::new(),
+            sums_move: OnceLock::new(),
+            stated_homes: OnceLock::new(),
+            ids,
+            spans,
+        }
     }
 
     /// The section that a symbol lies in or marks the start of, if it has been left out.
@@ -101,6 +112,22 @@ impl<'a> Linked<'a> {
 
     pub fn sums_move(&self) -> bool {
         *self.sums_move.get_or_init(|| self.elf.symbols.find(SUMS_MOVE).is_some())
+    }
+
+    /// The section that the wrapper says an absolute symbol moves with.
+    pub fn stated_home(&self, symbol: &input::Symbol) -> Option<SectionId> {
+        let symbols = &self.elf.symbols;
+        let homes = self.stated_homes.get_or_init(|| {
+            let absolute =
+                symbols.iter().filter(|(_, mark)| (mark.home, mark.binding) == (Home::Absolute, elf::STB_GLOBAL));
+            absolute
+                .filter_map(|(_, mark)| {
+                    Some((symbols.name(&mark).strip_prefix(HOME_OF.as_bytes())?.to_vec(), mark.value))
+                })
+                .collect()
+        });
+        let index = u32::try_from(*homes.get(symbols.name(symbol))?).ok()?;
+        Some(self.id(index).unwrap_or_else(|| self.section_near(symbol.value)))
     }
 
     /// lld and mold sign their work.
@@ -169,7 +196,8 @@ impl<'a> Linked<'a> {
             Home::Absolute if self.is_position(symbol) => {
                 Anchor::Section(self.section_near(symbol.value.saturating_sub(self.ends_text(symbol).into())))
             }
-            Home::Absolute | Home::Undefined | Home::Common => Anchor::Fixed,
+            Home::Absolute => self.stated_home(symbol).map_or(Anchor::Fixed, Anchor::Section),
+            Home::Undefined | Home::Common => Anchor::Fixed,
         }
     }
 

@@ -41,6 +41,10 @@ pub fn define_symbols<'a>(placed: &mut Placed<'a>) -> Result<Vec<Marker<'a>>> {
         if global.name == GOT_SYMBOL.as_bytes() {
             let table = got::table(placed).chunk;
             placed.redefine(id, Symbol::new(Home::Chunk(table), 0));
+        } else if let Some(slot) = resolved.loader.own_slot
+            && resolved.cpu.library_slot_symbol().is_some_and(|name| name.as_bytes() == global.name)
+        {
+            placed.redefine(id, Symbol::new(Home::Absolute, i64::from(slot) as u64));
         } else if let Some((span, edge, align)) = meaning_of(resolved, global.name, &section_names) {
             let chunk = placed.add(Chunk::new(b"", SectionKind::ReadOnly, bytes_of(resolved, align), Vec::new()));
             markers.push(Marker { chunk, span, edge });

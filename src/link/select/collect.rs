@@ -140,9 +140,14 @@ fn companions(resolved: &Resolved<'_>, frames: &Frames) -> FxHashMap<ChunkId, Ve
 
 /// Whether a reference to `__start_NAME` or `__stop_NAME` keeps a chunk. Old C libraries count on that for their own.
 fn is_kept_by_bounds(resolved: &Resolved<'_>, chunk: &Chunk<'_>) -> bool {
+    // A chunk cannot stay without the one that it describes.
+    let keeps = |described: ChunkId| {
+        let mut targets = chunk.relocations.iter().map(|relocation| resolved.symbol(relocation.symbol).chunk());
+        !resolved.chunks[described].is_repeat && targets.any(|target| target == Some(described))
+    };
     !chunk.name.starts_with(b".")
         && (resolved.request.keeps_start_stop != Some(false) || chunk.name.starts_with(b"__libc_"))
-        && chunk.describes.is_none_or(|described| !resolved.chunks[described].is_repeat)
+        && chunk.describes.is_none_or(keeps)
 }
 
 fn is_root(resolved: &Resolved<'_>, chunk: &Chunk<'_>) -> bool {

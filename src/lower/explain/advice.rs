@@ -68,6 +68,12 @@ impl Lowering<'_, '_> {
         let Some(flags) = Arch::of(self.image.target.cpu).advice.in_place else {
             return "drop --xip: no compiler flag makes this CPU's code execute in place".to_owned();
         };
+        if self.loader.data_register.is_none() {
+            return format!(
+                "drop --xip: code that executes in place needs a register that {} does not set",
+                self.loader.name
+            );
+        }
         match compiler {
             Compiler::Assembler => "drop --xip, or have the assembly code load its addresses from the GOT".to_owned(),
             Compiler::Clang => format!("drop --xip, or compile with gcc and {flags}: clang has no such flags"),

@@ -7,19 +7,17 @@
 use std::collections::BTreeSet;
 
 use super::code::{Code, Mapping};
+use super::start_up::{self, Outcome};
 use super::{address_of, holds_address, names_symbol};
 use crate::arch::decode::Flow;
 use crate::arch::decode::riscv::{GP, Unit};
 use crate::arch::riscv::GLOBAL_POINTER;
-use crate::error::Result;
-use crate::image::{Anchor, Fixup, Image, Place};
+use crate::error::{Diagnostic, Result};
+use crate::image::{Anchor, Fixup, Image, Mobility, Place};
 use crate::lower::Lowering;
 
 /// The instruction that completes gp comes at most so many bytes after the one that names its symbol.
 const LOAD_LENGTH: u32 = 12;
-
-/// Start-up code is followed for so many instructions in search of that.
-const MAX_STEPS: usize = 1 << 16;
 
 pub enum Fault {
     Unset,
@@ -31,9 +29,9 @@ pub enum Fault {
 
 /// The instructions that name gp, by address.
 #[derive(Default)]
-struct Mentions {
-    accesses: Vec<(u64, i32)>,
-    writes: Vec<(u64, Unit)>,
+pub struct Mentions {
+    pub accesses: Vec<(u64, i32)>,
+    pub writes: Vec<(u64, Unit)>,
     is_saved: bool,
 }
 
@@ -116,21 +114,25 @@ impl Mentions {
 }
 
 impl Lowering<'_, '_> {
-    pub(super) fn check_global_pointer(&self) -> Result<()> {
+    /// Returns a warning, if there is a doubt.
+    pub(super) fn check_global_pointer(&self) -> Result<Option<Diagnostic>> {
         let image = &self.image;
         let quick = Mentions::in_all_text(image);
         let is_only_loaded = || quick.writes.iter().all(|&(at, _)| self.loads_pointer(at, None));
-        if quick.accesses.is_empty() || is_only_loaded() && self.starts_by_setting(&quick) {
-            return Ok(());
+        if quick.accesses.is_empty() || is_only_loaded() && start_up::follow(image, &quick) == Outcome::Sets {
+            return Ok(None);
         }
         // Without the symbol, no access is the linker's.
-        let Some(pointer) = address_of(image, GLOBAL_POINTER) else { return Ok(()) };
+        let Some(pointer) = address_of(image, GLOBAL_POINTER) else { return Ok(None) };
         let code = Code::of(image);
         let mut mentions = Mentions::in_known_code(image, &code);
         let (mut loads, mut others, mut shortened) = (Vec::new(), Vec::new(), None);
         let is_in_data = image.fixups.iter().any(|fixup| holds_address(fixup, pointer));
-        for &(at, unit) in &mentions.writes {
-            if self.loads_pointer(at, Some(pointer)) || unit.is_load() && is_in_data {
+        for (index, &(at, unit)) in mentions.writes.iter().enumerate() {
+            // `lw gp, word` first puts part of the word's address in gp.
+            let next = mentions.writes.get(index + 1).filter(|&&(next, _)| next == at + unit.length());
+            let is_load = unit.is_load() || next.is_some_and(|(_, next)| next.is_load());
+            if self.loads_pointer(at, Some(pointer)) || is_load && is_in_data {
                 loads.push((at, unit));
             } else if unit.is_addition() && unit.access() == Some((GP, 0)) {
                 shortened = Some(at);
@@ -146,12 +148,18 @@ impl Lowering<'_, '_> {
         mentions
             .accesses
             .retain(|&(at, offset)| recorded.contains(&at) || self.is_linkers(at, offset, pointer, is_own_register));
-        let fault = match shortened {
-            _ if mentions.accesses.is_empty() => return Ok(()),
+        let fault = match (start_up::follow(image, &mentions), shortened) {
+            _ if mentions.accesses.is_empty() => return Ok(None),
             _ if !others.is_empty() => Fault::Overwritten(others),
-            _ if self.starts_by_setting(&mentions) => return Ok(()),
-            Some(at) => Fault::Shortened(at),
-            None => Fault::Unset,
+            (Outcome::Sets, _) => return Ok(None),
+            (Outcome::MayUse(at), _) => {
+                let message =
+                    format!("{} finds its data through gp, and on some path nothing sets that first", code.name(at));
+                let help = "load gp before the first branch of the start-up code, or link with --no-relax";
+                return Ok(Some(Diagnostic::new(message).help(help)));
+            }
+            (_, Some(at)) => Fault::Shortened(at),
+            (_, None) => Fault::Unset,
         };
         let accesses: Vec<u64> = mentions.accesses.iter().map(|&(at, _)| at).collect();
         Err(self.explain_global_pointer(&code, &fault, &accesses))
@@ -180,7 +188,17 @@ impl Lowering<'_, '_> {
                 unit(start).zip(unit(start.wrapping_add(4))).and_then(|(high, low)| high.address_with(low, start));
             computed.is_some() && computed == pointer
         };
-        self.fixups_before(at, LOAD_LENGTH).iter().any(is_pointer) || is_computed(at) || is_computed(at.wrapping_sub(4))
+        // The write has a fixup itself, or it takes the register that an earlier instruction has put the address in.
+        let feeds_it = |fixup: &Fixup| {
+            let unit = |place: Place| Unit::read(self.image.bytes(place));
+            let result = unit(fixup.place).and_then(|unit| unit.result(self.image.target.is_64()));
+            let write = self.image.place(at).and_then(unit);
+            !self.fixups_before(at, 0).is_empty()
+                || result.zip(write).is_some_and(|(result, write)| result != GP && write.may_name(result))
+        };
+        self.fixups_before(at, LOAD_LENGTH).iter().any(|fixup| is_pointer(fixup) && feeds_it(fixup))
+            || is_computed(at)
+            || is_computed(at.wrapping_sub(4))
     }
 
     /// Whether an access that has no relocation for gp is the linker's all the same, as in a file without relocations.
@@ -192,6 +210,7 @@ impl Lowering<'_, '_> {
             && self.image.place(at).and_then(|at| Unit::read(self.image.bytes(at))).is_some_and(Unit::is_addition);
         match self.fixups_before(at, 0).first() {
             Some(fixup) => fixup.base.is_some_and(|base| !self.is_text(base)),
+            None if self.image.mobility == Mobility::Free => false,
             None => is_in_data && !is_copy && (offset < 0 || !is_own_register),
         }
     }
@@ -207,38 +226,5 @@ impl Lowering<'_, '_> {
                 && matches!(fixup.target, Anchor::Section(id) if !self.is_text(id))
                 && (1..=REACH).contains(&distance)
         })
-    }
-
-    /// Whether the entry point leads to one of the writes, and does not run straight into an access before it.
-    fn starts_by_setting(&self, mentions: &Mentions) -> bool {
-        let image = &self.image;
-        let Some(entry) = image.entry.filter(|_| !mentions.writes.is_empty()) else {
-            return !mentions.writes.is_empty();
-        };
-        let (mut pending, mut seen, mut is_certain) = (vec![(image.address(entry), None)], BTreeSet::new(), true);
-        while let Some((address, before)) = pending.pop() {
-            if mentions.writes.binary_search_by_key(&address, |&(at, _)| at).is_ok() || seen.len() > MAX_STEPS {
-                return true;
-            }
-            if is_certain && mentions.accesses.binary_search_by_key(&address, |&(at, _)| at).is_ok() {
-                return false;
-            }
-            let unit = image.place(address).and_then(|place| Unit::read(image.bytes(place)));
-            let Some(unit) = unit.filter(|_| seen.insert(address)) else { continue };
-            let next = (address + unit.length(), Some(unit));
-            match unit.flow(address, before, image.target.is_64()) {
-                Flow::Next | Flow::SystemCall => pending.push(next),
-                Flow::Jump(to) => pending.push((to, None)),
-                Flow::Call(to) => pending.extend([next, (to, None)]),
-                Flow::Branch(to) => {
-                    is_certain = false;
-                    pending.extend([(to, None), next]);
-                }
-                // It could go anywhere.
-                Flow::CallThrough | Flow::JumpThrough => return true,
-                _ => {}
-            }
-        }
-        false
     }
 }

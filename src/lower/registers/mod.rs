@@ -7,6 +7,7 @@ mod explain;
 mod global_pointer;
 mod needs;
 mod routine;
+mod start_up;
 mod value;
 
 use std::collections::BTreeSet;
@@ -22,7 +23,9 @@ use crate::image::{Anchor, Fixup, GotReferenceKind, Image, Place};
 impl Lowering<'_, '_> {
     pub(super) fn check_registers(&mut self) -> Result<()> {
         if self.image.target.is_riscv() {
-            return self.check_global_pointer();
+            let warning = self.check_global_pointer()?;
+            self.image.warnings.extend(warning);
+            return Ok(());
         }
         self.check_small_data()?;
         let offsets = self.got_references(GotReferenceKind::Offset);

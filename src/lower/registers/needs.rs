@@ -14,6 +14,7 @@ use rustc_hash::FxHashMap;
 use super::code::Code;
 use super::routine::{Call, Program, Routine, Summary, Use};
 use super::value::{Table, Value, untouched};
+use crate::arch::arm::THUMB_BYTE0;
 use crate::arch::decode::{Flow, Machine, Register};
 use crate::arch::{Arch, Meaning};
 use crate::image::loader::Module;
@@ -89,8 +90,9 @@ pub fn find_faults(
     table: &Table,
     got_starts_data: bool,
 ) -> Option<Vec<Fault>> {
-    let (addresses, slots, summaries) = Default::default();
-    let mut program = Program { code, machine, table, addresses, slots, summaries };
+    let (addresses, slots, summaries, by_pointer) = Default::default();
+    let mut program =
+        Program { code, machine, table, addresses, slots, summaries, by_pointer, own_slot: loader.own_slot };
     for fixup in image.fixups.iter().filter(|fixup| fixup.base.is_none()) {
         program.addresses.insert(image.address(fixup.place), fixup.target != Anchor::Fixed);
         if Arch::of(image.target.cpu).meaning(fixup) == Some(Meaning::SlotFromGot) {
@@ -104,9 +106,18 @@ pub fn find_faults(
     }
     let mut taken = pointers_in_data(image, &program);
     let size: usize = image.sections.iter().map(|section| section.bytes.len()).sum();
-    let roots = entries.iter().chain(&taken).copied().collect();
-    let routines = follow_all(&mut program, roots, MAX_EFFORT * size + (1 << 16))?;
+    let (roots, effort): (BTreeSet<u64>, _) =
+        (entries.iter().chain(&taken).copied().collect(), MAX_EFFORT * size + (1 << 16));
+    let mut routines = follow_all(&mut program, roots.clone(), effort)?;
     taken.extend(routines.values().flat_map(|routine| &routine.pointers));
+    // Only now is it known what a call through a pointer may do.
+    let changes = taken.iter().filter_map(|start| program.summaries.get(start)).flat_map(|summary| &summary.changes);
+    let spoiled: BTreeMap<Register, Value> =
+        changes.copied().filter(|(_, value)| matches!(value, Value::Spoiled(_))).collect();
+    if !spoiled.is_empty() {
+        program.by_pointer.changes = spoiled.into_iter().collect();
+        routines = follow_all(&mut program, roots, effort)?;
+    }
     if loader.module == Module::Library {
         entries.extend(&taken);
     }
@@ -133,7 +144,9 @@ fn pointers_in_data(image: &Image<'_>, program: &Program<'_>) -> BTreeSet<u64> {
         };
         if let Some(extent) = program.code.extent(place) {
             let is_jump = |flow| flow == Flow::Call(pointer) || flow == Flow::Jump(pointer);
-            if extent.is_function || program.decode(place.wrapping_sub(2)).is_some_and(|before| is_jump(before.flow)) {
+            // An address that is put together from bytes is not followed.
+            let is_followed = extent.is_function && *fixup.field != THUMB_BYTE0;
+            if is_followed || program.decode(place.wrapping_sub(2)).is_some_and(|before| is_jump(before.flow)) {
                 continue;
             }
         }

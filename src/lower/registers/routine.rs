@@ -13,9 +13,6 @@ use super::value::{Registers, State, Table, Value, join};
 use crate::arch::decode::{Effect, Flow, Instruction, Machine, Register, Sum};
 use crate::image::{Cpu, Endian, SectionKind};
 
-/// `-mid-shared-library` code finds its GOT in one of so many words below its caller's.
-const LIBRARY_TABLE: std::ops::RangeInclusive<i32> = -1024..=-4;
-
 /// What every routine is read against.
 pub struct Program<'p> {
     pub code: &'p Code<'p>,
@@ -27,6 +24,10 @@ pub struct Program<'p> {
     pub slots: FxHashSet<u64>,
     /// Those routines that are known to do something else than return with their caller's registers.
     pub summaries: FxHashMap<u64, Summary>,
+    /// The registers that some routine whose address is taken does not put back.
+    pub by_pointer: Summary,
+    /// `-mid-shared-library` code finds its GOT at this offset from its caller's, if the loader puts it there.
+    pub own_slot: Option<i32>,
 }
 
 /// What a call does to its caller.
@@ -340,7 +341,10 @@ impl Walk<'_> {
                 found.call = Some(Call { at, callee: Some(to.into()), registers }.into());
                 summary = program.summaries.get(&to.into());
             }
-            _ => found.call = Some(Call { at, callee: None, registers }.into()),
+            _ => {
+                found.call = Some(Call { at, callee: None, registers }.into());
+                summary = Some(&program.by_pointer);
+            }
         }
         program.machine.scratch.iter().for_each(|&register| state.set(register, Value::Unknown));
         let Some(summary) = summary else { return true };
@@ -490,7 +494,7 @@ impl Walk<'_> {
         let Program { code, machine, table, .. } = self.program;
         let base = machine.got_registers[0];
         let reloads_base = (to, sum.base, sum.index) == (Some(base), Some(base), None);
-        if reloads_base && code.target.cpu == Cpu::M68k && LIBRARY_TABLE.contains(&(sum.number as i32)) {
+        if reloads_base && code.target.cpu == Cpu::M68k && self.program.own_slot == Some(sum.number as i32) {
             match state.get(base) {
                 Value::Entry(source) | Value::LookedUp(source) => return Value::LookedUp(source),
                 value if value == table.value() => return value,
@@ -554,14 +558,15 @@ impl Walk<'_> {
         routine
     }
 
-    /// What a caller finds in its registers after an exit. A routine that saves one is trusted to restore it, and so
-    /// is one that leaves with another stack, as `longjmp` does.
+    /// What a caller finds in its registers after an exit. A routine that saves one is trusted to restore it, unless
+    /// it is seen to restore another. So is one that leaves with another stack, as `longjmp` does.
     fn left_behind(&self, exit: &Registers, saved: &BTreeSet<Register>) -> Registers {
         let Program { machine, table, .. } = self.program;
         let has_own_stack = exit[machine.stack_pointer.index()] == Value::Stack(0);
         std::array::from_fn(|index| {
             let register = Register(index as u8);
             match exit[index] {
+                value @ Value::Entry(_) if has_own_stack && machine.got_registers.contains(&register) => value,
                 _ if saved.contains(&register) => Value::Entry(register),
                 value @ (Value::Entry(_) | Value::Spoiled(_)) => value,
                 Value::LookedUp(source) => Value::Entry(source),

@@ -25,6 +25,9 @@ pub struct Arguments {
     pub scripts: Vec<PathBuf>,
     pub default_script: Option<PathBuf>,
     pub search_folders: Vec<PathBuf>,
+    /// The values of `--defsym`.
+    pub definitions: Vec<String>,
+    pub later_folders: Vec<PathBuf>,
     pub sysroot: PathBuf,
     /// The files that are named as inputs, or for the real linker to read.
     pub inputs: Vec<PathBuf>,
@@ -103,6 +106,9 @@ impl Arguments {
     }
 
     fn take(&mut self, given: &Given<'_>) -> Result<Reach> {
+        if let InWrapper::Strips | InWrapper::Drops(_) = given.row.wrapper {
+            self.inputs.extend(given.file());
+        }
         Ok(match given.row.wrapper {
             InWrapper::Passes => Reach::All,
             InWrapper::Takes(meaning, _) => self.understand(meaning, given)?,
@@ -129,6 +135,8 @@ impl Arguments {
             Meaning::DefaultScript => self.default_script = Some(value.into()),
             Meaning::Library => self.libraries.push(value.into()),
             Meaning::SearchFolder => self.search_folders.push(value.into()),
+            Meaning::LaterFolders => self.later_folders.extend(std::env::split_paths(value)),
+            Meaning::Define => self.definitions.push(value.display().to_string()),
             Meaning::Sysroot => self.sysroot = value.into(),
             Meaning::Reads => self.inputs.push(value.into()),
             Meaning::Writes => {

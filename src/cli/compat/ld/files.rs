@@ -32,6 +32,7 @@ pub fn spare_inputs(toolchain: &Toolchain, arguments: &Arguments, response_files
 pub fn inputs(toolchain: &Toolchain, arguments: &Arguments) -> Vec<PathBuf> {
     let mut search = Search { arguments, folders: Vec::new(), pending: arguments.inputs.clone() };
     search.folders.extend(arguments.search_folders.iter().map(|folder| in_sysroot(arguments, folder)));
+    search.folders.extend_from_slice(&arguments.later_folders);
     search.folders.extend_from_slice(&toolchain.script_folders);
     search.pending.extend(script::path(toolchain, arguments));
     search.pending.extend(arguments.scripts.iter().chain(&arguments.default_script).cloned());

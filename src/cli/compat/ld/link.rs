@@ -11,7 +11,7 @@ use super::arguments::Arguments;
 use super::origins::Origins;
 use super::script::{self, Script};
 use super::toolchain::Toolchain;
-use super::{files, library, remove_stale, target, unrecorded};
+use super::{files, library, remove_stale, sums, target, unrecorded};
 use crate::cli::compat::elf2flt::{self, Flags};
 use crate::cli::script::Choices;
 use crate::cli::terminal;
@@ -116,7 +116,7 @@ struct Link<'a> {
 impl Link<'_> {
     fn make(&mut self) -> Result<Output> {
         let linked = if self.choices.move_rodata { self.link_moving_rodata() } else { self.link() };
-        let linked = linked.and_then(|linked| self.link_moving_sums(linked));
+        let linked = linked.and_then(|linked| self.link_moving_sums(linked)).and_then(|it| self.link_marking_sums(it));
         let mut converted = linked.and_then(|linked| self.convert(&linked));
         // Near address 0, RISC-V relaxation makes instructions that work nowhere else. They need detours, or are refused.
         let needs_more = match &converted {
@@ -151,6 +151,20 @@ impl Link<'_> {
             return Ok(again);
         }
         self.choices.sums_move = false;
+        self.link()
+    }
+
+    fn link_marking_sums(&mut self, linked: Contents) -> Result<Contents> {
+        if !linked::may_have_sums(&linked)? {
+            return Ok(linked);
+        }
+        let script = if let Script::Foreign(_) = self.script { self.script.text(self.choices)? } else { String::new() };
+        let sums = sums::find(&script, &self.arguments.definitions, &Elf::parse(&linked)?);
+        self.warnings.extend(sums.warnings);
+        if sums.options.is_empty() {
+            return Ok(linked);
+        }
+        self.extra.extend(sums.options);
         self.link()
     }
 

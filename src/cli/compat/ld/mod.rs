@@ -1,11 +1,13 @@
 //! The `ld` wrapper. With `-elf2flt` it has the real linker make `OUTPUT.gdb`, and converts that to `OUTPUT`.
 
 pub mod arguments;
+mod expression;
 mod files;
 mod library;
 mod link;
 mod origins;
 mod script;
+mod sums;
 mod target;
 mod toolchain;
 mod unrecorded;

@@ -252,7 +252,11 @@ impl Veneers<'_, '_> {
             let is_text = self.placed.outputs[output].name == b".text";
             let (mut chunks, mut waiting, mut last_name) = (Vec::new(), Vec::new(), None);
             for id in std::mem::take(&mut self.placed.outputs[output].chunks) {
-                let name = self.placed.chunk(id).name;
+                let Chunk { name, size, object, .. } = *self.placed.chunk(id);
+                if size == 0 && object.is_some() {
+                    chunks.push(id);
+                    continue;
+                }
                 if is_text && (name == b".text" || last_name != Some(name)) {
                     chunks.append(&mut waiting);
                 }

@@ -1,0 +1,98 @@
+//! What a user's own linker script may do.
+
+use crate::support::{Board, Case, Route};
+
+/// `a.o`, and `u.ld`, which has `layout` after its text.
+fn case(board: Board, source: &str, layout: &str) -> Case {
+    let case = Case::on(board);
+    case.main("a.o", "", source);
+    let script =
+        format!("ENTRY(_start) SECTIONS {{ . = 0x10000; .text : {{ *(.text .text.*) }} . = 0x20000; {layout} }}");
+    case.write("u.ld", &script);
+    case.write("script.ld", &script);
+    case
+}
+
+#[track_caller]
+fn warns(case: &Case, route: Route, words: &str) {
+    let arguments = if route == Route::Wrapper { "-T u.ld a.o" } else { "a.o" };
+    let said = case.make(route, arguments).ok().stderr;
+    assert!(said.starts_with("warning: ") && said.contains(words), "{said}");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_mark_before_a_section_moves_with_that_section() {
+    let source = "int x = 42, z; extern int ds[], bs[]; int *volatile p = ds, *volatile q = bs;
+        int probe(void) { return (unsigned)(&x - p) < 4 && q == &z ? 42 : 1; }";
+    for bss in ["bs = .;", ".empty : { bs = .; *(.none) }"] {
+        let layout = format!("ds = .; .data : {{ *(.data) }} . = ALIGN(0x1000); {bss} .bss : {{ *(.bss) }}");
+        let case = case(Board::Arm, source, &layout);
+        case.runs(Route::Lld, "a.o");
+        case.runs(Route::Convert, "a.o");
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn room_between_sections_is_warned_of_and_room_in_one_is_kept() {
+    let source = "int x = 42, z; extern char k[], j[]; char *volatile p = k, *volatile q = j;
+        int probe(void) { for (volatile char *c = p; c < q; c++) *c = 7; return q - p == 1024 ? x + z : 1; }";
+    let layout = |room: &str| format!(".data : {{ *(.data) }} {room} .bss : {{ *(.bss) }}");
+    warns(&case(Board::Arm, source, &layout("k = .; . += 1024; j = .;")), Route::Convert, "1024 bytes from `k` to `j`");
+    let run = case(Board::Arm, source, &layout(".room : { k = .; . += 1024; j = .; }")).runs(Route::Convert, "a.o");
+    assert_eq!(run.stderr, "");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_stack_after_the_end() {
+    let source = "int z[5]; extern char top[], _end[]; char *volatile p = top; int probe(void) { return p - _end == 0x2000 ? 42 + z[1] : 1; }";
+    let case = case(Board::Arm, source, ".data : { *(.data) } .bss : { *(.bss) } _end = .; top = _end + 0x2000;");
+    warns(&case, Route::Convert, "`top` will stay");
+    assert_eq!(case.runs(Route::Wrapper, "-T u.ld a.o").stderr, "");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_usual_mark_that_is_far_away_is_a_number() {
+    let case = Case::on(Board::Arm);
+    case.main(
+        "a.o",
+        "",
+        "extern char end[]; char *volatile p = end; int probe(void) { return p == (char *)0x20008000 ? 42 : 1; }",
+    );
+    for route in [Route::Link, Route::Convert, Route::Wrapper] {
+        case.runs(route, "a.o --defsym end=0x20008000");
+    }
+    assert!(case.make(Route::Convert, "a.o --defsym end=0x100000").ok().stderr.contains("`end` is taken to move"));
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn a_section_over_a_device_is_warned_of() {
+    let source =
+        "volatile int uart __attribute__((section(\".dev\"))); int x = 1; int probe(void) { return uart + x; }";
+    let case = case(Board::M68k, source, ".data : { *(.data) } .dev 0x40000000 (NOLOAD) : { *(.dev) }");
+    warns(&case, Route::Convert, ".dev was linked at 0x40000000");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn an_address_in_a_section_that_is_not_loaded_is_no_fault() {
+    let source = "int x = 1; int *p __attribute__((section(\".later\"))) = &x; int probe(void) { return 42; }";
+    case(Board::Riscv32, source, ".data : { *(.data .sdata) } .later (NOLOAD) : { *(.later) }").runs(Route::Lld, "a.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn the_wrapper_warns_of_what_only_the_script_records() {
+    let source = "int x = 42; int probe(void) { return x; }";
+    let with = |statement: &str| case(Board::M68k, source, &format!(".data : {{ start = .; *(.data) {statement} }}"));
+    for statement in ["LONG(x)", "LONG(.+4)", "LONG(ADDR(.data))", "LONG(x-(4-4))"] {
+        warns(&with(statement), Route::Wrapper, statement);
+    }
+    warns(&with(". = ALIGN(1K);"), Route::Wrapper, "ALIGN(1K)");
+    let numbers = with("LONG(-1) LONG((. - start) / 4 - 2) LONG(SIZEOF(.text)) LONG(x - ADDR(.data)) . = ALIGN(0x20);");
+    assert_eq!(numbers.make(Route::Wrapper, "-T u.ld a.o").ok().stderr, "");
+}

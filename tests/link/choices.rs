@@ -1,0 +1,223 @@
+//! Which definition, member and section `link` chooses in unusual objects. GNU ld's program is run beside ours.
+
+use crate::support::{FREESTANDING, Run, Scratch};
+
+const A32: &str = "arm-none-eabi-gcc -marm -march=armv7-a";
+
+/// 41, plus the number of words in the section `q`.
+const COUNTS_Q: &str = "extern int __start_q[] __attribute__((weak)), __stop_q[] __attribute__((weak));
+    int probe(void) { return 41 + (__stop_q - __start_q); }";
+const READS_T: &str = "extern int t[]; int probe(void) { return t[1]; }";
+const CALLS_F: &str = "int f(void); int probe(void) { return f(); }";
+
+fn objects(sources: &[(&str, &str)]) -> Scratch {
+    let scratch = Scratch::new();
+    crate::compile(&scratch, A32, sources);
+    scratch
+}
+
+#[track_caller]
+fn runs(scratch: &Scratch, arguments: &str) {
+    scratch.flatlink(&format!("link --loader qemu-user {arguments} -o ours")).ok();
+    assert_eq!(scratch.run("qemu-arm ours").status, 42, "{arguments}");
+}
+
+#[track_caller]
+fn both_run(scratch: &Scratch, arguments: &str) {
+    scratch.run(&format!("arm-none-eabi-ld {arguments} -o theirs")).ok();
+    assert_eq!(scratch.run("qemu-arm theirs").status, 42, "GNU ld: {arguments}");
+    runs(scratch, arguments);
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_group_is_kept_whole() {
+    let group = ".section .tab,\"awG\",%progbits,g,comdat,unique,1; .globl t; t: .long 1
+        .section .tab,\"awG\",%progbits,g,comdat,unique,2; .long 42";
+    both_run(&objects(&[("a.c", READS_T), ("b.s", group)]), "a.o b.o --gc-sections");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn what_keeps_a_section_that_only_its_bounds_find() {
+    let note = ".section .note.x,\"a\",%note; .long 0,4,1,x; .section q,\"a\"; x: .long 7";
+    both_run(&objects(&[("a.c", COUNTS_Q), ("b.s", note)]), "a.o b.o --gc-sections -z start-stop-gc");
+    let describes = ".section .text.dead,\"ax\"; dead: bx lr; .section q,\"ao\",%progbits,dead; .long dead";
+    both_run(&objects(&[("a.c", COUNTS_Q), ("b.s", describes)]), "a.o b.o --gc-sections");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_unique_symbol_is_strong() {
+    let scratch = objects(&[
+        ("a.c", READS_T),
+        ("weak.s", ".data; .weak t; t: .long 1, 1"),
+        ("common.s", ".comm t,8"),
+        ("unique.s", ".data; .balign 4; .globl t; .type t,%gnu_unique_object; t: .long 1, 42"),
+    ]);
+    both_run(&scratch, "a.o weak.o unique.o");
+    both_run(&scratch, "a.o common.o unique.o");
+    scratch.flatlink("link a.o unique.o unique.o -o out").fails(1, &["`t` is defined twice"]);
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_weak_default_version_is_replaced_under_both_names() {
+    let scratch = objects(&[
+        ("plain.c", CALLS_F),
+        ("versioned.c", "int g(void); __asm__(\".symver g,f@V2\"); int probe(void) { return g(); }"),
+        ("weak.c", "__attribute__((weak)) int a(void) { return 1; } __asm__(\".symver a,f@@V2\");"),
+        ("v2.c", "int b(void) { return 42; } __asm__(\".symver b,f@V2\");"),
+        ("f.c", "int f(void) { return 42; }"),
+    ]);
+    both_run(&scratch, "plain.o weak.o v2.o");
+    both_run(&scratch, "versioned.o weak.o f.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn wrap_reaches_defsym_and_the_users_of_a_repeat() {
+    let copy = ".section .text.f,\"axG\",%progbits,f,comdat; .weak f; .type f,%function; f: mov r0,#1; bx lr";
+    let scratch = objects(&[
+        ("a.c", "int g(void); int __wrap_f(void) { return 42; } int probe(void) { return g(); }"),
+        ("first.s", copy),
+        ("repeat.s", &format!("{copy}; .text; .globl g; .type g,%function; g: b f")),
+    ]);
+    both_run(&scratch, "a.o first.o repeat.o --wrap f");
+    both_run(&scratch, "a.o first.o --wrap f --defsym g=f --defsym k=__real_f");
+    scratch.flatlink("link a.o first.o --defsym f=f+4 -o out").fails(1, &["`f` of itself"]);
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn members_for_names_that_a_repeat_or_defsym_has() {
+    let group = ".section .data.g,\"awG\",%progbits,g,comdat; .globl g; g: .long 0";
+    let scratch = objects(&[
+        ("a.c", COUNTS_Q),
+        ("one.s", ".section q,\"aw\"; .long 1"),
+        ("first.s", group),
+        ("repeat.s", &format!("{group}; .globl x; x:")),
+        ("uses.s", &format!("{group}; .weak x; x: .data; .long x")),
+        ("needs.s", ".data; .long x"),
+        ("member.s", ".data; .globl x; x: .long 0; .section q,\"aw\"; .long 2"),
+    ]);
+    scratch.run("ar rc l.a member.o").ok();
+    both_run(&scratch, "a.o one.o first.o repeat.o l.a");
+    both_run(&scratch, "a.o needs.o l.a --defsym x=4");
+    both_run(&scratch, "a.o one.o needs.o --defsym x=4 l.a");
+    scratch.flatlink("link a.o first.o uses.o -o out").fails(1, &["`x` is undefined"]);
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn an_old_style_copy_of_a_function_beside_a_group() {
+    let scratch = objects(&[
+        ("a.c", CALLS_F),
+        ("old.s", ".section .gnu.linkonce.t.f,\"ax\"; .globl f; f: mov r0,#42; bx lr"),
+        ("new.s", ".section .text.f,\"axG\",%progbits,f,comdat; .globl f; f: mov r0,#42; bx lr"),
+    ]);
+    both_run(&scratch, "a.o old.o new.o");
+    both_run(&scratch, "a.o new.o old.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_table_in_a_mergeable_section_stays_whole() {
+    for size in [".size t,8", ""] {
+        let table = format!(".section .rodata.cst4,\"aM\",%progbits,4; .balign 4; .globl t; t: .long 1, 42; {size}");
+        both_run(&objects(&[("a.c", READS_T), ("b.s", &table)]), "a.o b.o");
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn only_the_compilers_crtbegin_keeps_its_constructors_apart() {
+    let walks = "volatile int v; void set(void) { v = 42; } extern void (*__init_array_start[])(void), (*__init_array_end[])(void);
+        int probe(void) { for (void (**p)(void) = __init_array_start; p < __init_array_end; p++) (*p)(); return v; }";
+    let scratch = objects(&[("a.c", walks), ("crtbegin_board.s", ".section .ctors,\"aw\"; .long set")]);
+    both_run(&scratch, "a.o crtbegin_board.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn no_veneer_splits_a_table_of_branches() {
+    for name in ["table", ".text.table"] {
+        let scratch = objects(&[
+            ("a.c", "extern char t[]; int probe(void) { return ((int (*)(void))(t + 4))(); }"),
+            ("b.s", &format!(".section {name},\"ax\"; .globl t; t: b one")),
+            ("c.s", &format!(".section {name},\"ax\"; b two")),
+            ("d.s", ".thumb; .globl one, two; .thumb_func; one: mov r0,#1; bx lr; .thumb_func; two: mov r0,#42; bx lr"),
+        ]);
+        both_run(&scratch, "a.o b.o c.o d.o");
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn code_before_the_first_unwind_entry_of_its_section_cannot_unwind() {
+    let looks_up = "extern int __exidx_start[], __exidx_end[]; extern char b[]; void __aeabi_unwind_cpp_pr0(void) {}
+        int probe(void) { int action = 1;
+            for (int *p = __exidx_start; p < __exidx_end; p += 2) if ((char *)p + (*p << 1 >> 1) <= b) action = p[1];
+            return action == 1 ? 42 : 1; }";
+    let code = ".section .text.a,\"ax\"; a: .fnstart; .pad #8; bx lr; .fnend
+        .section .text.b,\"ax\"; .globl b; b: bx lr; c: .fnstart; .pad #16; bx lr; .fnend";
+    both_run(&objects(&[("a.c", looks_up), ("b.s", code)]), "a.o b.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn code_that_may_be_written_to_is_not_folded() {
+    let counter = |name| {
+        format!(
+            ".section .text.{name},\"ax\"; .globl {name}; {name}: ldr r0,1f; add r0,#1; str r0,1f; bx lr; 1: .long 0\n"
+        )
+    };
+    let calls = "int a(void), b(void); int probe(void) { a(); return 41 + b(); }";
+    runs(&objects(&[("a.c", calls), ("b.s", &(counter("a") + &counter("b")))]), "a.o b.o -N --icf=all");
+}
+
+fn link_x86_64(sources: &[(&str, &str)], options: &str) -> (Scratch, Run) {
+    let scratch = Scratch::new();
+    let objects = crate::compile(&scratch, "gcc -Wa,--noexecstack", sources);
+    let run = scratch.flatlink(&format!("link -f macho {objects} {options} -o a"));
+    (scratch, run)
+}
+
+#[test]
+#[ignore = "needs gcc"]
+fn safe_folding_tells_a_call_from_an_address() {
+    let function = |name| format!(".section .text.{name},\"ax\"; .globl {name}; .type {name},@function; {name}: ret\n");
+    for (code, folds) in [("call j@PLT; jmp k@PLT", true), ("lea j@PLT(%rip),%rax; lea k@PLT(%rip),%rcx", false)] {
+        let source = format!("{}{}.text; .globl _start; _start: {code}", function("j"), function("k"));
+        let (scratch, run) = link_x86_64(&[("a.s", &source)], "--icf=safe");
+        run.ok();
+        let symbols = crate::symbols(&scratch);
+        assert_eq!(symbols["j"] == symbols["k"], folds, "{code}");
+    }
+}
+
+#[test]
+#[ignore = "needs gcc"]
+fn the_size_of_a_symbol_is_a_number_on_both_routes() {
+    let start = ".globl _start; _start: mov $d@SIZE+2,%eax; ret";
+    let (scratch, run) = link_x86_64(&[("a.s", start), ("b.c", "int d[10] = {1};")], "");
+    run.ok();
+    scratch.run(&format!("gcc {FREESTANDING} -Wl,-q a.o b.o -o in.elf")).ok();
+    scratch.flatlink("convert -f macho in.elf -o b").ok();
+    for image in ["a", "b"] {
+        assert!(scratch.read(image).windows(6).any(|code| code == [0xb8, 42, 0, 0, 0, 0xc3]), "{image}");
+    }
+    link_x86_64(&[("a.s", start)], "").1.fails(1, &["`d` is undefined"]);
+}
+
+#[test]
+#[ignore = "needs gcc"]
+fn a_section_with_code_and_variables_stays_writable_in_either_order() {
+    let variable = ("v.c", "__attribute__((section(\"fast\"))) int w = 1;");
+    let function = ("f.c", "extern int w; __attribute__((section(\"fast\"))) int _start(void) { return w++; }");
+    for sources in [[variable, function], [function, variable]] {
+        let (scratch, run) = link_x86_64(&sources, "");
+        run.ok();
+        assert!(scratch.run("llvm-objdump-19 --macho -p a").ok().stdout.contains("initprot rwx"));
+    }
+}
