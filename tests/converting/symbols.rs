@@ -69,7 +69,7 @@ fn an_undefined_weak_symbol_is_null_in_a_static_pie() {
 fn the_wrapper_moves_a_sum_whose_symbol_is_defined_outside_a_section() {
     for board in [Board::Arm, Board::Riscv32] {
         let case = Case::on(board);
-        let source = "extern char _end[], top[], over[]; char *volatile p[] = {_end, top, over};
+        let source = "extern char _end[], top[] __attribute__((visibility(\"hidden\"))), over[]; char *volatile p[] = {_end, top, over};
             int probe(void) { return p[1] - p[0] == 0x2000 && p[2] - p[0] == 0x2004 ? 42 : 1; }";
         case.main("a.o", "", source);
         let run = case.runs(Route::Wrapper, "a.o --no-relax --defsym top=_end+8*1024 --defsym over=top+4");

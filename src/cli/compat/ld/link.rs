@@ -155,7 +155,7 @@ impl Link<'_> {
     }
 
     fn link_marking_sums(&mut self, linked: Contents) -> Result<Contents> {
-        if !linked::may_have_sums(&linked)? {
+        if self.arguments.definitions.is_empty() && matches!(self.script, Script::BuiltIn) {
             return Ok(linked);
         }
         let script = if let Script::Foreign(_) = self.script { self.script.text(self.choices)? } else { String::new() };
