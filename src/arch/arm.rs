@@ -10,10 +10,11 @@
 //! - Big-endian comes as BE32, and as BE8, in which instructions stay little-endian.
 
 use super::{
-    Advice, Arch, DYNAMIC_LINKING, FDPIC, INDIRECT_FUNCTION, Jump, Stub, Table, VeneerFields, Veneers, assemble, table,
+    Advice, Arch, DYNAMIC_LINKING, FDPIC, Flags, INDIRECT_FUNCTION, Jump, Stub, Table, VeneerFields, Veneers, assemble,
+    table,
 };
 use crate::image::field::{Codec, OFFSET32, Range, Unit, WORD8, WORD16, WORD32};
-use crate::image::{Cpu, Field, Target};
+use crate::image::{Compiler, Cpu, Field, Target};
 
 pub static ARM: Arch = Arch {
     implicit_addends: true,
@@ -21,10 +22,22 @@ pub static ARM: Arch = Arch {
     veneers: Some(Veneers { destination: branch_destination, recognise }),
     jump: Some(jump),
     startup: Some(startup),
+    emulations: &["armelf"],
+    script_tag: Some("ARM:"),
+    attribute_vendor: Some(b"aeabi"),
+    // Version 5 of the EABI
+    usual_flags: 0x0500_0000,
     advice: Advice {
         in_place: Some("-fPIC -msingle-pic-base -mpic-register=r10 -mno-pic-data-is-text-relative"),
-        whole_addresses: "-mword-relocations (gcc) or -mno-movt (clang)",
-        apart: "-fno-pic -fno-pie",
+        whole_addresses: Flags {
+            by_compiler: &[
+                (Compiler::Gcc, "-mword-relocations, and without -mpure-code or -mslow-flash-data"),
+                (Compiler::Clang, "-mno-movt, and without -mexecute-only"),
+                (Compiler::Rustc, "-C target-feature=+no-movt"),
+            ],
+            otherwise: "-mword-relocations (gcc) or -mno-movt (clang)",
+        },
+        ..Advice::USUAL
     },
     ..Arch::new(Cpu::Arm, &[40], "R_ARM_", &TABLE)
 };

@@ -5,13 +5,20 @@
 //! - Code built with `-msep-data` or `-mid-shared-library` gets the GOT's address in P5.
 //! - C names start with an underscore.
 
-use super::{Advice, Arch, FDPIC, Table, table};
+use super::{Advice, Arch, FDPIC, Flags, Table, table};
 use crate::image::field::{Range, Unit, WORD8, WORD16, WORD32};
 use crate::image::{Cpu, Field};
 
 pub static BLACKFIN: Arch = Arch {
     symbol_prefix: "_",
-    advice: Advice { in_place: Some("-msep-data"), whole_addresses: "-mno-low-64k", apart: "-msep-data" },
+    library_slot: Some(("_current_shared_library_p5_offset_", 1)),
+    advice: Advice {
+        in_place: Some("-msep-data"),
+        whole_addresses: Flags::all("-mno-low-64k"),
+        apart: Flags::all("-msep-data"),
+        without_register: "with -fno-pic -fno-pie, and without -msep-data or -mid-shared-library",
+        ..Advice::USUAL
+    },
     ..Arch::new(Cpu::Blackfin, &[106], "R_BFIN_", &TABLE)
 };
 

@@ -3,13 +3,18 @@
 //! Big-endian, with RELA. Addresses have 24 bits. Most operands pad them to a word, but `jmp` and `jsr` keep their
 //! opcode in its first byte. Relaxation shortens addresses near 0, which then have no room to move.
 
-use super::{Advice, Arch, Table, table};
+use super::{Advice, Arch, Flags, Table, table};
 use crate::image::field::{OFFSET8, OFFSET16, Range, Unit, WORD8, WORD16, WORD32};
 use crate::image::{Cpu, Field};
 
 pub static H8300: Arch = Arch {
     pc_slack: 4,
-    advice: Advice { in_place: None, whole_addresses: "-mh or -ms, without -mn or -mrelax", apart: "-fno-pic" },
+    library_slot: Some(("__current_shared_library_er5_offset_", 4)),
+    advice: Advice {
+        whole_addresses: Flags::all("-mh or -ms, without -mn or -mrelax"),
+        apart: Flags::all("-fno-pic"),
+        ..Advice::USUAL
+    },
     ..Arch::new(Cpu::H8300, &[46], "R_H8_", &TABLE)
 };
 

@@ -5,17 +5,30 @@
 //! - PIC code keeps the GOT's address in a5. Plain `-fPIC` works it out from the PC, with a `GOT32` relocation
 //!   against the GOT's own symbol. With `-msep-data` it comes from the loader instead, in d5.
 
-use super::{Advice, Arch, DYNAMIC_LINKING, Meaning, Row, Site, Table, assemble, table};
-use crate::image::Cpu;
+use super::{Advice, Arch, DYNAMIC_LINKING, Flags, Meaning, Row, Site, Table, assemble, table};
 use crate::image::field::{OFFSET8, OFFSET16, OFFSET32, WORD8, WORD16, WORD32};
+use crate::image::{Compiler, Cpu};
+
+pub const LIBRARY_SLOT: (&str, u32) = ("_current_shared_library_a5_offset_", 4);
 
 pub static M68K: Arch = Arch {
     refine,
     startup: Some(|target, _| assemble::<2>(target, STARTUP.map(u32::from))),
+    emulations: &["m68k"],
+    script_tag: Some("M68K:"),
+    library_slot: Some(LIBRARY_SLOT),
     advice: Advice {
         in_place: Some("-msep-data"),
-        whole_addresses: "-fno-pic -fno-pie",
-        apart: "-fno-pic -fno-pie, and for clang also -mcpu=68000 -Xclang -mcmodel=large",
+        whole_addresses: Flags::all("-fno-pic -fno-pie"),
+        apart: Flags {
+            by_compiler: &[
+                (Compiler::Clang, "-fno-pic -fno-pie -mcpu=68000 -Xclang -mcmodel=large"),
+                (Compiler::Gcc, "-fno-pic -fno-pie, and without -mpcrel"),
+            ],
+            otherwise: "-fno-pic -fno-pie, and for clang also -mcpu=68000 -Xclang -mcmodel=large",
+        },
+        without_register: "with -fno-pic -fno-pie, and without -msep-data or -mid-shared-library",
+        ..Advice::USUAL
     },
     ..Arch::new(Cpu::M68k, &[4], "R_68K_", &TABLE)
 };

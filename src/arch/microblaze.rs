@@ -4,14 +4,19 @@
 //! - Relaxation drops the `imm` of an address near 0, which then has no room to move.
 //! - r13 and r2 point to the writable and the read-only small data.
 
-use super::{Advice, Arch, DYNAMIC_LINKING, Row, Table, assemble, table};
+use super::{Advice, Arch, DYNAMIC_LINKING, Flags, Row, Table, assemble, table};
 use crate::image::field::{OFFSET32, Range, Unit, WORD32};
 use crate::image::{Cpu, Field};
 
 pub static MICROBLAZE: Arch = Arch {
     startup: Some(|target, _| assemble::<4>(target, STARTUP)),
     pc_slack: 4,
-    advice: Advice { in_place: None, whole_addresses: "-Wl,--no-relax", apart: "-fno-pic -fno-pie" },
+    script_tag: Some("MICROBLAZE:"),
+    advice: Advice {
+        whole_addresses: Flags::all("-Wl,--no-relax"),
+        small_data: &[("_SDA_BASE_", "r13", "without -mxl-gp-opt"), ("_SDA2_BASE_", "r2", "without -mxl-gp-opt")],
+        ..Advice::USUAL
+    },
     ..Arch::new(Cpu::Microblaze, &[189, 0xbaab], "R_MICROBLAZE_", &TABLE)
 };
 

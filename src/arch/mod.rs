@@ -1,5 +1,6 @@
 //! What a linker must know of each CPU: one file a CPU, with its relocation table and its few pieces of code.
 
+mod advice;
 pub mod arm;
 pub mod blackfin;
 pub mod decode;
@@ -15,6 +16,7 @@ pub mod v850;
 pub mod x86;
 pub mod xtensa;
 
+pub use advice::{Advice, Flags};
 pub(crate) use row::table;
 pub use row::{DYNAMIC_LINKING, FDPIC, INDIRECT_FUNCTION, Meaning, Row, Table};
 
@@ -32,6 +34,16 @@ pub struct Arch {
     pub cpu: Cpu,
     /// Its `e_machine` values; the first is the one to write.
     pub machines: &'static [u16],
+    /// What the names of GNU ld's emulations for it start with.
+    pub emulations: &'static [&'static str],
+    /// The tag of its own lines in `linker-scripts/bflt.ld.in`.
+    pub script_tag: Option<&'static str>,
+    /// The name under which objects record their build attributes.
+    pub attribute_vendor: Option<&'static [u8]>,
+    /// The `e_flags` under which a disassembler shows the usual instructions.
+    pub usual_flags: u32,
+    /// The symbol that tells a shared library's code where to look up its data, and what it counts an entry as.
+    pub library_slot: Option<(&'static str, u32)>,
     /// What the names of its relocation types start with.
     pub prefix: &'static str,
     pub table: &'static Table,
@@ -117,16 +129,6 @@ pub enum Detour {
     Through { stub: Stub, address: i64, jump: u64, jump_field: &'static Field },
 }
 
-/// The compiler flags that a refusal offers.
-pub struct Advice {
-    /// For code that can execute in place.
-    pub in_place: Option<&'static str>,
-    /// For code that keeps addresses out of instructions.
-    pub whole_addresses: &'static str,
-    /// For code that does not count on its distance from the data.
-    pub apart: &'static str,
-}
-
 impl Arch {
     /// A CPU that needs nothing but its table.
     pub const fn new(cpu: Cpu, machines: &'static [u16], prefix: &'static str, table: &'static Table) -> Self {
@@ -135,6 +137,11 @@ impl Arch {
             machines,
             prefix,
             table,
+            emulations: &[],
+            script_tag: None,
+            attribute_vendor: None,
+            usual_flags: 0,
+            library_slot: None,
             symbol_prefix: "",
             implicit_addends: false,
             keeps_addends: true,
@@ -149,7 +156,7 @@ impl Arch {
             thunk: None,
             load_got: None,
             startup: None,
-            advice: Advice { in_place: None, whole_addresses: "-fPIC", apart: "-fno-pic -fno-pie" },
+            advice: Advice::USUAL,
         }
     }
 
@@ -176,6 +183,10 @@ impl Arch {
     pub fn for_machine(machine: u16, is_64: bool) -> Option<&'static Self> {
         let of_class = Target::all().filter(|target| target.is_64() == is_64);
         of_class.map(|target| Self::of(target.cpu)).find(|arch| arch.machines.contains(&machine))
+    }
+
+    pub fn all() -> impl Iterator<Item = &'static Self> {
+        Target::all().map(|target| Self::of(target.cpu))
     }
 
     /// A relocation type's name as `readelf` spells it.

@@ -5,7 +5,7 @@
 //! - `call` and `jmpi` hold 28 bits of an absolute address, and take the rest from the PC.
 //! - gp holds `_gp`, which usually lies past the end of the program.
 
-use super::{Advice, Arch, DYNAMIC_LINKING, Meaning, PC_RELATIVE_GOT, Row, Site, Table, assemble, table};
+use super::{Advice, Arch, DYNAMIC_LINKING, Flags, Meaning, PC_RELATIVE_GOT, Row, Site, Table, assemble, table};
 use crate::image::field::{Range, Unit, WORD8, WORD16, WORD32};
 use crate::image::{Cpu, Field};
 
@@ -14,7 +14,12 @@ pub static NIOS2: Arch = Arch {
     regional: &[&CALL, &JMPI],
     startup: Some(|target, _| assemble::<4>(target, STARTUP)),
     pc_slack: 4,
-    advice: Advice { in_place: None, whole_addresses: "-fno-pic, and without -mr0rel-sec", apart: "-fno-pic -fno-pie" },
+    script_tag: Some("NIOS2:"),
+    advice: Advice {
+        whole_addresses: Flags::all("-fno-pic, and without -mr0rel-sec"),
+        small_data: &[("_gp", "gp", "with -mgpopt=none")],
+        ..Advice::USUAL
+    },
     ..Arch::new(Cpu::Nios2, &[113], "R_NIOS2_", &TABLE)
 };
 

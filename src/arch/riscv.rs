@@ -7,7 +7,7 @@
 //! - Code reaches data relative to the PC, so the two cannot move apart.
 //! - On RV64, `lui` sign-extends: the `medlow` code model cannot reach RAM at 0x80000000.
 
-use super::{Advice, Arch, DYNAMIC_LINKING, Detour, INDIRECT_FUNCTION, Row, Site, Stub, Table, assemble, table};
+use super::{Advice, Arch, DYNAMIC_LINKING, Detour, Flags, INDIRECT_FUNCTION, Row, Site, Stub, Table, assemble, table};
 use crate::image::field::{Codec, OFFSET32, Range, Unit, WORD8, WORD16, WORD32, WORD64, sign_extend};
 use crate::image::{Cpu, Field, Fixup, Target};
 
@@ -20,10 +20,19 @@ const fn riscv(cpu: Cpu) -> Arch {
         make_absolute: Some(|auipc| auipc.iter_mut().take(1).for_each(|opcode| *opcode |= (LUI ^ AUIPC) as u8)),
         detour: Some(detour),
         startup: Some(|target, _| assemble::<4>(target, STARTUP)),
+        emulations: if matches!(cpu, Cpu::Riscv32) {
+            &["elf32lriscv", "elf32briscv"]
+        } else {
+            &["elf64lriscv", "elf64briscv"]
+        },
+        script_tag: Some("RISCV:"),
+        attribute_vendor: Some(b"riscv"),
+        // Compressed instructions
+        usual_flags: 1,
         advice: Advice {
-            in_place: None,
-            whole_addresses: "-mcmodel=medany or -fPIC, and link with --no-relax or with `flatlink script`'s script",
-            apart: "-fno-pic -fno-pie -mcmodel=medlow",
+            whole_addresses: Flags::all("-mcmodel=medany or -fPIC"),
+            apart: Flags::all("-fno-pic -fno-pie -mcmodel=medlow"),
+            ..Advice::USUAL
         },
         ..Arch::new(cpu, &[243], "R_RISCV_", &TABLE)
     }

@@ -4,13 +4,13 @@
 //!   10. Neither carries into the other.
 //! - PIC code works out the GOT's address from the PC, and the linker rewrites its loads without saying so.
 
-use super::{Advice, Arch, DYNAMIC_LINKING, INDIRECT_FUNCTION, PC_RELATIVE_GOT, Table, assemble, table};
+use super::{Advice, Arch, DYNAMIC_LINKING, Flags, INDIRECT_FUNCTION, PC_RELATIVE_GOT, Table, assemble, table};
 use crate::image::field::{OFFSET8, OFFSET16, OFFSET32, Range, Unit, WORD8, WORD16, WORD32};
 use crate::image::{Cpu, Field};
 
 pub static SPARC: Arch = Arch {
     startup: Some(|target, _| assemble::<4>(target, STARTUP)),
-    advice: Advice { in_place: None, whole_addresses: "-fno-pic -fno-pie", apart: "-fno-pic -fno-pie" },
+    advice: Advice { whole_addresses: Flags::all("-fno-pic -fno-pie"), ..Advice::USUAL },
     ..Arch::new(Cpu::Sparc, &[2, 18], "R_SPARC_", &TABLE)
 };
 

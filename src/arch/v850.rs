@@ -5,16 +5,24 @@
 //!   or store of more than a byte.
 //! - gp, ep and ctbp point to small data, tiny data and the call table. Zero data lies around address 0.
 
-use super::{Advice, Arch, Table, table};
+use super::{Advice, Arch, Flags, Table, table};
 use crate::image::field::{OFFSET16, OFFSET32, Range, Unit, WORD8, WORD16, WORD32};
 use crate::image::{Cpu, Field};
 
 pub static V850: Arch = Arch {
     pc_slack: 4,
+    script_tag: Some("V850:"),
     advice: Advice {
-        in_place: None,
-        whole_addresses: "-mv850e -O0, so that each movhi stays next to its one lower half, and without -mzda",
-        apart: "-fno-pic",
+        whole_addresses: Flags::all(
+            "-mv850e -O0, so that each movhi stays next to its one lower half, and without -mzda",
+        ),
+        apart: Flags::all("-fno-pic"),
+        small_data: &[
+            ("__gp", "gp", "without -msda"),
+            ("__ep", "ep", "without -mtda"),
+            ("__ctbp", "ctbp", "with -mdisable-callt"),
+        ],
+        ..Advice::USUAL
     },
     ..Arch::new(Cpu::V850, &[87, 0x9080, 36], "R_V850_", &TABLE)
 };

@@ -4,7 +4,7 @@
 //! GOT's address in a register. x86-64 objects use RELA and reach data and GOT slots relative to the PC; without
 //! `-fPIC` they also hold 32-bit addresses, which confine the program to the lowest 2 GiB.
 
-use super::{Advice, Arch, DYNAMIC_LINKING, INDIRECT_FUNCTION, Row, Site, Stub, Table, table};
+use super::{Advice, Arch, DYNAMIC_LINKING, Flags, INDIRECT_FUNCTION, Row, Site, Stub, Table, table};
 use crate::image::Cpu;
 use crate::image::field::{OFFSET8, OFFSET16, OFFSET32, WORD8, WORD16, WORD32, WORD64};
 
@@ -13,11 +13,19 @@ pub static I386: Arch = Arch {
     refine,
     thunk: Some(thunk),
     load_got: Some(load_got),
+    emulations: &["elf_i386", "elf_iamcu"],
     ..Arch::new(Cpu::I386, &[3], "R_386_", &I386_TABLE)
 };
 
 pub static X86_64: Arch = Arch {
-    advice: Advice { in_place: None, whole_addresses: "-fPIE", apart: "-fno-pic -mcmodel=large" },
+    emulations: &["elf_x86_64"],
+    advice: Advice {
+        whole_addresses: Flags::all("-fPIE"),
+        // It turns a load from the GOT into an instruction with the address in it.
+        after_gnu_ld: ", and link with --no-relax",
+        apart: Flags::all("-fno-pic -mcmodel=large"),
+        ..Advice::USUAL
+    },
     ..Arch::new(Cpu::X86_64, &[62], "R_X86_64_", &X86_64_TABLE)
 };
 

@@ -7,13 +7,18 @@
 //!   absolute `l32r`.
 //! - The differences are distances within a section, there for the linker's relaxation.
 
-use super::{Advice, Arch, DYNAMIC_LINKING, Table, table};
+use super::{Advice, Arch, DYNAMIC_LINKING, Flags, Table, table};
 use crate::image::Cpu;
 use crate::image::field::{OFFSET32, WORD32};
 
 pub static XTENSA: Arch = Arch {
     keeps_addends: false,
-    advice: Advice { in_place: None, whole_addresses: "-mno-const16", apart: "-mtext-section-literals" },
+    emulations: &["elf32xtensa"],
+    advice: Advice {
+        whole_addresses: Flags::all("-mno-const16"),
+        apart: Flags::all("-mtext-section-literals"),
+        ..Advice::USUAL
+    },
     ..Arch::new(Cpu::Xtensa, &[94, 0xabc7], "R_XTENSA_", &TABLE)
 };
 

@@ -54,7 +54,9 @@ impl Locate {
             let section = &image.sections[index];
             let offset = (at - section.address) as i64;
             let before = symbols.iter().filter(|symbol| symbol.anchor == Anchor::Section(SectionId::new(index)));
-            let starts = before.map(|symbol| (symbol.offset & !i64::from(symbol.kind == SymbolKind::Function), symbol));
+            let starts = before.map(|symbol| {
+                (symbol.offset & !i64::from(image.target.mode_bits(symbol.kind == SymbolKind::Function)), symbol)
+            });
             let nearest =
                 starts.filter(|&(start, _)| start <= offset).max_by_key(|&(start, symbol)| (start, symbol.size));
             let (start, name) =

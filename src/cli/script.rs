@@ -7,7 +7,7 @@ use super::terminal;
 use crate::arch::Arch;
 use crate::error::{Error, Result};
 use crate::format::bflt::{library, references};
-use crate::image::{Cpu, Target};
+use crate::image::Target;
 use crate::input::linked::{SUMS_MOVE, mark_of};
 
 /// The script for every CPU. Its lines may start with the tags that elf2flt's wrapper also knows.
@@ -85,21 +85,16 @@ impl Choices {
 
     /// Drops each line whose tag does not apply, and the tag of each other line.
     pub fn untag(&self, script: &str) -> String {
-        let cpu = self.target.cpu;
-        let tags = [
+        let own = Arch::of(self.target.cpu).script_tag;
+        let mut tags = vec![
             ("R_RODAT:", !self.move_rodata),
             ("W_RODAT:", self.move_rodata),
             ("TOR:", self.constructor_lists),
             ("SINGLE_LINK:", true),
             ("RISCV_GP:", self.target.is_riscv()),
             ("LIBRARY:", self.library_id != 0),
-            ("ARM:", cpu == Cpu::Arm),
-            ("M68K:", cpu == Cpu::M68k),
-            ("RISCV:", self.target.is_riscv()),
-            ("MICROBLAZE:", cpu == Cpu::Microblaze),
-            ("NIOS2:", cpu == Cpu::Nios2),
-            ("V850:", cpu == Cpu::V850),
         ];
+        tags.extend(Arch::all().filter_map(|arch| arch.script_tag).map(|tag| (tag, Some(tag) == own)));
         let mut untagged = String::from(if self.sums_move { "LD_FEATURE(\"SANE_EXPR\") " } else { "" });
         for line in script.split_inclusive('\n') {
             match tags.iter().find_map(|&(tag, keep)| Some((line.strip_prefix(tag)?, keep))) {

@@ -7,7 +7,7 @@ use object::{Endianness, write};
 use super::{Extracted, Format};
 use crate::arch::{Arch, Meaning, arm};
 use crate::error::{Error, Result};
-use crate::image::{Anchor, Cpu, Endian, Fixup, Image, Role, SectionId, SectionKind, Symbol, SymbolKind};
+use crate::image::{Anchor, Endian, Fixup, Image, Role, SectionId, SectionKind, Symbol, SymbolKind};
 use crate::input::elf::Elf;
 
 const NOTE_SECTION: &str = ".note.flatlink";
@@ -120,14 +120,8 @@ pub fn write(image: &Image<'_>, fixups: &[Fixup], extras: &[Extra<'_>]) -> Resul
 
 /// The input's flags, or ones under which a disassembler shows the usual instructions.
 fn flags(image: &Image<'_>) -> u32 {
-    const ARM_EABI_5: u32 = 0x0500_0000;
-    const RISCV_COMPRESSED: u32 = 1;
     let be8 = if image.target.code_endian == image.target.endian { 0 } else { arm::BE8 };
-    match (image.abi_flags, image.target.cpu) {
-        (0, Cpu::Arm) => ARM_EABI_5 | be8,
-        (0, Cpu::Riscv32 | Cpu::Riscv64) => RISCV_COMPRESSED,
-        (flags, _) => flags | be8,
-    }
+    be8 | if image.abi_flags == 0 { Arch::of(image.target.cpu).usual_flags } else { image.abi_flags }
 }
 
 /// The padding at the start of a segment, if its first section lies at `address`. A loader reports where that starts.

@@ -25,8 +25,8 @@ impl<'i> Names<'i> {
             let is_function = symbol.kind == SymbolKind::Function;
             // Labels without a size only mark positions, as `_stext` does.
             if is_function || symbol.size > 0 {
-                let thumb_bit = i64::from(is_function && image.target.cpu == super::Cpu::Arm);
-                symbols.push((section.index(), symbol.offset & !thumb_bit, symbol));
+                let mode = i64::from(image.target.mode_bits(is_function));
+                symbols.push((section.index(), symbol.offset & !mode, symbol));
             }
         }
         symbols.sort_by_key(|&(section, start, symbol)| (section, start, symbol.size, symbol.global));

@@ -123,6 +123,11 @@ impl Target {
         matches!(self.cpu, Cpu::Riscv32 | Cpu::Riscv64)
     }
 
+    /// The bits of a function's address that tell its instruction set, and not where it is.
+    pub(crate) fn mode_bits(self, is_function: bool) -> u8 {
+        u8::from(is_function && self.cpu == Cpu::Arm)
+    }
+
     pub(crate) fn pointer_size(self) -> u64 {
         if self.is_64() { 8 } else { 4 }
     }

@@ -175,7 +175,8 @@ impl Lowering<'_, '_> {
         symbols.sort_by_key(|symbol| symbol.offset);
         let (mut round, mut padded, mut end) = (Vec::new(), Vec::new(), 0);
         for symbol in symbols {
-            let offset = symbol.offset as u64 & !u64::from(symbol.kind == SymbolKind::Function);
+            let offset =
+                symbol.offset as u64 & !u64::from(self.image.target.mode_bits(symbol.kind == SymbolKind::Function));
             if section.address.wrapping_add(offset).is_multiple_of(section.align) {
                 let place = Place { section: id, offset: offset as u32 };
                 round.push((symbol, place));

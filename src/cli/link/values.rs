@@ -2,6 +2,7 @@
 
 use std::ffi::{OsStr, OsString};
 
+use crate::arch::Arch;
 use crate::cli::ld_options::{Action, Given};
 use crate::error::{Error, Result};
 use crate::image::Cpu;
@@ -33,21 +34,7 @@ pub fn choice<T: Copy, const N: usize>(option: &str, value: &OsStr, choices: [(&
 
 /// An emulation is GNU ld's name for a CPU and a system, such as `armelf_linux_eabi`.
 pub fn cpu_of_emulation(name: &str) -> Option<Cpu> {
-    const STARTS: [(&str, Cpu); 12] = [
-        ("armelf", Cpu::Arm),
-        ("m68k", Cpu::M68k),
-        ("elf32lriscv", Cpu::Riscv32),
-        ("elf32briscv", Cpu::Riscv32),
-        ("elf64lriscv", Cpu::Riscv64),
-        ("elf64briscv", Cpu::Riscv64),
-        ("elf_i386", Cpu::I386),
-        ("elf_iamcu", Cpu::I386),
-        ("elf_x86_64", Cpu::X86_64),
-        ("shelf", Cpu::Sh),
-        ("shlelf", Cpu::Sh),
-        ("elf32xtensa", Cpu::Xtensa),
-    ];
-    STARTS.iter().find(|(start, _)| name.starts_with(start)).map(|&(_, cpu)| cpu)
+    Arch::all().find(|arch| arch.emulations.iter().any(|start| name.starts_with(start))).map(|arch| arch.cpu)
 }
 
 /// The value of `--defsym`.

@@ -10,7 +10,6 @@ use object::{Endianness, read};
 
 use super::{ANY, ARM, M68K, RISCV, Review, Row, SPARC, harmless, implemented, the_file, unknown};
 use crate::error::{Diagnostic, Error, Result};
-use crate::image::Cpu;
 use crate::input::elf::{Elf, Section};
 
 /// A number and a text: unless the number is 0, only the toolchain that the text names understands the file.
@@ -142,19 +141,11 @@ pub struct Attributes<'a> {
 /// The bytes of each section of attributes. Files in which these are equal have the same attributes.
 pub fn stored<'a>(elf: &Elf<'a>) -> impl Iterator<Item = &'a [u8]> {
     // RISC-V's type has the same number as ARM's.
-    let has_own_type = cpu_vendor(elf).is_some();
+    let has_own_type = elf.arch.attribute_vendor.is_some();
     let holds_attributes = move |section: &&Section<'a>| {
         section.kind == elf::SHT_GNU_ATTRIBUTES || has_own_type && section.kind == elf::SHT_ARM_ATTRIBUTES
     };
     elf.sections.iter().filter(holds_attributes).map(|section| section.data).filter(|bytes| !bytes.is_empty())
-}
-
-fn cpu_vendor(elf: &Elf<'_>) -> Option<&'static [u8]> {
-    match elf.target.cpu {
-        Cpu::Arm => Some(b"aeabi"),
-        Cpu::Riscv32 | Cpu::Riscv64 => Some(b"riscv"),
-        _ => None,
-    }
 }
 
 impl<'a> Attributes<'a> {
@@ -175,7 +166,7 @@ impl<'a> Attributes<'a> {
             let part = part?;
             let tags = match part.vendor() {
                 b"gnu" => &mut self.gnu,
-                vendor if Some(vendor) == cpu_vendor(elf) => &mut self.cpu,
+                vendor if Some(vendor) == elf.arch.attribute_vendor => &mut self.cpu,
                 _ => continue,
             };
             for scope in part.subsubsections() {

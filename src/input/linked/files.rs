@@ -9,7 +9,7 @@ use std::ops::Range;
 use addr2line::gimli::{DwarfSections, EndianSlice, RunTimeEndian};
 use object::elf;
 
-use crate::image::{Cpu, Endian};
+use crate::image::Endian;
 use crate::input::elf::{Elf, Home};
 
 const MAX_RANGES: usize = 1 << 20;
@@ -53,8 +53,7 @@ impl Files {
             if symbol.kind == elf::STT_SECTION || !elf.section(index).is_ok_and(|home| home.has(elf::SHF_ALLOC)) {
                 continue;
             }
-            let is_thumb = elf.target.cpu == Cpu::Arm && symbol.kind == elf::STT_FUNC;
-            let address = symbol.value & !u64::from(is_thumb);
+            let address = symbol.value & !u64::from(elf.target.mode_bits(symbol.kind == elf::STT_FUNC));
             if symbol.size > 0 {
                 bodies.push(address..address.saturating_add(symbol.size));
             }

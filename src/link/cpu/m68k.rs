@@ -28,10 +28,6 @@ impl Linking for M68k {
         matches!(before, [.., 0x60..=0x6f, 0x00 | 0xff] | [.., 0x4e, 0xba | 0xfa])
     }
 
-    fn library_slot_symbol(&self) -> Option<&'static str> {
-        Some("_current_shared_library_a5_offset_")
-    }
-
     fn nops(&self, _: Target) -> &'static [&'static [u8]] {
         &[&[0x4e, 0x71]]
     }

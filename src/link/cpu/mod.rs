@@ -74,11 +74,6 @@ pub trait Linking: Sync {
 
     // Placing.
 
-    /// The symbol whose value tells a shared library's code where to look up its data.
-    fn library_slot_symbol(&self) -> Option<&'static str> {
-        None
-    }
-
     fn global_pointer(&self) -> Option<GlobalPointer> {
         None
     }

@@ -42,7 +42,7 @@ pub fn define_symbols<'a>(placed: &mut Placed<'a>) -> Result<Vec<Marker<'a>>> {
             let table = got::table(placed).chunk;
             placed.redefine(id, Symbol::new(Home::Chunk(table), 0));
         } else if let Some(slot) = resolved.loader.own_slot
-            && resolved.cpu.library_slot_symbol().is_some_and(|name| name.as_bytes() == global.name)
+            && resolved.arch.library_slot.is_some_and(|(name, _)| name.as_bytes() == global.name)
         {
             placed.redefine(id, Symbol::new(Home::Absolute, i64::from(slot) as u64));
         } else if let Some((span, edge, align)) = meaning_of(resolved, global.name, &section_names) {

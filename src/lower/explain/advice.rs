@@ -5,10 +5,10 @@
 
 use rustc_hash::FxHashSet;
 
-use crate::arch::{Arch, Meaning};
+use crate::arch::{Advice, Arch, Meaning};
 use crate::image::field::{Part, WORD32};
 use crate::image::loader::Targets;
-use crate::image::{Compiler, Cpu, Fixup, GotReferenceKind, Linkage};
+use crate::image::{Compiler, Fixup, GotReferenceKind, Linkage};
 use crate::lower::Lowering;
 use crate::lower::check::Cause;
 
@@ -101,17 +101,15 @@ impl Lowering<'_, '_> {
         if compiler == Compiler::Assembler || !is_operand {
             return WHOLE_POINTER.to_owned();
         }
-        let flags = match (target.cpu, compiler) {
-            (Cpu::Arm, Compiler::Gcc) => "-mword-relocations, and without -mpure-code or -mslow-flash-data",
-            (Cpu::Arm, Compiler::Clang) => "-mno-movt, and without -mexecute-only",
-            (Cpu::Arm, Compiler::Rustc) => "-C target-feature=+no-movt",
-            (_, Compiler::Rustc) => "-C relocation-model=pic",
-            (Cpu::Riscv32 | Cpu::Riscv64, _) => "-mcmodel=medany or -fPIC",
-            // GNU ld turns a load from the GOT into an instruction with the address in it.
-            (Cpu::X86_64, _) if self.image.source.linkage() != Linkage::Flatlink => "-fPIE, and link with --no-relax",
-            _ => arch.advice.whole_addresses,
-        };
-        format!("compile with {flags}")
+        let Advice { whole_addresses, after_gnu_ld, .. } = &arch.advice;
+        match whole_addresses.only_for(compiler) {
+            Some(flags) => format!("compile with {flags}"),
+            None if compiler == Compiler::Rustc => "compile with -C relocation-model=pic".to_owned(),
+            None if self.image.source.linkage() == Linkage::Flatlink => {
+                format!("compile with {}", whole_addresses.otherwise)
+            }
+            None => format!("compile with {}{after_gnu_ld}", whole_addresses.otherwise),
+        }
     }
 
     /// Near address 0, a RISC-V linker puts a whole address in one instruction.
@@ -125,17 +123,13 @@ impl Lowering<'_, '_> {
     fn advice_for_distance(&self, fixup: &Fixup, compiler: Compiler) -> String {
         let arch = Arch::of(self.image.target.cpu);
         let is_difference = !self.is_in_code(fixup) && arch.meaning(fixup) != Some(Meaning::FromGot);
-        match (self.image.target.cpu, compiler) {
-            (_, Compiler::Assembler) => WHOLE_POINTER.to_owned(),
-            (Cpu::M68k, Compiler::Clang) => {
-                "compile with -fno-pic -fno-pie -mcpu=68000 -Xclang -mcmodel=large".to_owned()
-            }
-            (Cpu::M68k, Compiler::Gcc) => "compile with -fno-pic -fno-pie, and without -mpcrel".to_owned(),
-            (_, Compiler::Rustc) => "compile with -C relocation-model=static".to_owned(),
-            _ if is_difference => {
-                format!("{WHOLE_POINTER}; if the compiler made this table, compile with {}", arch.advice.apart)
-            }
-            _ => format!("compile with {}", arch.advice.apart),
+        let flags = arch.advice.apart.otherwise;
+        match (compiler, arch.advice.apart.only_for(compiler)) {
+            (Compiler::Assembler, _) => WHOLE_POINTER.to_owned(),
+            (_, Some(flags)) => format!("compile with {flags}"),
+            (Compiler::Rustc, _) => "compile with -C relocation-model=static".to_owned(),
+            _ if is_difference => format!("{WHOLE_POINTER}; if the compiler made this table, compile with {flags}"),
+            _ => format!("compile with {flags}"),
         }
     }
 

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use crate::image::{Anchor, Cpu, Image, Section, SymbolKind, Target, demangle};
+use crate::image::{Anchor, Image, Section, SymbolKind, Target, demangle};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Mapping {
@@ -50,7 +50,7 @@ impl<'i> Code<'i> {
             let section = image.section(id);
             let pointer = section.address.wrapping_add_signed(symbol.offset);
             let is_function = symbol.kind == SymbolKind::Function;
-            let address = pointer & !u64::from(is_function && image.target.cpu == Cpu::Arm);
+            let address = pointer & !u64::from(image.target.mode_bits(is_function));
             if !section.kind.is_code() || !section.contains(address) {
                 continue;
             }

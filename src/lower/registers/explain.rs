@@ -3,6 +3,7 @@
 use super::code::Code;
 use super::global_pointer;
 use super::needs::{Fault, Overwritten};
+use crate::arch::Arch;
 use crate::arch::decode::{Machine, Register};
 use crate::error::{Diagnostic, Error, ErrorKind};
 use crate::image::loader::{Repair, TextAccess};
@@ -61,9 +62,7 @@ impl Lowering<'_, '_> {
         let can_find_got = self.loader.repair == Repair::AtStartUp || self.loader.motion != Motion::Apart;
         match self.image.target.cpu {
             Cpu::Arm if can_find_got => "with -mno-single-pic-base, which a gcc for uClinux needs beside -fPIC",
-            Cpu::Arm => "with -fno-pic -fno-pie",
-            Cpu::M68k | Cpu::Blackfin => "with -fno-pic -fno-pie, and without -msep-data or -mid-shared-library",
-            _ => "with -fno-pic -fno-pie",
+            cpu => Arch::of(cpu).advice.without_register,
         }
     }
 
@@ -122,12 +121,9 @@ impl Lowering<'_, '_> {
     }
 
     pub(super) fn explain_unset_small_data(&self, symbol: &str, places: &[Place]) -> Error {
-        let (register, flags) = match (self.image.target.cpu, symbol) {
-            (Cpu::Microblaze, "_SDA2_BASE_") => ("r2", "without -mxl-gp-opt"),
-            (Cpu::Microblaze, _) => ("r13", "without -mxl-gp-opt"),
-            (Cpu::Nios2, _) => ("gp", "with -mgpopt=none"),
-            _ => ("gp", "without -msda"),
-        };
+        let known = Arch::of(self.image.target.cpu).advice.small_data.iter().find(|(name, ..)| *name == symbol);
+        let (register, flags) =
+            known.map_or(("a register", "without small data"), |&(_, register, flags)| (register, flags));
         let (code, sites) = self.code_and_sites(places);
         let message =
             format!("{} finds its data through {register}, and nothing sets that register", first_name(&code, &sites));

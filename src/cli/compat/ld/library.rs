@@ -2,17 +2,15 @@
 
 use object::elf;
 
+use crate::arch::{Arch, m68k};
 use crate::error::Result;
-use crate::image::{Cpu, Target};
+use crate::image::Target;
 use crate::input::elf::{Elf, Home, corrupt};
 
 /// Defines the symbol that tells code where, below its data, the loader keeps the address of its library's data.
 pub fn offset_definition(target: Target, id: u8) -> String {
-    let (symbol, scale) = match target.cpu {
-        Cpu::Blackfin => ("_current_shared_library_p5_offset_", 1),
-        Cpu::H8300 => ("__current_shared_library_er5_offset_", 4),
-        _ => ("_current_shared_library_a5_offset_", 4),
-    };
+    // elf2flt's wrapper defines m68k's on every CPU that has no name of its own.
+    let (symbol, scale) = Arch::of(target.cpu).library_slot.unwrap_or(m68k::LIBRARY_SLOT);
     format!("--defsym={symbol}=-{}", scale * (u32::from(id) + 1))
 }
 
