@@ -61,3 +61,18 @@ fn an_old_one_with_a_script_for_elf2flt() {
     );
     case.refuses(Route::Wrapper, "a.o -T tagged.ld -e _start", &["`old_style`", ".ctors"]);
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_bound_that_lld_provides_for_an_unused_member_is_not_walked() {
+    let case = Case::on(Board::Arm);
+    case.assemble("member.o", ".data; .globl __CTOR_LIST__, __DTOR_LIST__; __CTOR_LIST__: __DTOR_LIST__: .long 0");
+    case.run("ar rc l.a member.o").ok();
+    let source = "extern void (*__init_array_start[])(), (*__init_array_end[])(); volatile int v = 1;
+        __attribute__((constructor)) void c(void) { v = 42; } __attribute__((destructor)) void d(void) { v = 0; }
+        int probe(void) { for (void (**p)() = __init_array_start; p < __init_array_end; p++) (*p)(); return v; }";
+    case.main("a.o", "", source);
+    case.runs(Route::Lld, "a.o l.a");
+    case.assemble("old.o", ".section .ctors,\"aw\"; .long c");
+    case.refuses(Route::Lld, "a.o old.o l.a", &["`c` would never run"]);
+}

@@ -92,7 +92,30 @@ fn the_wrapper_warns_of_what_only_the_script_records() {
     for statement in ["LONG(x)", "LONG(.+4)", "LONG(ADDR(.data))", "LONG(x-(4-4))"] {
         warns(&with(statement), Route::Wrapper, statement);
     }
-    warns(&with(". = ALIGN(1K);"), Route::Wrapper, "ALIGN(1K)");
+    warns(&with("LONG(x - probe)"), Route::Wrapper, "LONG(x-probe)");
+    for size in ["1K", "1<<12", "PAGE", "CONSTANT(MAXPAGESIZE)"] {
+        let case = with(&format!("PAGE = ABSOLUTE(64); . = ALIGN({size});"));
+        warns(&case, Route::Wrapper, &format!("ALIGN({size})"));
+    }
     let numbers = with("LONG(-1) LONG((. - start) / 4 - 2) LONG(SIZEOF(.text)) LONG(x - ADDR(.data)) . = ALIGN(0x20);");
     assert_eq!(numbers.make(Route::Wrapper, "-T u.ld a.o").ok().stderr, "");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn numbers_that_are_made_from_the_dot() {
+    let source = |name| {
+        format!(
+            "int x = 1, z[4]; extern char {name}[]; char *volatile p = {name}; int probe(void) {{ return (long)p + 26; }}"
+        )
+    };
+    let layout = |more| format!(".data : {{ *(.data) }} start = .; .bss : {{ *(.bss) }} {more}");
+    assert_eq!(
+        case(Board::Arm, &source("bss_size"), &layout("bss_size = . - start;")).runs(Route::Convert, "a.o").stderr,
+        ""
+    );
+    warns(&case(Board::Arm, &source("n"), &layout("n = . - start;")), Route::Convert, "`n` will move with .bss");
+    warns(&case(Board::Arm, &source("uart"), &layout(". = 0x40000000; uart = .;")), Route::Convert, "`uart` will move");
+    let room = ".data : { *(.data) } . += 1024; top = .; .bss : { *(.bss) }";
+    warns(&case(Board::Arm, &source("top"), room), Route::Convert, "1024 bytes beside `top`");
 }

@@ -107,3 +107,14 @@ fn locate_counts_from_the_start_of_data_though_padding_comes_first() {
         assert!(found.contains(": v+0x0 "), "{found}");
     }
 }
+
+#[test]
+#[ignore = "needs gcc"]
+fn only_on_arm_does_an_odd_address_say_thumb() {
+    let scratch = Scratch::new();
+    let source = ".globl _start; _start: ret; .type odd,@function; odd: ret; .size odd,1";
+    crate::compile(&scratch, "gcc -Wa,--noexecstack", &[("a.s", source)]);
+    scratch.flatlink("link -f macho a.o -o a").ok();
+    let odd = symbols(&scratch)["_start"] + 1;
+    assert!(odd % 2 == 1 && scratch.flatlink(&format!("locate a.gdb {odd:x}")).ok().stdout.contains(": odd+0x0 "));
+}

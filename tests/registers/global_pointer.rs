@@ -117,3 +117,9 @@ fn a_program_that_owns_gp_may_look_down_from_it() {
         case.runs(route, "start.o a.o --no-relax");
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn start_up_code_may_clear_it_first() {
+    case(Board::Riscv32, &format!("li gp, 0; li tp, 0; {LOAD}")).runs(Route::Convert, "start.o a.o");
+}

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::source::{Linked, has_position_name};
 use crate::error::{Diagnostic, Result};
-use crate::image::{Image, demangle};
+use crate::image::{Anchor, Image, demangle};
 use crate::input::elf::{Elf, Home, Symbol};
 
 /// How far before and after the program a value is suspect.
@@ -54,6 +54,21 @@ pub fn doubt(file: &Linked<'_>, image: &Image<'_>, symbol: &Symbol) -> Option<Di
     Some(warning.help("if it is a plain number or a device's address, the image is right"))
 }
 
+/// A warning, if a symbol that has a section lies so far from it that it may be a number.
+pub fn doubt_of_stray(file: &Linked<'_>, image: &Image<'_>, symbol: &Symbol) -> Option<Diagnostic> {
+    let Anchor::Section(id) = file.anchor(symbol) else { return None };
+    let section = image.section(id);
+    if has_position_name(&file.elf, symbol) || symbol.value.abs_diff(section.address) <= BEFORE {
+        return None;
+    }
+    let (name, value, section) = (demangle(file.elf.symbols.name(symbol)), symbol.value, section.name());
+    let message = format!("`{name}` will move with {section}, though as linked {value:#x} lies far outside that");
+    Some(
+        Diagnostic::new(message)
+            .help("if it is a size or a device's address, define it with numbers or SIZEOF, not the dot"),
+    )
+}
+
 /// Whether a value looks like the program's end plus a size, as in `stack_top = _end + 0x2000`.
 fn is_round_sum(end: u64, value: u64) -> bool {
     let is_round = |number: u64| number.is_multiple_of(256) || number.is_multiple_of(1000);
@@ -92,7 +107,7 @@ pub fn only_sums_moved(before: &[u8], after: &[u8]) -> Result<bool> {
 }
 
 /// A count has no type, whereas a sum takes that of the symbol in it.
-fn is_count(elf: &Elf<'_>, symbol: &Symbol) -> bool {
+pub fn is_count(elf: &Elf<'_>, symbol: &Symbol) -> bool {
     let name = String::from_utf8_lossy(elf.symbols.name(symbol)).trim_end_matches('_').to_lowercase();
     symbol.kind == elf::STT_NOTYPE && ["size", "length", "_len", "count"].iter().any(|ending| name.ends_with(ending))
 }

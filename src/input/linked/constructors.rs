@@ -9,9 +9,9 @@ use std::ops::Range;
 
 use object::elf;
 
-use super::source::Linked;
+use super::source::{LLD, Linked};
 use crate::error::{Error, Result};
-use crate::image::{Anchor, Image, Source, SymbolKind, demangle};
+use crate::image::{Anchor, Image, Mobility, Source, SymbolKind, demangle};
 use crate::input::elf::{Home, Symbol};
 
 struct List {
@@ -117,7 +117,7 @@ impl Lists<'_, '_> {
         let is_defined = |name: &&str| {
             let symbol = elf.symbols.find(&[elf.arch.symbol_prefix, name].concat()).or_else(|| elf.symbols.find(name));
             // A weak one is a shared library's.
-            symbol.is_some_and(|symbol| symbol.binding != elf::STB_WEAK)
+            symbol.is_some_and(|symbol| symbol.binding != elf::STB_WEAK && self.may_be_used(&symbol))
         };
         // `crtbegin.o` keeps its symbols to itself, but starts a list that it walks with a word of all ones.
         let has_head = |addresses: Range<u64>| {
@@ -126,6 +126,13 @@ impl Lists<'_, '_> {
             bytes.chunks_exact(size).take(count).any(|word| word.iter().all(|&byte| byte == 0xff))
         };
         list.bounds.iter().any(is_defined) || self.addresses(list).is_some_and(has_head)
+    }
+
+    /// lld also provides a symbol that an unused member of an archive defines, as one of libgcc's does `__CTOR_LIST__`.
+    fn may_be_used(&self, symbol: &Symbol) -> bool {
+        let mut named =
+            self.image.fixups.iter().filter_map(|fixup| self.file.elf.symbols.try_get(fixup.origin.symbol?));
+        self.image.mobility != Mobility::Free || !self.file.is_linked_by(LLD) || named.any(|it| it.name == symbol.name)
     }
 
     /// Whether another script has put a label of its own at the start of the list's section.

@@ -45,7 +45,7 @@ fn may_be_device(section: &Section<'_>) -> bool {
     section.kind == SectionKind::Zero && !section.name.ends_with(b"bss")
 }
 
-/// A warning, if the program uses two marks with some of the gap between them.
+/// A warning, if the program uses two marks with some of the gap between them, or one beside a gap that is no padding.
 fn reserved_room(
     file: &Linked<'_>,
     image: &Image<'_>,
@@ -62,14 +62,20 @@ fn reserved_room(
         }
     }
     let (first, last) = (marks.iter().min_by_key(|mark| mark.value)?, marks.iter().max_by_key(|mark| mark.value)?);
-    if first.value == last.value || file.is_position(first) && file.is_position(last) {
+    let (size, from, to) = (after.address - before.end(), demangle(symbols.name(first)), demangle(symbols.name(last)));
+    // An alignment or a round address ends a gap at a multiple of its size.
+    let is_reserved = size.checked_next_power_of_two().is_some_and(|align| !after.address.is_multiple_of(align));
+    if first.value == last.value && !is_reserved || file.is_position(first) && file.is_position(last) {
         return None;
     }
-    let (size, from, to) = (last.value - first.value, demangle(symbols.name(first)), demangle(symbols.name(last)));
-    let message = format!("the {size} bytes from `{from}` to `{to}` are in no section, so the image may not keep them");
+    let (size, position) = match last.value - first.value {
+        0 => (size, format!("beside `{from}`")),
+        size => (size, format!("from `{from}` to `{to}`")),
+    };
+    let message = format!("the {size} bytes {position} are in no section, so the image may not keep them");
     Some(
         Diagnostic::new(message)
             .help(format!("if the program uses that room, reserve it in a section: `.room : {{ . += {size}; }}`"))
-            .help(format!("if they only mark the edges of {} and {}, the image is right", before.name(), after.name())),
+            .help(format!("if it needs only the edges of {} and {}, the image is right", before.name(), after.name())),
     )
 }

@@ -52,7 +52,7 @@ pub struct Reader<'r, 'a> {
     pub eh_frame: Option<SectionId>,
     /// With --no-relax, lld still takes padding out of RISC-V code, but leaves the relocations after it where they were.
     pub may_drift: bool,
-    /// The absolute symbols that have been looked at.
+    /// The absolute and stray symbols that have been looked at.
     absolute: FxHashSet<u32>,
     missed: Vec<u32>,
 }
@@ -240,6 +240,10 @@ impl Reader<'_, '_> {
         }
         if symbol.home == Home::Absolute && self.absolute.insert(reference.index) {
             let warning = absolute::doubt(self.file, self.image, &symbol);
+            self.image.warnings.extend(warning);
+        }
+        if self.file.is_stray(&symbol) && self.absolute.insert(reference.index) {
+            let warning = absolute::doubt_of_stray(self.file, self.image, &symbol);
             self.image.warnings.extend(warning);
         }
         if self.agrees(&reference)? { self.interpret(reference) } else { self.explain_mismatch(reference) }

@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 use object::elf;
 use rustc_hash::FxHashMap;
 
-use super::absolute::{HOME_OF, SUMS_MOVE};
+use super::absolute::{HOME_OF, SUMS_MOVE, is_count};
 use super::files::Files;
 use super::is_optional;
 use crate::arch::riscv;
@@ -188,6 +188,8 @@ impl<'a> Linked<'a> {
         match symbol.home {
             // Such a section has no address, so its symbols count its bytes.
             Home::Section(index) if self.id(index).is_none() && self.is_outside_memory(index) => Anchor::Fixed,
+            // So does `size = . - start;`, though it has the index of the section before it.
+            Home::Section(_) if self.is_stray(symbol) && is_count(&self.elf, symbol) => Anchor::Fixed,
             // A symbol in an empty section that is not loaded, such as `.stack`, marks a position all the same.
             Home::Section(index) => {
                 let own = self.id(index).filter(|&id| !self.precedes(symbol, id) && !self.starts_another(symbol, id));
@@ -199,6 +201,14 @@ impl<'a> Linked<'a> {
             Home::Absolute => self.stated_home(symbol).map_or(Anchor::Fixed, Anchor::Section),
             Home::Undefined | Home::Common => Anchor::Fixed,
         }
+    }
+
+    /// Whether a symbol lies back beyond the section before its own, or far after the program.
+    pub fn is_stray(&self, symbol: &input::Symbol) -> bool {
+        let Home::Section(index) = symbol.home else { return false };
+        let Some(id) = self.id(index).filter(|_| symbol.kind == elf::STT_NOTYPE) else { return false };
+        let is_before = symbol.value < self.spans[id.index()].start && !self.precedes(symbol, id);
+        is_before || self.distance_to(symbol.value) > FARTHEST_POSITION
     }
 
     fn is_outside_memory(&self, index: u32) -> bool {

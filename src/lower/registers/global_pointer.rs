@@ -141,6 +141,7 @@ impl Lowering<'_, '_> {
                 others.push(at);
             }
         }
+        others.retain(|&at| !self.runs_into_load(at, &loads, &mentions));
         mentions.writes = loads;
         let is_own_register = !others.is_empty() && self.leaves_accesses_long(pointer);
         let recorded: BTreeSet<u64> =
@@ -163,6 +164,23 @@ impl Lowering<'_, '_> {
         };
         let accesses: Vec<u64> = mentions.accesses.iter().map(|&(at, _)| at).collect();
         Err(self.explain_global_pointer(&code, &fault, &accesses))
+    }
+
+    /// Whether a write goes straight on to one of the `loads`, as where start-up code first clears every register.
+    fn runs_into_load(&self, mut at: u64, loads: &[(u64, Unit)], mentions: &Mentions) -> bool {
+        const MAX_STEPS: usize = 128;
+        for _ in 0..MAX_STEPS {
+            let Some(unit) = self.image.place(at).and_then(|place| Unit::read(self.image.bytes(place))) else { break };
+            let is_access = mentions.accesses.binary_search_by_key(&at, |&(access, _)| access).is_ok();
+            if is_access || unit.flow(at, None, self.image.target.is_64()) != Flow::Next {
+                break;
+            }
+            at += unit.length();
+            if loads.binary_search_by_key(&at, |&(load, _)| load).is_ok() {
+                return true;
+            }
+        }
+        false
     }
 
     /// The fixups from `back` bytes before an instruction up to it. They are in order of place.

@@ -1,5 +1,7 @@
 //! Just enough of a linker script's expressions to tell an address from a number.
 
+use object::elf::SHF_WRITE;
+
 use crate::input::elf::{Elf, Home};
 
 /// Names and numbers, and each other character but white space.
@@ -29,27 +31,43 @@ pub fn up_to_closing<'t>(tokens: &'t [&'t str]) -> &'t [&'t str] {
     tokens
 }
 
-/// Whether more positions in the program are added than are subtracted, so that the value should move with it.
+/// Whether the value should change when text or data moves, since the positions that are added and subtracted differ.
 pub fn is_address(expression: &[&str], linked: &Elf<'_>) -> bool {
     // The sign that applies inside each open parenthesis. In SIZEOF and its like, nothing counts.
     let mut signs = vec![1_isize];
-    let (mut total, mut before) = (0, "");
+    let (mut in_text, mut in_data, mut in_either, mut before) = (0, 0, 0, "");
     for &token in expression {
         let sign = signs.last().copied().unwrap_or(1) * if before == "-" { -1 } else { 1 };
         match token {
             "(" if matches!(before, "SIZEOF" | "ALIGNOF" | "DEFINED" | "ADDR" | "LOADADDR") => signs.push(0),
             "(" => signs.push(sign),
             ")" => drop(signs.pop()),
-            "." | "ADDR" | "LOADADDR" => total += sign,
-            name if home(name, linked).is_some() => total += sign,
-            _ => {}
+            "." | "ADDR" | "LOADADDR" => in_either += sign,
+            name => match home(name, linked).and_then(|index| linked.section(index).ok()) {
+                Some(section) if section.has(SHF_WRITE) => in_data += sign,
+                Some(_) => in_text += sign,
+                None => {}
+            },
         }
         before = token;
     }
-    total != 0
+    in_text + in_data + in_either != 0 || in_either == 0 && in_text != 0
 }
 
-pub fn number(token: &str) -> Option<u64> {
+/// The value of the ways in which scripts write a size.
+pub fn size_of(expression: &[&str], linked: &Elf<'_>) -> Option<u64> {
+    const SMALLEST_PAGE: u64 = 4096;
+    let term = |token: &str| number(token).or_else(|| Some(linked.symbols.find(token)?.value));
+    match *expression {
+        ["CONSTANT", "(", _, ")"] => Some(SMALLEST_PAGE),
+        [size] | [_, ",", size] => term(size),
+        [a, "*", b] => term(a)?.checked_mul(term(b)?),
+        [a, "<", "<", b] => term(a)?.checked_shl(term(b)?.try_into().ok()?),
+        _ => None,
+    }
+}
+
+fn number(token: &str) -> Option<u64> {
     let token = token.to_ascii_lowercase();
     let (digits, scale) = match (token.strip_suffix('k'), token.strip_suffix('m')) {
         (Some(digits), _) => (digits, 1 << 10),

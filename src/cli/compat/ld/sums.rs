@@ -67,5 +67,11 @@ fn base_of<'t>(expression: &[&'t str], linked: &Elf<'_>) -> Option<&'t str> {
 fn is_doubtful(name: &str, expression: &[&str], linked: &Elf<'_>) -> bool {
     let lowest = linked.sections.iter().filter(|it| it.has(object::elf::SHF_ALLOC)).map(|it| it.address).min();
     let is_inside = linked.symbols.find(name).zip(lowest).is_some_and(|(symbol, lowest)| symbol.value > lowest);
-    is_inside && !expression.contains(&"ABSOLUTE") && !expression.contains(&"ORIGIN") && is_address(expression, linked)
+    let is_difference =
+        expression.contains(&"-") && expression.iter().filter(|&&it| home(it, linked).is_some()).count() > 1;
+    is_inside
+        && !is_difference
+        && !expression.contains(&"ABSOLUTE")
+        && !expression.contains(&"ORIGIN")
+        && is_address(expression, linked)
 }

@@ -1,6 +1,6 @@
 //! What a user's script asks for that the linker does not record in the file, so that the conversion cannot see it.
 
-use super::expression::{is_address, number, tokens, up_to_closing};
+use super::expression::{is_address, size_of, tokens, up_to_closing};
 use super::script::without_comments;
 use crate::error::Diagnostic;
 use crate::input::elf::Elf;
@@ -32,11 +32,15 @@ pub fn warnings(script: &str, linked: &Elf<'_>) -> Vec<Diagnostic> {
                     );
                 }
             }
-            [".", "=", "ALIGN", "(", size, ")", ..] if number(size).is_some_and(|size| size > LOADER_ALIGNMENT) => {
-                let message = format!(
-                    "the script asks for ALIGN({size}), and the loader aligns only to {LOADER_ALIGNMENT} bytes"
-                );
-                warnings.push(Diagnostic::new(message).help("if the program counts on it, align at run time"));
+            [".", "=", "ALIGN", "(", rest @ ..] => {
+                let expression = up_to_closing(rest);
+                if size_of(expression, linked).is_some_and(|size| size > LOADER_ALIGNMENT) {
+                    let size = expression.concat();
+                    let message = format!(
+                        "the script asks for ALIGN({size}), and the loader aligns only to {LOADER_ALIGNMENT} bytes"
+                    );
+                    warnings.push(Diagnostic::new(message).help("if the program counts on it, align at run time"));
+                }
             }
             _ => {}
         }
