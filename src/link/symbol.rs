@@ -92,6 +92,8 @@ pub struct Global<'a> {
     pub is_needed: bool,
     /// A repeat of a COMDAT group would have defined it. Code may not use it undefined, but no member is taken for it.
     pub is_discarded: bool,
+    /// Since its `--defsym`, an object has made it common, and none has given it a value.
+    pub is_common_again: bool,
     pub is_hidden: bool,
     /// The last entry for it in an archive's index.
     pub offered: Option<OfferId>,
@@ -108,9 +110,15 @@ impl<'a> Global<'a> {
             is_used: false,
             is_needed: false,
             is_discarded: false,
+            is_common_again: false,
             is_hidden: false,
             offered: None,
         }
+    }
+
+    /// Whether a member that gives it a value should be taken.
+    pub fn lacks_value(&self) -> bool {
+        self.firmness == Firmness::Common || self.is_common_again
     }
 
     /// Whether an archive member should be taken for it.

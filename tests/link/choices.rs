@@ -72,6 +72,8 @@ fn a_weak_default_version_is_replaced_under_both_names() {
     ]);
     both_run(&scratch, "plain.o weak.o v2.o");
     both_run(&scratch, "versioned.o weak.o f.o");
+    let weak = "__attribute__((weak)) int x[] = {1, 42}; __asm__(\".symver x,t@@V1\");";
+    both_run(&objects(&[("a.c", READS_T), ("common.s", ".comm t,8"), ("weak.c", weak)]), "a.o common.o weak.o");
 }
 
 #[test]
@@ -86,6 +88,7 @@ fn wrap_reaches_defsym_and_the_users_of_a_repeat() {
     both_run(&scratch, "a.o first.o repeat.o --wrap f");
     both_run(&scratch, "a.o first.o --wrap f --defsym g=f --defsym k=__real_f");
     scratch.flatlink("link a.o first.o --defsym f=f+4 -o out").fails(1, &["`f` of itself"]);
+    scratch.flatlink("link a.o first.o --defsym g=f --defsym f=probe -o out").fails(1, &["a later --defsym"]);
 }
 
 #[test]
@@ -98,12 +101,14 @@ fn members_for_names_that_a_repeat_or_defsym_has() {
         ("first.s", group),
         ("repeat.s", &format!("{group}; .globl x; x:")),
         ("uses.s", &format!("{group}; .weak x; x: .data; .long x")),
+        ("common.s", ".comm x,4"),
         ("needs.s", ".data; .long x"),
         ("member.s", ".data; .globl x; x: .long 0; .section q,\"aw\"; .long 2"),
     ]);
     scratch.run("ar rc l.a member.o").ok();
     both_run(&scratch, "a.o one.o first.o repeat.o l.a");
     both_run(&scratch, "a.o needs.o l.a --defsym x=4");
+    both_run(&scratch, "--defsym x=probe a.o common.o l.a");
     both_run(&scratch, "a.o one.o needs.o --defsym x=4 l.a");
     scratch.flatlink("link a.o first.o uses.o -o out").fails(1, &["`x` is undefined"]);
 }
@@ -118,6 +123,34 @@ fn an_old_style_copy_of_a_function_beside_a_group() {
     ]);
     both_run(&scratch, "a.o old.o new.o");
     both_run(&scratch, "a.o new.o old.o");
+    crate::compile(&scratch, A32, &[("other.s", ".section .data.z,\"awG\",%progbits,f,comdat; .globl z; z: .long 0")]);
+    both_run(&scratch, "a.o other.o old.o");
+    let scratch = objects(&[
+        ("a.c", COUNTS_Q),
+        ("old.s", ".section .gnu.linkonce.d.v,\"aw\"; .weak v; v: .long 0"),
+        (
+            "new.s",
+            ".section .data.v,\"awG\",%progbits,v,comdat; .weak v; v: .long 0; .section q,\"awG\",%progbits,v,comdat; .long 5",
+        ),
+    ]);
+    both_run(&scratch, "a.o old.o new.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_thumb_call_before_thumb_2_reaches_4_mib() {
+    let scratch = Scratch::new();
+    let start = ".thumb; .section q,\"ax\"; .globl _start; .thumb_func; _start: bl far; movs r7,#1; svc 0";
+    let sources = [
+        ("near.s", start),
+        ("long.s", &format!("{start}; .space 0x480000")),
+        ("gap.s", ".section q,\"ax\"; .space 0x480000"),
+        ("far.s", ".thumb; .section q,\"ax\"; .globl far; .thumb_func; far: movs r0,#42; bx lr"),
+    ];
+    crate::compile(&scratch, "arm-none-eabi-gcc -mthumb -march=armv5te", &sources);
+    scratch.flatlink("link --loader qemu-user near.o gap.o far.o -o a").ok();
+    assert_eq!(scratch.run("qemu-arm -cpu arm926 a").status, 42);
+    scratch.flatlink("link --loader qemu-user long.o far.o -o a").fails(1, &["`far` is out of reach", "long.o"]);
 }
 
 #[test]
@@ -136,6 +169,13 @@ fn only_the_compilers_crtbegin_keeps_its_constructors_apart() {
         int probe(void) { for (void (**p)(void) = __init_array_start; p < __init_array_end; p++) (*p)(); return v; }";
     let scratch = objects(&[("a.c", walks), ("crtbegin_board.s", ".section .ctors,\"aw\"; .long set")]);
     both_run(&scratch, "a.o crtbegin_board.o");
+    let later = ("later.c", "extern volatile int v; __attribute__((constructor)) void later(void) { v = 1; }");
+    crate::compile(
+        &scratch,
+        A32,
+        &[later, ("new.s", ".section .init_array,\"aw\"; .long set"), ("old.s", ".section .ctors,\"aw\"; .long later")],
+    );
+    both_run(&scratch, "a.o later.o new.o old.o --sort-section name");
 }
 
 #[test]

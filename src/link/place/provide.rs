@@ -124,12 +124,17 @@ fn apply_definitions(placed: &mut Placed<'_>) -> Result<()> {
                 ))
                 .help("give the result another name"));
             }
+            if symbol.home == Home::Undefined && resolved.globals[find(base)?].firmness == Firmness::Command {
+                let message =
+                    format!("--defsym makes `{}` of `{base}`, which a later --defsym defines", definition.name);
+                return Err(Error::refused(message).help("put that one first"));
+            }
             if symbol.home == Home::Undefined {
                 return Err(Error::refused(format!(
                     "--defsym makes `{}` of `{base}`, which is undefined",
                     definition.name
                 ))
-                .help("link the object that defines it, or put its own --defsym first"));
+                .help("link the object that defines it"));
             }
         }
         let mode = resolved.cpu.mode_bits(&symbol);

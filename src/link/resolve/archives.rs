@@ -19,7 +19,6 @@ use crate::image::demangle;
 use crate::input::archive::Archive;
 use crate::input::elf::{Elf, Home};
 use crate::link::index::{GlobalId, Id, LibraryId, OfferId, Table};
-use crate::link::symbol::Firmness;
 
 /// An entry in an archive's index.
 #[derive(Clone, Copy)]
@@ -99,7 +98,7 @@ impl<'a> Resolver<'a> {
         let (id, offer) = (self.intern(name), self.archives.offers.next_id());
         let global = &mut self.globals[id];
         self.archives.offers.push(Offer { global: id, library, member, earlier: global.offered.replace(offer) });
-        if global.is_missing() || global.firmness == Firmness::Common {
+        if global.is_missing() || global.lacks_value() {
             self.archives.wanted.insert(offer);
         }
     }
@@ -127,7 +126,7 @@ impl<'a> Resolver<'a> {
                 if global.is_missing() {
                     let chosen = self.prefer_first_archive(offer)?;
                     self.take(chosen.library, chosen.member, position, Some(offer.global))?;
-                } else if global.firmness == Firmness::Common && self.initialises(offer)? {
+                } else if global.lacks_value() && self.initialises(offer)? {
                     self.take(offer.library, offer.member, position, Some(offer.global))?;
                 }
             }

@@ -2,18 +2,20 @@
 //! definition.
 
 mod archives;
+mod groups;
 mod object;
 mod relocations;
 mod sections;
 mod symbols;
 
 use rayon::prelude::*;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 pub use self::object::{Name, Object};
 pub use self::relocations::formula_of;
 
 use self::archives::Archives;
+use self::groups::Copies;
 use super::chunk::Chunk;
 use super::cpu::{self, Linking};
 use super::index::{ChunkId, GlobalId, ObjectId, Table};
@@ -135,10 +137,7 @@ struct Resolver<'a> {
     /// For each chunk that has relocations, the index of their section in its object.
     relocation_tables: Table<ChunkId, Option<u32>>,
     archives: Archives<'a>,
-    /// The signatures of the COMDAT groups so far.
-    signatures: FxHashSet<&'a [u8]>,
-    /// The functions so far that have a `.gnu.linkonce` section.
-    old_style_functions: FxHashSet<&'a [u8]>,
+    copies: Copies<'a>,
     groups: Vec<Vec<ChunkId>>,
     /// `f` and `f@V1`, for each weak `f@@V1`.
     weak_defaults: Vec<[GlobalId; 2]>,
@@ -205,8 +204,7 @@ impl<'a> Resolver<'a> {
             chunks: Table::default(),
             relocation_tables: Table::default(),
             archives: Archives::default(),
-            signatures: FxHashSet::default(),
-            old_style_functions: FxHashSet::default(),
+            copies: Copies::default(),
             groups: Vec::new(),
             weak_defaults: Vec::new(),
             warnings: Vec::new(),

@@ -1,12 +1,10 @@
 //! Makes a chunk of each section that occupies memory, and of each common symbol.
-//!
-//! A compiler puts what many objects may each define, such as an inline function, in a COMDAT group. The first group
-//! with a given signature is used, and the others are repeats.
 
 use std::cmp::Reverse;
 
 use object::elf;
 
+use super::groups::words;
 use super::{Object, Resolver};
 use crate::error::{Error, Result};
 use crate::image::layout::MAX_IMAGE_SIZE;
@@ -19,12 +17,9 @@ use crate::link::cpu::{self, Linking};
 use crate::link::index::ChunkId;
 use crate::link::symbol::{Firmness, Home, Symbol};
 
-/// The flag of a group of which one copy is enough.
-const COMDAT: u32 = 1;
-
 impl<'a> Resolver<'a> {
     pub(super) fn add_sections(&mut self, object: &mut Object<'a>) -> Result<()> {
-        object.repeated = self.find_repeats(&object.elf)?;
+        object.repeated = self.copies.find_repeats(object, &self.objects)?;
         object.chunks.reserve_exact(object.elf.sections.len());
         for (section, &is_repeat) in object.elf.sections.iter().zip(&object.repeated) {
             let mut id = None;
@@ -59,37 +54,6 @@ impl<'a> Resolver<'a> {
         Ok(())
     }
 
-    /// Whether each section is in a group that an earlier object has supplied.
-    fn find_repeats(&mut self, elf: &input::Elf<'a>) -> Result<Vec<bool>> {
-        let mut repeated = vec![false; elf.sections.len()];
-        for (index, section) in elf.sections.iter().enumerate() {
-            // The forerunner of groups: the name is the signature.
-            if section.name.starts_with(b".gnu.linkonce.") {
-                repeated[index] |= !self.signatures.insert(section.name);
-            }
-            // A function may come in either form.
-            if let Some(function) = section.name.strip_prefix(b".gnu.linkonce.t.") {
-                repeated[index] |= self.signatures.contains(function);
-                self.old_style_functions.insert(function);
-            }
-            let mut words = words(elf, section);
-            if section.kind != elf::SHT_GROUP || words.next().is_none_or(|flags| flags & COMDAT == 0) {
-                continue;
-            }
-            let signature = elf.symbols.get(section.info)?;
-            let signature = match signature.home {
-                input::Home::Section(index) if signature.kind == elf::STT_SECTION => elf.section(index)?.name,
-                _ => elf.symbols.name(&signature),
-            };
-            if !self.signatures.insert(signature) || self.old_style_functions.contains(signature) {
-                for member in words {
-                    *repeated.get_mut(member as usize).ok_or_else(|| corrupt("a group has a missing section"))? = true;
-                }
-            }
-        }
-        Ok(repeated)
-    }
-
     /// Gives each common symbol a chunk.
     pub(super) fn allocate_commons(&mut self, cpu: &dyn Linking) -> Result<Vec<ChunkId>> {
         let mut ids = Vec::new();
@@ -114,12 +78,6 @@ impl<'a> Resolver<'a> {
         }
         Ok(ids)
     }
-}
-
-/// A group's flags, and then the index of each member.
-fn words<'a>(elf: &input::Elf<'_>, group: &input::Section<'a>) -> impl Iterator<Item = u32> + use<'a> {
-    let endian = elf.target.endian;
-    group.data.chunks_exact(4).map(move |word| endian.read(word) as u32)
 }
 
 fn chunk_of<'a>(section: &input::Section<'a>) -> Result<Chunk<'a>> {

@@ -83,6 +83,10 @@ impl<'a> Resolver<'a> {
             self.define(id, object, &raw, firmness);
             if let Some(plain) = default_version(name) {
                 let plain = self.intern(plain);
+                // In GNU ld, even a weak default version replaces a common symbol.
+                if (self.globals[plain].firmness, firmness) == (Firmness::Common, Firmness::Weak) {
+                    self.globals[plain].firmness = Firmness::Undefined;
+                }
                 self.define(plain, object, &raw, firmness);
                 if firmness == Firmness::Weak {
                     self.weak_defaults.push([plain, id]);
@@ -118,6 +122,10 @@ impl<'a> Resolver<'a> {
                 global.symbol.value = global.symbol.value.max(raw.value);
             }
             (Firmness::Strong, Firmness::Strong) => self.duplicate(id, object, raw),
+            (Firmness::Common | Firmness::Strong, Firmness::Command) => {
+                global.is_common_again = firmness == Firmness::Common;
+                self.archives.want(global.offered);
+            }
             _ if firmness > old => {
                 (global.symbol, global.firmness, global.defined_by) = (object.define(raw), firmness, Some(object.id));
                 if firmness == Firmness::Common {

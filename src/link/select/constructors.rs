@@ -123,7 +123,11 @@ pub fn new_list_key<'a>(selected: &Selected<'a>, id: ChunkId) -> impl Ord + use<
     if selected.redirection(id).is_some() {
         priority = priority.map(|number| LOWEST_PRIORITY.saturating_sub(number));
     }
-    (!has_suffix, priority.unwrap_or(u32::MAX), has_suffix.then_some(chunk.name))
+    (
+        !has_suffix,
+        priority.unwrap_or(u32::MAX),
+        (has_suffix || selected.resolved.request.sort_by_name).then_some(chunk.name),
+    )
 }
 
 /// Sorts a chunk in an old list, between the compiler's marks.

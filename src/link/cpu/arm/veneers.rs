@@ -99,6 +99,8 @@ struct Veneer {
     chunk: ChunkId,
     /// The chunk that it follows.
     after: ChunkId,
+    /// It follows that at once, rather than after the others of the same name.
+    is_close: bool,
 }
 
 struct Veneers<'p, 'a> {
@@ -107,7 +109,7 @@ struct Veneers<'p, 'a> {
     /// By destination, and by whether they start in Thumb.
     known: FxHashMap<((Ref, i64), bool), Vec<Veneer>>,
     /// Those that are in no section yet, by the chunk that they follow.
-    added: FxHashMap<ChunkId, Vec<ChunkId>>,
+    added: FxHashMap<ChunkId, Vec<Veneer>>,
 }
 
 pub fn lay_out(placed: &mut Placed<'_>) -> Result<()> {
@@ -182,9 +184,9 @@ impl Veneers<'_, '_> {
         if can_switch && self.reaches(branch, relocation.symbol, relocation.addend)? {
             return Ok(false);
         }
-        // Nothing is nearer than its own veneer; storing the offset will report the failure.
-        if branch.veneer.is_some_and(|veneer| veneer.after == branch.chunk) {
-            return Ok(false);
+        let own = branch.veneer.filter(|veneer| veneer.after == branch.chunk);
+        if own.is_some_and(|veneer| veneer.is_close) {
+            return Err(self.out_of_reach(branch));
         }
         let addend = -pc_ahead(relocation.field);
         let mut found = None;
@@ -196,12 +198,24 @@ impl Veneers<'_, '_> {
         }
         let veneer = match found {
             Some(veneer) => veneer,
-            None => self.add(branch)?,
+            None => self.add(branch, own.is_some())?,
         };
         self.placed.chunk_mut(branch.chunk).relocations.to_mut()[branch.index] =
             Relocation { symbol: Ref::Chunk(veneer.chunk), addend, ..relocation };
         (branch.to_thumb, branch.veneer) = (branch.from_thumb, Some(veneer));
         Ok(true)
+    }
+
+    fn out_of_reach(&self, branch: &Branch) -> Error {
+        let (resolved, chunk) = (self.placed.resolved, self.placed.chunk(branch.chunk));
+        let name = demangle(resolved.name(branch.destination.0));
+        let whom = if name.is_empty() { "its target".to_owned() } else { format!("`{name}`") };
+        Error::refused(format!(
+            "{whom} is out of reach of a branch, and so is a veneer at the end of {}",
+            chunk.display()
+        ))
+        .at(resolved.file_of(chunk))
+        .help("split that section, as -ffunction-sections does with .text, or compile with -mlong-calls")
     }
 
     /// Whether the branch could go there directly.
@@ -222,7 +236,7 @@ impl Veneers<'_, '_> {
     }
 
     /// Makes code that goes to the branch's destination in either instruction set, and changes only ip.
-    fn add(&mut self, branch: &Branch) -> Result<Veneer> {
+    fn add(&mut self, branch: &Branch, is_close: bool) -> Result<Veneer> {
         let target = self.placed.resolved.target;
         let (mut code, name): (_, &'static [u8]) = match (branch.from_thumb, self.features.thumb2) {
             (false, _) => (assemble::<4>(target, A32_VENEER), b"$a"),
@@ -239,14 +253,14 @@ impl Veneers<'_, '_> {
         let end = start.offset + self.placed.chunk(branch.chunk).size as u32;
         self.placed.estimate_start(chunk, Place { offset: end, ..start });
 
-        let veneer = Veneer { chunk, after: branch.chunk };
+        let veneer = Veneer { chunk, after: branch.chunk, is_close };
         self.known.entry((branch.destination, branch.from_thumb)).or_default().push(veneer);
-        self.added.entry(branch.chunk).or_default().push(chunk);
+        self.added.entry(branch.chunk).or_default().push(veneer);
         Ok(veneer)
     }
 
     /// Chunks of one name may be a table, or run on into each other as the pieces of `.init` do. So only plain `.text`
-    /// has veneers between them.
+    /// has veneers between them, unless they are too long for a branch to reach their end.
     fn insert_added(&mut self) {
         for output in self.placed.outputs.ids() {
             let is_text = self.placed.outputs[output].name == b".text";
@@ -261,7 +275,9 @@ impl Veneers<'_, '_> {
                     chunks.append(&mut waiting);
                 }
                 chunks.push(id);
-                waiting.extend(self.added.remove(&id).unwrap_or_default());
+                for veneer in self.added.remove(&id).unwrap_or_default() {
+                    if veneer.is_close { chunks.push(veneer.chunk) } else { waiting.push(veneer.chunk) }
+                }
                 last_name = Some(name);
             }
             chunks.append(&mut waiting);
