@@ -7,7 +7,7 @@ use object::elf;
 
 use super::index::{ChunkId, ObjectId};
 use super::symbol::Ref;
-use crate::image::{Field, SectionKind};
+use crate::image::{Endian, Field, SectionKind};
 
 #[derive(Clone)]
 pub struct Chunk<'a> {
@@ -52,6 +52,16 @@ impl<'a> Chunk<'a> {
     /// Whether its name is `stem`, or `stem`, a dot and more.
     pub fn is_named(&self, stem: &str) -> bool {
         matches!(self.name.strip_prefix(stem.as_bytes()), Some([] | [b'.', ..]))
+    }
+
+    /// Whether a relocation starts at this offset.
+    pub fn is_relocated(&self, offset: usize) -> bool {
+        self.relocations.binary_search_by_key(&offset, |relocation| relocation.offset as usize).is_ok()
+    }
+
+    /// Each 16 bits, with their offset.
+    pub fn halfwords(&self, endian: Endian) -> impl Iterator<Item = (usize, u64)> {
+        (0..).step_by(2).zip(self.data.chunks_exact(2).map(move |bytes| endian.read(bytes)))
     }
 
     pub fn display(&self) -> Cow<'a, str> {

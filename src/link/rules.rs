@@ -222,7 +222,8 @@ impl Rule {
             _ if matches!(self.order, Order::List | Order::NewList | Order::OldList) => true,
             Code | SectionKind::WritableCode => self.kind == Code,
             ReadOnly => self.kind != Zero,
-            Data => self.kind == Data,
+            // With -fPIC, compilers call a constant writable if it holds an address.
+            Data => self.kind == Data || self.purpose == Purpose::Constants,
             Zero => matches!(self.kind, Data | Zero),
         }
     }

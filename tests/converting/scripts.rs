@@ -89,7 +89,7 @@ fn an_address_in_a_section_that_is_not_loaded_is_no_fault() {
 fn the_wrapper_warns_of_what_only_the_script_records() {
     let source = "int x = 42; int probe(void) { return x; }";
     let with = |statement: &str| case(Board::M68k, source, &format!(".data : {{ start = .; *(.data) {statement} }}"));
-    for statement in ["LONG(x)", "LONG(.+4)", "LONG(ADDR(.data))", "LONG(x-(4-4))"] {
+    for statement in ["LONG(x)", "LONG(.+4)", "LONG(ADDR(.data))", "LONG(x-(4-4))", "SHORT(x&0xffff)"] {
         warns(&with(statement), Route::Wrapper, statement);
     }
     warns(&with("LONG(x - probe)"), Route::Wrapper, "LONG(x-probe)");
@@ -97,7 +97,9 @@ fn the_wrapper_warns_of_what_only_the_script_records() {
         let case = with(&format!("PAGE = ABSOLUTE(64); . = ALIGN({size});"));
         warns(&case, Route::Wrapper, &format!("ALIGN({size})"));
     }
-    let numbers = with("LONG(-1) LONG((. - start) / 4 - 2) LONG(SIZEOF(.text)) LONG(x - ADDR(.data)) . = ALIGN(0x20);");
+    let numbers = with(
+        "LONG(-1) LONG((. - start) / 4 - 2) LONG(SIZEOF(.text)) LONG(x - ADDR(.data)) . = ALIGN(040); LONG(ABSOLUTE(x) - ABSOLUTE(start)) ASSERT(1, \"LONG(x)\");",
+    );
     assert_eq!(numbers.make(Route::Wrapper, "-T u.ld a.o").ok().stderr, "");
 }
 
@@ -118,4 +120,47 @@ fn numbers_that_are_made_from_the_dot() {
     warns(&case(Board::Arm, &source("uart"), &layout(". = 0x40000000; uart = .;")), Route::Convert, "`uart` will move");
     let room = ".data : { *(.data) } . += 1024; top = .; .bss : { *(.bss) }";
     warns(&case(Board::Arm, &source("top"), room), Route::Convert, "1024 bytes beside `top`");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_section_anchor_that_lies_at_the_next_section_stays_with_its_own() {
+    let source = "const int a0[280] = {1}, a1[280] = {2}, a2[282] = {39}; int x[9] = {1};
+        #define GET(n) __attribute__((noipa)) int get##n(int i) { return a##n[i]; }
+        GET(0) GET(1) GET(2) int probe(void) { return get0(0) + get1(0) + get2(0); }";
+    let layout = ".rodata : { *(.rodata*) } . = ALIGN(4096); .data : { __global_pointer$ = .; *(.data .sdata) }";
+    let case = case(Board::Riscv64, source, layout);
+    for route in [Route::Convert, Route::Lld] {
+        assert_eq!(case.runs(route, "a.o").stderr, "");
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_mark_between_text_and_data_goes_by_its_name_or_is_warned_of() {
+    let between = |name: &str, check: &str| {
+        let source = format!(
+            "extern char {name}[]; const int table[3] = {{1}}; int x = 1; char *volatile p = {name}; const void *volatile t = table, *volatile d = &x;
+            int probe(void) {{ return {check} ? 42 : 1; }}"
+        );
+        case(
+            Board::Arm,
+            &source,
+            &format!(".rodata : {{ *(.rodata) }} . = ALIGN(16); {name} = .; .data : {{ *(.data) }}"),
+        )
+    };
+    for (name, check) in [("table_end", "p - (char *)t == 16"), ("vars_start", "(unsigned)((char *)d - p) < 16")] {
+        assert_eq!(between(name, check).runs(Route::Lld, "a.o").stderr, "");
+    }
+    warns(&between("k", "p"), Route::Lld, "`k` lies between .rodata and .data");
+}
+
+#[test]
+#[ignore = "needs cross compilers and lld"]
+fn the_bounds_that_lld_gives_an_empty_list_draw_no_warning() {
+    let case = Case::on(Board::Riscv64);
+    let source = "extern char __init_array_start[], __dso_handle[]; char *p[] = {__init_array_start, __dso_handle}; int probe(void) { return 42; }";
+    case.main("a.o", "", source);
+    case.run("ld.lld-19 -q a.o -o in.elf").ok();
+    case.flatlink("convert in.elf -o out --fatal-warnings").ok();
 }

@@ -1,6 +1,6 @@
 //! Which definition, member and section `link` chooses in unusual objects. GNU ld's program is run beside ours.
 
-use crate::support::{FREESTANDING, Run, Scratch};
+use crate::support::{Board, Case, FREESTANDING, Route, Run, Scratch};
 
 const A32: &str = "arm-none-eabi-gcc -marm -march=armv7-a";
 
@@ -214,6 +214,85 @@ fn code_that_may_be_written_to_is_not_folded() {
     };
     let calls = "int a(void), b(void); int probe(void) { a(); return 41 + b(); }";
     runs(&objects(&[("a.c", calls), ("b.s", &(counter("a") + &counter("b")))]), "a.o b.o -N --icf=all");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn safe_folding_spares_a_function_that_takes_its_own_address() {
+    let source = |name| {
+        format!(
+            "extern void *t[]; extern int n; __attribute__((noinline)) static void h(void) {{ t[n++] = h; }} void {name}(void) {{ h(); }}"
+        )
+    };
+    let main = "void *t[2]; int n; void a(void), b(void); void _start(void) { a(); b(); }";
+    for (compiler, format) in [
+        (A32, "bflt"),
+        ("clang-19 --target=thumbv7m-none-eabi", "bflt"),
+        ("clang-19 --target=riscv64 -mno-relax", "bflt"),
+        ("m68k-linux-gnu-gcc -m68020 -mpcrel", "aout"),
+        ("clang-19 --target=x86_64-linux-gnu", "macho"),
+    ] {
+        let (scratch, compiler) = (Scratch::new(), format!("{compiler} -fPIE -ffunction-sections"));
+        let objects =
+            crate::compile(&scratch, &compiler, &[("m.c", main), ("a.c", &source("a")), ("b.c", &source("b"))]);
+        for (folding, count) in [("safe", 2), ("all", 1)] {
+            scratch.flatlink(&format!("link -f {format} {objects} --icf={folding} -o out")).ok();
+            let listing = scratch.run("llvm-nm-19 out.gdb").ok().stdout;
+            let copies: std::collections::BTreeSet<&str> =
+                listing.lines().filter(|line| line.ends_with(" h")).collect();
+            assert_eq!(copies.len(), count, "{compiler}, {folding}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_table_stays_whole_though_its_pieces_differ_in_their_flags() {
+    for (name, usual, odd) in [(".rodata.t", "a", "aw"), (".rodata.t", "a", "ax"), (".data.t", "aw", "ax")] {
+        let piece = |flags, text| format!(".section {name},\"{flags}\"; .balign 4; {text}");
+        let scratch = objects(&[
+            ("a.c", READS_T),
+            ("first.s", &piece(usual, ".globl t; t: .long 1")),
+            ("odd.s", &piece(odd, ".long 42")),
+            ("last.s", &piece(usual, ".long 1")),
+        ]);
+        both_run(&scratch, "a.o first.o odd.o last.o");
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_null_that_nothing_finds_does_not_keep_old_constructors_apart() {
+    let walks = "volatile int v; void set(void) { v = 42; } extern void (*__init_array_start[])(void), (*__init_array_end[])(void);
+        int probe(void) { for (void (**p)(void) = __init_array_start; p < __init_array_end; p++) if (*p) (*p)(); return v; }";
+    both_run(
+        &objects(&[
+            ("a.c", walks),
+            ("b.s", ".section .ctors,\"aw\"; .long set"),
+            ("c.s", ".section .ctors,\"aw\"; .long 0"),
+        ]),
+        "a.o b.o c.o",
+    );
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_advice_for_a_call_into_data_works() {
+    let case = Case::on(Board::Arm);
+    let with = |section, call| {
+        let function = format!("__attribute__((noipa, section(\"{section}\"))) int x(void) {{ return 41; }}");
+        case.main(
+            "a.o",
+            "",
+            &format!("{function} int (*volatile p)(void) = x; int probe(void) {{ return {call}() + 1; }}"),
+        );
+    };
+    with(".data", "x");
+    case.refuses(Route::Link, "a.o", &["through a pointer variable, or give the function a section of its own"]);
+    for (section, call) in [(".data", "p"), ("fast", "x")] {
+        with(section, call);
+        case.runs(Route::Link, "a.o");
+    }
 }
 
 fn link_x86_64(sources: &[(&str, &str)], options: &str) -> (Scratch, Run) {

@@ -7,6 +7,7 @@
 use object::elf;
 use rustc_hash::FxHashMap;
 
+use super::marks::edge_by_name;
 use super::source::{Linked, has_position_name};
 use crate::error::{Diagnostic, Result};
 use crate::image::{Anchor, Image, demangle};
@@ -17,6 +18,7 @@ const BEFORE: u64 = 256;
 const AFTER: u64 = 4096;
 /// How far outside the program a base register may point.
 const REACH: u64 = 1 << 16;
+const LARGEST_STACK: u64 = 1 << 20;
 /// Nothing lives in the first word of a program that is linked at 0.
 const LOWEST: u64 = 4;
 /// No bFLT reaches so far.
@@ -58,10 +60,18 @@ pub fn doubt(file: &Linked<'_>, image: &Image<'_>, symbol: &Symbol) -> Option<Di
 pub fn doubt_of_stray(file: &Linked<'_>, image: &Image<'_>, symbol: &Symbol) -> Option<Diagnostic> {
     let Anchor::Section(id) = file.anchor(symbol) else { return None };
     let section = image.section(id);
-    if has_position_name(&file.elf, symbol) || symbol.value.abs_diff(section.address) <= BEFORE {
+    // lld puts these at the ELF header if it has nothing to put them at.
+    let name = file.elf.symbols.name(symbol);
+    let is_idle = name == b"__dso_handle" || name.starts_with(b"__") && edge_by_name(name).is_some();
+    let is_near = symbol.value.abs_diff(section.address) <= BEFORE;
+    if !file.is_stray(symbol)
+        || is_near
+        || has_position_name(&file.elf, symbol)
+        || is_idle && symbol.value < section.address
+    {
         return None;
     }
-    let (name, value, section) = (demangle(file.elf.symbols.name(symbol)), symbol.value, section.name());
+    let (name, value, section) = (demangle(name), symbol.value, section.name());
     let message = format!("`{name}` will move with {section}, though as linked {value:#x} lies far outside that");
     Some(
         Diagnostic::new(message)
@@ -73,7 +83,7 @@ pub fn doubt_of_stray(file: &Linked<'_>, image: &Image<'_>, symbol: &Symbol) -> 
 fn is_round_sum(end: u64, value: u64) -> bool {
     let is_round = |number: u64| number.is_multiple_of(256) || number.is_multiple_of(1000);
     let sizes = [1, 4, 8, 16].map(|align| value.checked_sub(end.checked_next_multiple_of(align)?));
-    let is_likely = |size: u64| size < HIGHEST && is_round(size) && (!is_round(value) || size <= REACH);
+    let is_likely = |size: u64| size <= LARGEST_STACK && is_round(size) && (!is_round(value) || size <= REACH);
     sizes.into_iter().flatten().any(is_likely)
 }
 

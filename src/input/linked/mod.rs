@@ -13,6 +13,7 @@ mod frames;
 mod gaps;
 mod halves;
 mod indirect;
+mod marks;
 mod recompute;
 mod relocations;
 mod rewritten;

@@ -7,7 +7,7 @@ use super::halves::Halves;
 use super::indirect::Gots;
 use super::recompute::has_bits_of;
 use super::source::{LLD, Linked};
-use super::{absolute, frames, is_undefined_weak, thread_local, unwind};
+use super::{absolute, frames, is_undefined_weak, marks, thread_local, unwind};
 use crate::arch::{GOT_SYMBOL, INDIRECT_FUNCTION, Meaning, Row, Site, riscv};
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
 use crate::image::field::{Codec, Part, WORD32, sign_extend};
@@ -52,8 +52,9 @@ pub struct Reader<'r, 'a> {
     pub eh_frame: Option<SectionId>,
     /// With --no-relax, lld still takes padding out of RISC-V code, but leaves the relocations after it where they were.
     pub may_drift: bool,
-    /// The absolute and stray symbols that have been looked at.
+    /// The absolute symbols and the marks that have been looked at.
     absolute: FxHashSet<u32>,
+    boundary: Option<marks::Boundary>,
     missed: Vec<u32>,
 }
 
@@ -77,6 +78,7 @@ pub fn read<'a>(file: &Linked<'a>, image: &mut Image<'a>) -> Result<Findings> {
     let mut frames = eh_frame.and_then(|section| frames::pointers(file, image, section));
     let is_riscv_lld = file.elf.target.is_riscv() && file.is_linked_by(LLD);
     let mut reader = Reader {
+        boundary: marks::Boundary::of(image),
         file,
         image,
         gots: Gots::default(),
@@ -242,9 +244,10 @@ impl Reader<'_, '_> {
             let warning = absolute::doubt(self.file, self.image, &symbol);
             self.image.warnings.extend(warning);
         }
-        if self.file.is_stray(&symbol) && self.absolute.insert(reference.index) {
-            let warning = absolute::doubt_of_stray(self.file, self.image, &symbol);
-            self.image.warnings.extend(warning);
+        if marks::may_be_scripts(&symbol) && self.absolute.insert(reference.index) {
+            let stray = absolute::doubt_of_stray(self.file, self.image, &symbol);
+            let between = self.boundary.and_then(|boundary| marks::doubt(self.file, self.image, boundary, &symbol));
+            self.image.warnings.extend(stray.or(between));
         }
         if self.agrees(&reference)? { self.interpret(reference) } else { self.explain_mismatch(reference) }
     }

@@ -9,6 +9,7 @@ use rustc_hash::FxHashMap;
 use super::absolute::{HOME_OF, SUMS_MOVE, is_count};
 use super::files::Files;
 use super::is_optional;
+use super::marks::{Edge, edge_by_name, may_be_scripts};
 use crate::arch::riscv;
 use crate::error::{Error, Result};
 use crate::image::{Anchor, Compiler, Cpu, DebugSection, Linkage, Place, Section, SectionId, Source, Symbol};
@@ -206,7 +207,7 @@ impl<'a> Linked<'a> {
     /// Whether a symbol lies back beyond the section before its own, or far after the program.
     pub fn is_stray(&self, symbol: &input::Symbol) -> bool {
         let Home::Section(index) = symbol.home else { return false };
-        let Some(id) = self.id(index).filter(|_| symbol.kind == elf::STT_NOTYPE) else { return false };
+        let Some(id) = self.id(index).filter(|_| may_be_scripts(symbol)) else { return false };
         let is_before = symbol.value < self.spans[id.index()].start && !self.precedes(symbol, id);
         is_before || self.distance_to(symbol.value) > FARTHEST_POSITION
     }
@@ -226,10 +227,12 @@ impl<'a> Linked<'a> {
 
     /// lld gives `. = ALIGN(4096); start = .;` to the section before it, though it marks the one after.
     fn starts_another(&self, symbol: &input::Symbol, id: SectionId) -> bool {
-        symbol.value > self.spans[id.index()].end
-            && symbol.kind == elf::STT_NOTYPE
-            && self.spans[self.section_near(symbol.value).index()].start == symbol.value
-            && !self.ends_text(symbol)
+        let end = self.spans[id.index()].end;
+        if symbol.value < end || !may_be_scripts(symbol) {
+            return false;
+        }
+        let starts = self.spans[self.section_near(symbol.value).index()].start == symbol.value;
+        starts && edge_by_name(self.elf.symbols.name(symbol)).map_or(symbol.value > end, |edge| edge == Edge::Start)
     }
 
     fn ends_text(&self, symbol: &input::Symbol) -> bool {
@@ -239,7 +242,9 @@ impl<'a> Linked<'a> {
     /// GNU ld hands the symbols of a section that it drops for being empty to a neighbour, which may be the one after.
     fn precedes(&self, symbol: &input::Symbol, id: SectionId) -> bool {
         let end_before = id.index().checked_sub(1).map(|before| self.spans[before].end);
-        symbol.value < self.spans[id.index()].start && end_before.is_some_and(|end| end <= symbol.value)
+        symbol.value < self.spans[id.index()].start
+            && end_before.is_some_and(|end| end <= symbol.value)
+            && may_be_scripts(symbol)
     }
 
     fn convert(&self, symbol: &input::Symbol) -> Symbol<'a> {

@@ -9,6 +9,7 @@ use crate::arch::Meaning;
 use crate::error::{Diagnostic, Result};
 use crate::image::{Field, Target};
 use crate::link::Request;
+use crate::link::chunk::Chunk;
 use crate::link::select::compatibility::{Build, clash, difference, same};
 
 pub struct M68k;
@@ -26,6 +27,13 @@ impl Linking for M68k {
     fn is_jump(&self, before: &[u8], _: &Field) -> bool {
         // BSR, BRA and the conditional branches, with a word or a long; JSR and JMP from the PC
         matches!(before, [.., 0x60..=0x6f, 0x00 | 0xff] | [.., 0x4e, 0xba | 0xfa])
+    }
+
+    fn may_take_own_address(&self, code: &Chunk<'_>, target: Target) -> bool {
+        // LEA and PEA from the PC
+        let is_from_pc = |unit: u64| unit & 0xf1fe == 0x41fa || unit & 0xfffe == 0x487a;
+        let mut units = code.halfwords(target.code_endian);
+        units.any(|(at, unit)| is_from_pc(unit) && !code.is_relocated(at + 2) && !code.is_relocated(at + 4))
     }
 
     fn nops(&self, _: Target) -> &'static [&'static [u8]] {

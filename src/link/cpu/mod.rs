@@ -72,6 +72,12 @@ pub trait Linking: Sync {
         field.is_instruction()
     }
 
+    /// Whether code may work out an address within itself from the PC. The assembler leaves no relocation for that. It
+    /// does no harm to take data for such an instruction.
+    fn may_take_own_address(&self, _code: &Chunk<'_>, _target: Target) -> bool {
+        true
+    }
+
     // Placing.
 
     fn global_pointer(&self) -> Option<GlobalPointer> {

@@ -8,6 +8,7 @@ use crate::arch::Meaning;
 use crate::error::{Diagnostic, Result};
 use crate::image::{Endian, Field, Target};
 use crate::link::Request;
+use crate::link::chunk::Chunk;
 use crate::link::select::compatibility::{Build, difference, same};
 
 pub struct Sh;
@@ -28,6 +29,11 @@ impl Linking for Sh {
             return Err(clash.refusal("are for different families of CPU", |family| family, &same("-m option")));
         }
         Ok(Vec::new())
+    }
+
+    fn may_take_own_address(&self, code: &Chunk<'_>, target: Target) -> bool {
+        // MOVA
+        code.halfwords(target.code_endian).any(|(_, unit)| unit >> 8 == 0xc7)
     }
 
     fn nops(&self, target: Target) -> &'static [&'static [u8]] {

@@ -16,8 +16,11 @@ use crate::link::symbol::Home;
 /// Those that share a name such as `.rodata.commands` may be one. So may any at all, if the link sorts them by name, or
 /// if a label stands alone in its section, where it can only mark the start or end of others.
 pub fn runs(placed: &Placed<'_>) -> Vec<Vec<ChunkId>> {
-    let is_constant =
-        |chunk: &Chunk<'_>| chunk.kind == SectionKind::ReadOnly && chunk.object.is_some() && chunk.is_named(".rodata");
+    let is_constant = |chunk: &Chunk<'_>| {
+        matches!(chunk.kind, SectionKind::ReadOnly | SectionKind::Data)
+            && chunk.object.is_some()
+            && chunk.is_named(".rodata")
+    };
     let constants: Vec<ChunkId> =
         placed.kept_chunks().filter(|(_, chunk)| is_constant(chunk)).map(|(id, _)| id).collect();
     let is_label = |id: ChunkId| placed.chunk(id).size == 0 && is_constant(placed.chunk(id));
@@ -34,9 +37,21 @@ pub fn runs(placed: &Placed<'_>) -> Vec<Vec<ChunkId>> {
     by_name.into_values().filter(|run| run.len() > 1).collect()
 }
 
-/// Constants go in text, which costs no RAM when it executes in place. Where text and data move apart, these cannot:
-/// those that code finds from the GOT, and those that would be the only reason to patch text.
+/// Constants go in text, which costs no RAM when it executes in place. This says which cannot.
 pub fn in_data(placed: &Placed<'_>, runs: &[Vec<ChunkId>]) -> Table<ChunkId, bool> {
+    let mut in_data = parted_from_text(placed);
+    // What must stay in order goes to data as a whole.
+    for run in runs {
+        if run.iter().any(|&id| in_data[id] || placed.chunk(id).kind == SectionKind::Data) {
+            run.iter().for_each(|&id| in_data[id] = true);
+        }
+    }
+    in_data
+}
+
+/// Where text and data move apart: the constants that code finds from the GOT, and those that would be the only reason
+/// to patch text.
+fn parted_from_text(placed: &Placed<'_>) -> Table<ChunkId, bool> {
     let (loader, mut in_data) = (&placed.resolved.loader, placed.chunks.parallel(false));
     if loader.motion != Motion::Apart || loader.segment(&Role::ReadOnly).is_some() {
         return in_data;
@@ -62,12 +77,6 @@ pub fn in_data(placed: &Placed<'_>, runs: &[Vec<ChunkId>]) -> Table<ChunkId, boo
     if loader.text == TextAccess::InPlace || !text_is_patched {
         for id in needs_patch {
             in_data[id] |= !wants_text[id] && !placed.resolved.cpu.stays_with_code(placed.chunk(id));
-        }
-    }
-    // What must stay in order goes to data as a whole.
-    for run in runs {
-        if run.iter().any(|&id| in_data[id]) {
-            run.iter().for_each(|&id| in_data[id] = true);
         }
     }
     in_data

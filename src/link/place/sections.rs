@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::provide::Marker;
 use super::{Placed, constants};
@@ -55,8 +55,14 @@ pub fn sort<'a>(placed: &mut Placed<'a>, markers: &[Marker<'a>]) -> Result<()> {
     let in_data = constants::in_data(placed, &runs);
     let mut outputs = Vec::new();
     let mut by_name = FxHashMap::from_iter([(of_purpose(&mut outputs, layout, Purpose::Text)?.name, 0)]);
-    for (id, chunk) in placed.kept_chunks().filter(|(_, chunk)| !resolved.cpu.is_unwind_index(chunk)) {
-        let (rank, name) = destination(placed, id, in_data[id])?;
+    let chunks = placed.kept_chunks().filter(|(_, chunk)| !resolved.cpu.is_unwind_index(chunk));
+    let chunks: Vec<_> = chunks.map(|(id, chunk)| (id, chunk, layout.find(chunk))).collect();
+    // Chunks of one name stay together, though a rule would take only some of them.
+    let unruled: FxHashSet<&[u8]> =
+        chunks.iter().filter(|(.., found)| found.is_none()).map(|(_, chunk, _)| chunk.name).collect();
+    for (id, chunk, found) in chunks {
+        let found = found.filter(|_| !unruled.contains(chunk.name) && !resolved.has_own_segment(chunk));
+        let (rank, name) = destination(placed, id, found, in_data[id] || chunk.kind == SectionKind::Data)?;
         let index = *by_name.entry(name).or_insert(outputs.len());
         if index == outputs.len() {
             outputs.push(Output::new(layout, rank, name));
@@ -85,15 +91,21 @@ pub fn sort<'a>(placed: &mut Placed<'a>, markers: &[Marker<'a>]) -> Result<()> {
     Ok(())
 }
 
-/// The rule and the name of the section that a chunk goes in. With `in_data`, a constant cannot be in text.
-fn destination<'a>(placed: &Placed<'a>, id: ChunkId, in_data: bool) -> Result<(Rank, &'a [u8])> {
+/// The rule and the name of the section that a chunk goes in, given what its name has `found`. With `in_data`, a
+/// constant cannot be in text.
+fn destination<'a>(
+    placed: &Placed<'a>,
+    id: ChunkId,
+    found: Option<(Rank, &'a [u8])>,
+    in_data: bool,
+) -> Result<(Rank, &'a [u8])> {
     let (resolved, chunk) = (placed.resolved, placed.chunk(id));
     let layout = resolved.layout;
     let usual = |purpose: Purpose| layout.rank(purpose).map(|rank| (rank, layout.rule(rank).name()));
     if let Some(purpose) = placed.selected.redirection(id) {
         return usual(purpose);
     }
-    let Some((rank, name)) = layout.find(chunk).filter(|_| !resolved.has_own_segment(chunk)) else {
+    let Some((rank, name)) = found else {
         let purpose = match chunk.kind {
             SectionKind::Code | SectionKind::WritableCode => Purpose::OtherCode,
             SectionKind::ReadOnly if !in_data => Purpose::OtherConstants,

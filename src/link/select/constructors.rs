@@ -61,7 +61,7 @@ pub(super) fn join_lists(selected: &mut Selected<'_>) {
             if is_from(resolved, chunk, "crtbegin") || is_from(resolved, chunk, "crtend") {
                 has_compilers_walk = true;
             } else {
-                has_own_walk |= is_mark(resolved, chunk);
+                has_own_walk = has_own_walk || is_mark(selected, id);
                 entries.push(id);
             }
         }
@@ -86,14 +86,19 @@ fn is_referred_to(selected: &Selected<'_>, names: [&str; 2]) -> bool {
     selected.kept_chunks().any(|(_, chunk)| chunk.relocations.iter().any(|r| symbols.contains(&Some(r.symbol))))
 }
 
-/// Whether a part of a list is anything but addresses.
-fn is_mark(resolved: &Resolved<'_>, chunk: &Chunk<'_>) -> bool {
+/// Whether a part of a list is anything but addresses, and the program could find the list by it.
+fn is_mark(selected: &Selected<'_>, id: ChunkId) -> bool {
+    let (resolved, chunk) = (selected.resolved, selected.chunk(id));
     let size = resolved.target.pointer_size();
     let addresses = chunk.relocations.iter().filter(|relocation| relocation.formula != Formula::Nothing);
-    let offsets = addresses.map(|relocation| u64::from(relocation.offset));
-    chunk.size != chunk.data.len() as u64
-        || !chunk.size.is_multiple_of(size)
-        || !offsets.eq((0..chunk.size).step_by(size as usize))
+    let offsets = || addresses.clone().map(|relocation| u64::from(relocation.offset));
+    let has_whole_words = chunk.size == chunk.data.len() as u64 && chunk.size.is_multiple_of(size);
+    if !has_whole_words || offsets().any(|offset| !offset.is_multiple_of(size) || offset >= chunk.size) {
+        return true;
+    }
+    let mut relocations = selected.kept_chunks().flat_map(|(_, user)| user.relocations.iter());
+    !offsets().eq((0..chunk.size).step_by(size as usize))
+        && relocations.any(|relocation| resolved.symbol(relocation.symbol).chunk() == Some(id))
 }
 
 /// Reverses a list of addresses, each of `size` bytes.

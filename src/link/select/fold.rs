@@ -105,7 +105,10 @@ fn must_stay_distinct(selected: &Selected<'_>, frames: &Frames) -> FxHashSet<Chu
     let resolved = selected.resolved;
     let is_safe = resolved.request.folding == Folding::Safe;
     let mut distinct: FxHashSet<ChunkId> = frames.needs(resolved).map(|(function, _)| function).collect();
-    for (_, chunk) in selected.kept_chunks() {
+    for (id, chunk) in selected.kept_chunks() {
+        if is_safe && chunk.kind.is_code() && resolved.cpu.may_take_own_address(chunk, resolved.target) {
+            distinct.insert(id);
+        }
         let takes_address = |r: &&Relocation| match r.formula {
             Formula::Nothing | Formula::LowOfLabel => false,
             Formula::Branch => {

@@ -122,6 +122,9 @@ impl Lowering<'_, '_> {
 
     fn advice_for_distance(&self, fixup: &Fixup, compiler: Compiler) -> String {
         let arch = Arch::of(self.image.target.cpu);
+        if arch.meaning(fixup) == Some(Meaning::Branch) {
+            return "call it through a pointer variable, or give the function a section of its own".to_owned();
+        }
         let is_difference = !self.is_in_code(fixup) && arch.meaning(fixup) != Some(Meaning::FromGot);
         let flags = arch.advice.apart.otherwise;
         match (compiler, arch.advice.apart.only_for(compiler)) {

@@ -4,13 +4,16 @@ use object::elf::SHF_WRITE;
 
 use crate::input::elf::{Elf, Home};
 
-/// Names and numbers, and each other character but white space.
+/// Names, numbers and strings, and each other character but white space.
 pub fn tokens(script: &str) -> Vec<&str> {
     let is_in_word = |c: char| c.is_alphanumeric() || "_.$".contains(c);
     let (mut tokens, mut rest) = (Vec::new(), script.trim_start());
     while let Some(first) = rest.chars().next() {
-        let length =
-            if is_in_word(first) { rest.find(|c| !is_in_word(c)).unwrap_or(rest.len()) } else { first.len_utf8() };
+        let length = match first {
+            '"' => rest[1..].find('"').map_or(rest.len(), |inside| inside + 2),
+            _ if is_in_word(first) => rest.find(|c| !is_in_word(c)).unwrap_or(rest.len()),
+            _ => first.len_utf8(),
+        };
         tokens.push(&rest[..length]);
         rest = rest[length..].trim_start();
     }
@@ -39,10 +42,14 @@ pub fn is_address(expression: &[&str], linked: &Elf<'_>) -> bool {
     for &token in expression {
         let sign = signs.last().copied().unwrap_or(1) * if before == "-" { -1 } else { 1 };
         match token {
-            "(" if matches!(before, "SIZEOF" | "ALIGNOF" | "DEFINED" | "ADDR" | "LOADADDR") => signs.push(0),
+            // It leaves the sign before it to its parenthesis.
+            "ABSOLUTE" => continue,
+            "(" if matches!(before, "SIZEOF" | "ALIGNOF" | "DEFINED" | "ADDR" | "LOADADDR" | "ORIGIN" | "LENGTH") => {
+                signs.push(0)
+            }
             "(" => signs.push(sign),
             ")" => drop(signs.pop()),
-            "." | "ADDR" | "LOADADDR" => in_either += sign,
+            "." | "ADDR" | "LOADADDR" | "ORIGIN" => in_either += sign,
             name => match home(name, linked).and_then(|index| linked.section(index).ok()) {
                 Some(section) if section.has(SHF_WRITE) => in_data += sign,
                 Some(_) => in_text += sign,
@@ -74,7 +81,10 @@ fn number(token: &str) -> Option<u64> {
         (_, Some(digits)) => (digits, 1 << 20),
         _ => (&*token, 1),
     };
-    let value = digits.strip_prefix("0x").map_or_else(|| digits.parse(), |digits| u64::from_str_radix(digits, 16));
+    let value = match digits.strip_prefix("0x") {
+        Some(digits) => u64::from_str_radix(digits, 16),
+        None => u64::from_str_radix(digits, if digits.starts_with('0') { 8 } else { 10 }),
+    };
     value.ok()?.checked_mul(scale)
 }
 

@@ -21,7 +21,7 @@ pub fn warnings(script: &str, linked: &Elf<'_>) -> Vec<Diagnostic> {
             ["{", ..] => depth += 1,
             ["}", ..] => depth = depth.saturating_sub(1),
             _ if depth < IN_SECTION || warnings.len() == MAX_WARNINGS => {}
-            [command @ ("LONG" | "QUAD" | "SQUAD"), "(", rest @ ..] => {
+            [command @ ("SHORT" | "LONG" | "QUAD" | "SQUAD"), "(", rest @ ..] => {
                 let expression = up_to_closing(rest);
                 if is_address(expression, linked) {
                     let statement = format!("{command}({})", expression.concat());
@@ -32,12 +32,12 @@ pub fn warnings(script: &str, linked: &Elf<'_>) -> Vec<Diagnostic> {
                     );
                 }
             }
-            [".", "=", "ALIGN", "(", rest @ ..] => {
+            [".", "=", command @ ("ALIGN" | "BLOCK" | "NEXT"), "(", rest @ ..] => {
                 let expression = up_to_closing(rest);
                 if size_of(expression, linked).is_some_and(|size| size > LOADER_ALIGNMENT) {
                     let size = expression.concat();
                     let message = format!(
-                        "the script asks for ALIGN({size}), and the loader aligns only to {LOADER_ALIGNMENT} bytes"
+                        "the script asks for {command}({size}), and the loader aligns only to {LOADER_ALIGNMENT} bytes"
                     );
                     warnings.push(Diagnostic::new(message).help("if the program counts on it, align at run time"));
                 }

@@ -67,6 +67,17 @@ impl Linking for Arm {
         veneers::lay_out(placed)
     }
 
+    fn may_take_own_address(&self, code: &Chunk<'_>, target: Target) -> bool {
+        code.halfwords(target.code_endian).any(|(_, unit)| {
+            // ADD and MOV from the PC, ADR and ADR.W
+            let in_thumb =
+                unit & 0xfd78 == 0x4478 || unit & 0xf800 == 0xa000 || matches!(unit & 0xfbff, 0xf20f | 0xf2af);
+            // The upper half of an ADD or a SUB from the PC
+            let in_a32 = matches!(unit & 0x0def, 0x008f | 0x004f);
+            in_thumb || in_a32
+        })
+    }
+
     /// Zeros copy r0 to itself in either instruction set.
     fn nops(&self, _: Target) -> &'static [&'static [u8]] {
         &[]

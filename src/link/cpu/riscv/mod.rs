@@ -45,6 +45,11 @@ impl Linking for Riscv {
         relax::lay_out(placed)
     }
 
+    fn may_take_own_address(&self, code: &Chunk<'_>, target: Target) -> bool {
+        const AUIPC: u64 = 0x17;
+        code.halfwords(target.code_endian).any(|(at, unit)| unit & 0x7f == AUIPC && !code.is_relocated(at))
+    }
+
     fn nops(&self, _: Target) -> &'static [&'static [u8]] {
         &[&NOP, &SHORT_NOP]
     }

@@ -1,0 +1,73 @@
+//! Symbols that a script defines between sections.
+//!
+//! `. = ALIGN(8); mark = .;` between text and data may mean the end of the one or the start of the other, and the two
+//! move apart. Each linker has its own way to choose a section for it, so the name is the better witness.
+
+use object::elf;
+
+use super::source::Linked;
+use crate::error::Diagnostic;
+use crate::image::{Anchor, Image, SectionId, SectionKind, demangle};
+use crate::input::elf::{Home, Symbol};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Edge {
+    Start,
+    End,
+}
+
+/// A script's symbols have no type, and are local only if it hides them. A compiler's own labels, such as a section
+/// anchor, may lie outside their section and still belong to it.
+pub fn may_be_scripts(symbol: &Symbol) -> bool {
+    symbol.kind == elf::STT_NOTYPE && (symbol.binding != elf::STB_LOCAL || symbol.other.visibility() == elf::STV_HIDDEN)
+}
+
+/// What a name such as `__table_start`, `_sdata` or `_etext` says it marks.
+pub fn edge_by_name(name: &[u8]) -> Option<Edge> {
+    let name = String::from_utf8_lossy(name).to_lowercase();
+    let words: Vec<&str> = name.split(['_', '.', '$']).filter(|word| !word.is_empty()).collect();
+    let has = |known: &[&str]| words.iter().any(|word| known.contains(word));
+    if has(&["start", "begin", "base", "sdata", "sbss"]) {
+        Some(Edge::Start)
+    } else if has(&["end", "stop", "limit", "etext", "erodata", "edata", "ebss"]) {
+        Some(Edge::End)
+    } else {
+        None
+    }
+}
+
+/// The last section of text and the first of data.
+#[derive(Clone, Copy)]
+pub struct Boundary {
+    text: SectionId,
+    data: SectionId,
+}
+
+impl Boundary {
+    pub fn of(image: &Image<'_>) -> Option<Self> {
+        let is_writable = |kind| matches!(kind, SectionKind::Data | SectionKind::Zero);
+        let data = image.sections.iter().position(|section| is_writable(section.kind) && section.size > 0)?;
+        let text = image.sections[..data].iter().rposition(|section| section.size > 0)?;
+        Some(Self { text: SectionId::new(text), data: SectionId::new(data) })
+    }
+}
+
+/// A warning, if a symbol lies between text and data, and nothing tells which it belongs to.
+pub fn doubt(file: &Linked<'_>, image: &Image<'_>, boundary: Boundary, symbol: &Symbol) -> Option<Diagnostic> {
+    const MAX_PADDING: u64 = 64;
+    let (text, data) = (image.section(boundary.text), image.section(boundary.data));
+    let (Home::Section(index), Anchor::Section(chosen)) = (symbol.home, file.anchor(symbol)) else { return None };
+    let is_doubtful = if file.id(index).is_some_and(|own| own >= boundary.data) {
+        (text.end()..data.address).contains(&symbol.value)
+    } else {
+        symbol.value == data.address && data.address.wrapping_sub(text.end()) < MAX_PADDING
+    };
+    let name = file.elf.symbols.name(symbol);
+    if !is_doubtful || edge_by_name(name).is_some() || file.is_position(symbol) {
+        return None;
+    }
+    let (name, chosen) = (demangle(name), image.section(chosen).name());
+    let message =
+        format!("`{name}` lies between {} and {}, and is taken to move with {chosen}", text.name(), data.name());
+    Some(Diagnostic::new(message).help("if it belongs to the other, define it inside that section"))
+}
