@@ -12,11 +12,8 @@ SECTIONS
     /* The loader takes an address of zero for a null pointer, so nothing lives there. */
     LONG(0)
     _stext = .;
-    /* Xtensa's literals must come before the code that loads them. */
-    *(.literal .text .literal.* .text.* .gnu.linkonce.literal.* .gnu.linkonce.t.*)
-    *(.init.literal)
+    *(.text .text.* .gnu.linkonce.t .gnu.linkonce.t.*)
     KEEP(*(SORT_NONE(.init)))
-    *(.fini.literal)
     KEEP(*(SORT_NONE(.fini)))
   } :text
   /* A linker puts the sections that are not named here before an assignment to the dot. */
@@ -25,25 +22,26 @@ SECTIONS
   PROVIDE(__exidx_start = .);
   PROVIDE(__exidx_end = .);
 
-  /* The gap keeps a pointer to the end of text from looking like one to data, and some RISC-V kernels write to it. */
+  /* The gap keeps a pointer to the end of text from looking like one to data, and some kernels write to it. */
   .data ALIGN(. + 4, 32) : {
     _sdata = .;
     __data_start = .;
     data_start = .;
     /* The loader relocates every word from the start of data up to the -1. */
-    *(.got.plt) *(.got)
+    *(.got.plt)
+    *(.got)
     . = ALIGN(32);
     LONG(-1)
     . = ALIGN(32);
-    *(.rodata .rodata.* .rodata1 .gnu.linkonce.r.*)
-    *(.data .data.* .data1 .gnu.linkonce.d.*)
-    KEEP(*(.jcr))
+    *(.rodata .rodata.* .rodata1 .rodata1.* .gnu.linkonce.r .gnu.linkonce.r.*)
+    *(.data .data.* .data1 .data1.* .gnu.linkonce.d .gnu.linkonce.d.*)
+    KEEP(*(.jcr .jcr.*))
 
+    /* The symbols that start with __flatlink let `convert` see whether a list has entries that nothing runs. */
     . = ALIGN(4);
     PROVIDE(__preinit_array_start = .);
     KEEP(*(.preinit_array))
     PROVIDE(__preinit_array_end = .);
-    /* The symbols that start with __flatlink let `convert` see whether a list has entries that nothing runs. */
     __flatlink_init_array = .;
     PROVIDE(__init_array_start = .);
     KEEP(*(SORT_BY_INIT_PRIORITY(.init_array.*)))
@@ -57,8 +55,7 @@ SECTIONS
     PROVIDE(__fini_array_end = .);
     __flatlink_fini_array_end = .;
 
-    /* Old-style constructors. Where start-up code asks for a list that no object defines, it gets a count, the
-       entries and a zero; otherwise the extra words lie outside the list. */
+    /* A count, the entries and a zero. If crtbegin.o and crtend.o bound the list, those two words lie outside it. */
     __flatlink_ctors = .;
     PROVIDE(__CTOR_LIST__ = .);
     LONG((__flatlink_ctors_end - __flatlink_ctors) / 4 - 2)
@@ -69,6 +66,8 @@ SECTIONS
     LONG(0)
     __flatlink_ctors_end = .;
     PROVIDE(__CTOR_END__ = .);
+
+    /* A count, the entries and a zero. If crtbegin.o and crtend.o bound the list, those two words lie outside it. */
     __flatlink_dtors = .;
     PROVIDE(__DTOR_LIST__ = .);
     LONG((__flatlink_dtors_end - __flatlink_dtors) / 4 - 2)
@@ -83,13 +82,17 @@ SECTIONS
   /* GNU ld records no more alignment for a section than its address has. This tells `convert` the rest. */
   __flatlink_data_alignment = ALIGNOF(.data);
   .eh_frame_hdr : { *(.eh_frame_hdr) }
-  .eh_frame : { KEEP(*(.eh_frame)) }
-  .gcc_except_table : { *(.gcc_except_table .gcc_except_table.*) }
+  .eh_frame : {
+    KEEP(*(.eh_frame))
+  }
+  .gcc_except_table : {
+    *(.gcc_except_table .gcc_except_table.*)
+  }
 
   /* Small data comes last, so that one base register reaches both it and the start of bss. */
   .sdata : {
     _gp = ALIGN(16) + 0x7ff0;
-    *(.srodata .srodata.* .sdata .sdata.* .gnu.linkonce.s.*)
+    *(.sdata .sdata.* .srodata .srodata.* .gnu.linkonce.s .gnu.linkonce.s.*)
   }
   _edata = .;
 
@@ -97,8 +100,8 @@ SECTIONS
     _sbss = .;
     __bss_start = .;
     PROVIDE(__bss_start__ = .);
-    *(.sbss .sbss.* .scommon .gnu.linkonce.sb.*)
-    *(.bss .bss.* .gnu.linkonce.b.* COMMON)
+    *(.sbss .sbss.* .gnu.linkonce.sb .gnu.linkonce.sb.* .scommon)
+    *(.bss .bss.* .gnu.linkonce.b .gnu.linkonce.b.* COMMON)
     . = ALIGN(16);
   }
   _ebss = .;

@@ -19,6 +19,7 @@ mod arch;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
+mod cpus;
 mod error;
 mod format;
 #[cfg(fuzzing)]
@@ -26,6 +27,7 @@ mod format;
 pub mod fuzzing;
 mod image;
 mod input;
+mod layout;
 mod link;
 mod lower;
 mod output;

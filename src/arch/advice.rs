@@ -13,6 +13,16 @@ pub struct Advice {
     pub apart: Flags,
     /// For code that expects no register to hold the address of its data.
     pub without_register: &'static str,
+    /// The same, for code that works the GOT's address out itself, where the loader allows that.
+    pub finding_got: Option<&'static str>,
+    /// How start-up code takes over the address that the loader passes in another register.
+    pub copy_register: Option<&'static str>,
+    /// How to make code expect the register that the loader sets.
+    pub choose_register: Option<&'static str>,
+    /// For code that leaves this register alone.
+    pub keep_register: fn(&str) -> String,
+    /// For code in a shared library that finds the library's own data.
+    pub in_library: Option<&'static str>,
     /// For each symbol that small data is reached from: its register, and how to compile code that does without.
     pub small_data: &'static [(&'static str, &'static str, &'static str)],
 }
@@ -30,6 +40,11 @@ impl Advice {
         after_gnu_ld: "",
         apart: Flags::all("-fno-pic -fno-pie"),
         without_register: "with -fno-pic -fno-pie",
+        finding_got: None,
+        copy_register: None,
+        choose_register: None,
+        keep_register: |register| format!("-ffixed-{register}"),
+        in_library: None,
         small_data: &[],
     };
 }

@@ -11,10 +11,12 @@
 
 use super::{
     Advice, Arch, DYNAMIC_LINKING, FDPIC, Flags, INDIRECT_FUNCTION, Jump, Stub, Table, VeneerFields, Veneers, assemble,
-    table,
+    decode, table,
 };
 use crate::image::field::{Codec, OFFSET32, Range, Unit, WORD8, WORD16, WORD32};
 use crate::image::{Compiler, Cpu, Field, Target};
+use crate::layout::Pattern::Stem;
+use crate::layout::{Extras, Purpose, Spot};
 
 pub static ARM: Arch = Arch {
     implicit_addends: true,
@@ -23,7 +25,10 @@ pub static ARM: Arch = Arch {
     jump: Some(jump),
     startup: Some(startup),
     emulations: &["armelf"],
-    script_tag: Some("ARM:"),
+    layout: LAYOUT,
+    little_code_flag: BE8,
+    mapping_symbols: &["$a", "$t"],
+    decoder: Some(&decode::arm::MACHINE),
     attribute_vendor: Some(b"aeabi"),
     // Version 5 of the EABI
     usual_flags: 0x0500_0000,
@@ -37,9 +42,23 @@ pub static ARM: Arch = Arch {
             ],
             otherwise: "-mword-relocations (gcc) or -mno-movt (clang)",
         },
+        finding_got: Some("with -mno-single-pic-base, which a gcc for uClinux needs beside -fPIC"),
+        choose_register: Some("for --xip, compile everything with -mpic-register=r10, the C library too"),
+        keep_register: |register| {
+            format!("-fPIC -msingle-pic-base -mpic-register={register} -mno-pic-data-is-text-relative")
+        },
         ..Advice::USUAL
     },
-    ..Arch::new(Cpu::Arm, &[40], "R_ARM_", &TABLE)
+    ..Arch::new(Cpu::Arm, "ARM", &[40], "R_ARM_", &TABLE)
+};
+
+const LAYOUT: Extras = Extras {
+    sections: &[
+        (Purpose::OtherConstants, ".ARM.extab", &[Stem(".ARM.extab"), Stem(".gnu.linkonce.armextab")]),
+        (Purpose::UnwindIndex, ".ARM.exidx", &[Stem(".ARM.exidx"), Stem(".gnu.linkonce.armexidx")]),
+    ],
+    statements: &[(Spot::End(Purpose::Text), &["*(.glue_7 .glue_7t .v4_bx .vfp11_veneer)"])],
+    ..Extras::NONE
 };
 
 /// The `e_flags` bit of a BE8 image.

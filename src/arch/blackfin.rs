@@ -19,7 +19,7 @@ pub static BLACKFIN: Arch = Arch {
         without_register: "with -fno-pic -fno-pie, and without -msep-data or -mid-shared-library",
         ..Advice::USUAL
     },
-    ..Arch::new(Cpu::Blackfin, &[106], "R_BFIN_", &TABLE)
+    ..Arch::new(Cpu::Blackfin, "Blackfin", &[106], "R_BFIN_", &TABLE)
 };
 
 const CODE: Unit = Unit::Code(2);

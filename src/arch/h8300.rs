@@ -15,7 +15,7 @@ pub static H8300: Arch = Arch {
         apart: Flags::all("-fno-pic"),
         ..Advice::USUAL
     },
-    ..Arch::new(Cpu::H8300, &[46], "R_H8_", &TABLE)
+    ..Arch::new(Cpu::H8300, "H8/300", &[46], "R_H8_", &TABLE)
 };
 
 pub static JUMP: Field = Field::bits("24-bit address", Unit::Code(3), &[(0, 24, 0)], Range::Unsigned(24));

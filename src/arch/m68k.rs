@@ -5,18 +5,23 @@
 //! - PIC code keeps the GOT's address in a5. Plain `-fPIC` works it out from the PC, with a `GOT32` relocation
 //!   against the GOT's own symbol. With `-msep-data` it comes from the loader instead, in d5.
 
-use super::{Advice, Arch, DYNAMIC_LINKING, Flags, Meaning, Row, Site, Table, assemble, table};
+use super::{
+    Advice, Arch, DYNAMIC_LINKING, Flags, Meaning, Row, Site, Table, USUAL_LIBRARY_SLOT, assemble, decode, table,
+};
 use crate::image::field::{OFFSET8, OFFSET16, OFFSET32, WORD8, WORD16, WORD32};
 use crate::image::{Compiler, Cpu};
+use crate::layout::{Extras, Purpose, Spot};
 
-pub const LIBRARY_SLOT: (&str, u32) = ("_current_shared_library_a5_offset_", 4);
+const PADDING: &[&str] =
+    &["/* The pieces of .init and of .fini run on into each other, through any padding. */", "FILL(0x4e714e71)"];
 
 pub static M68K: Arch = Arch {
     refine,
     startup: Some(|target, _| assemble::<2>(target, STARTUP.map(u32::from))),
     emulations: &["m68k"],
-    script_tag: Some("M68K:"),
-    library_slot: Some(LIBRARY_SLOT),
+    layout: Extras { statements: &[(Spot::Start(Purpose::Init), PADDING)], ..Extras::NONE },
+    decoder: Some(&decode::m68k::MACHINE),
+    library_slot: Some(USUAL_LIBRARY_SLOT),
     advice: Advice {
         in_place: Some("-msep-data"),
         whole_addresses: Flags::all("-fno-pic -fno-pie"),
@@ -28,9 +33,14 @@ pub static M68K: Arch = Arch {
             otherwise: "-fno-pic -fno-pie, and for clang also -mcpu=68000 -Xclang -mcmodel=large",
         },
         without_register: "with -fno-pic -fno-pie, and without -msep-data or -mid-shared-library",
+        copy_register: Some(
+            "start with `move.l %d5,%a5`, as the crt1.o of a C library that was built with -msep-data does",
+        ),
+        keep_register: |_| "-msep-data".to_owned(),
+        in_library: Some("with -mid-shared-library instead of -msep-data"),
         ..Advice::USUAL
     },
-    ..Arch::new(Cpu::M68k, &[4], "R_68K_", &TABLE)
+    ..Arch::new(Cpu::M68k, "m68k", &[4], "R_68K_", &TABLE)
 };
 
 static TABLE: Table = table! {

@@ -7,17 +7,42 @@
 use super::{Advice, Arch, DYNAMIC_LINKING, Flags, Row, Table, assemble, table};
 use crate::image::field::{OFFSET32, Range, Unit, WORD32};
 use crate::image::{Cpu, Field};
+use crate::layout::{Extras, Purpose, Spot};
+
+/// Each base lies in the middle of its small data: r2's among constants, and r13's among variables.
+const LAYOUT: Extras = Extras {
+    statements: &[
+        (
+            Spot::Before(Purpose::SmallData),
+            &[
+                ".sdata2 : {",
+                "  _ssro = .;",
+                "  *(.sdata2 .sdata2.* .sbss2 .sbss2.*)",
+                "  _essro = .;",
+                "  PROVIDE(_SDA2_BASE_ = _ssro + (_essro - _ssro) / 2);",
+                "}",
+            ],
+        ),
+        (Spot::Start(Purpose::SmallData), &["_ssrw = .;"]),
+        (
+            Spot::End(Purpose::SmallData),
+            &["*(.sbss .sbss.* .scommon)", "_essrw = .;", "PROVIDE(_SDA_BASE_ = _ssrw + (_essrw - _ssrw) / 2);"],
+        ),
+    ],
+    bases: &["_SDA_BASE_", "_SDA2_BASE_"],
+    ..Extras::NONE
+};
 
 pub static MICROBLAZE: Arch = Arch {
     startup: Some(|target, _| assemble::<4>(target, STARTUP)),
     pc_slack: 4,
-    script_tag: Some("MICROBLAZE:"),
+    layout: LAYOUT,
     advice: Advice {
         whole_addresses: Flags::all("-Wl,--no-relax"),
         small_data: &[("_SDA_BASE_", "r13", "without -mxl-gp-opt"), ("_SDA2_BASE_", "r2", "without -mxl-gp-opt")],
         ..Advice::USUAL
     },
-    ..Arch::new(Cpu::Microblaze, &[189, 0xbaab], "R_MICROBLAZE_", &TABLE)
+    ..Arch::new(Cpu::Microblaze, "MicroBlaze", &[189, 0xbaab], "R_MICROBLAZE_", &TABLE)
 };
 
 pub static IMM_PAIR: Field = Field::bits("imm pair", Unit::Pair(4), &[(0, 16, 0), (16, 16, 32)], Range::Signed(32));

@@ -20,7 +20,9 @@ pub use advice::{Advice, Flags};
 pub(crate) use row::table;
 pub use row::{DYNAMIC_LINKING, FDPIC, INDIRECT_FUNCTION, Meaning, Row, Table};
 
+use self::decode::Machine;
 use crate::image::{Cpu, Field, Fixup, Target};
+use crate::layout::Extras;
 
 /// The symbol at the origin of the global offset table.
 pub const GOT_SYMBOL: &str = "_GLOBAL_OFFSET_TABLE_";
@@ -28,20 +30,32 @@ pub const GOT_SYMBOL: &str = "_GLOBAL_OFFSET_TABLE_";
 /// The size of the head of the start-up routine's table. Its last word is the number of bytes to flush.
 pub const STARTUP_HEAD_SIZE: usize = 16;
 
+/// The [library slot](Arch::library_slot) that elf2flt's wrapper defines on every CPU that has no other.
+pub const USUAL_LIBRARY_SLOT: (&str, u32) = ("_current_shared_library_a5_offset_", 4);
+
 const PC_RELATIVE_GOT: &str = "a global offset table at a fixed distance from the code (-fPIC)";
 
 pub struct Arch {
     pub cpu: Cpu,
+    /// Its family's name, for messages.
+    pub title: &'static str,
     /// Its `e_machine` values; the first is the one to write.
     pub machines: &'static [u16],
     /// What the names of GNU ld's emulations for it start with.
     pub emulations: &'static [&'static str],
-    /// The tag of its own lines in `linker-scripts/bflt.ld.in`.
+    pub layout: Extras,
+    /// The tag of its own lines in elf2flt's script.
     pub script_tag: Option<&'static str>,
     /// The name under which objects record their build attributes.
     pub attribute_vendor: Option<&'static [u8]>,
     /// The `e_flags` under which a disassembler shows the usual instructions.
     pub usual_flags: u32,
+    /// The bit of `e_flags` that says that code is little-endian, whatever data is.
+    pub little_code_flag: u32,
+    /// A second section index for common symbols.
+    pub other_common: Option<u16>,
+    /// The symbol that tells a disassembler where code starts, for each value of the mode bits.
+    pub mapping_symbols: &'static [&'static str],
     /// The symbol that tells a shared library's code where to look up its data, and what it counts an entry as.
     pub library_slot: Option<(&'static str, u32)>,
     /// What the names of its relocation types start with.
@@ -74,6 +88,12 @@ pub struct Arch {
     pub load_got: Option<FindLoad>,
     /// The code of the start-up routine, given whether the entry point is odd. See `lower::startup`.
     pub startup: Option<fn(Target, bool) -> Vec<u8>>,
+    /// That routine can find data that lies apart from text.
+    pub startup_finds_data: bool,
+    /// Linkers shorten its instructions by what the addresses allow, unless they are given `--no-relax`.
+    pub is_relaxed: bool,
+    /// For following the register that holds the GOT's address.
+    pub decoder: Option<&'static Machine>,
     pub advice: Advice,
 }
 
@@ -131,14 +151,25 @@ pub enum Detour {
 
 impl Arch {
     /// A CPU that needs nothing but its table.
-    pub const fn new(cpu: Cpu, machines: &'static [u16], prefix: &'static str, table: &'static Table) -> Self {
+    pub const fn new(
+        cpu: Cpu,
+        title: &'static str,
+        machines: &'static [u16],
+        prefix: &'static str,
+        table: &'static Table,
+    ) -> Self {
         Self {
             cpu,
+            title,
             machines,
             prefix,
             table,
             emulations: &[],
+            layout: Extras::NONE,
             script_tag: None,
+            little_code_flag: 0,
+            other_common: None,
+            mapping_symbols: &[],
             attribute_vendor: None,
             usual_flags: 0,
             library_slot: None,
@@ -156,37 +187,21 @@ impl Arch {
             thunk: None,
             load_got: None,
             startup: None,
+            startup_finds_data: true,
+            is_relaxed: false,
+            decoder: None,
             advice: Advice::USUAL,
-        }
-    }
-
-    pub fn of(cpu: Cpu) -> &'static Self {
-        match cpu {
-            Cpu::Arm => &arm::ARM,
-            Cpu::M68k => &m68k::M68K,
-            Cpu::Riscv32 => &riscv::RISCV32,
-            Cpu::Riscv64 => &riscv::RISCV64,
-            Cpu::Xtensa => &xtensa::XTENSA,
-            Cpu::Sh => &sh::SH,
-            Cpu::I386 => &x86::I386,
-            Cpu::X86_64 => &x86::X86_64,
-            Cpu::Microblaze => &microblaze::MICROBLAZE,
-            Cpu::Blackfin => &blackfin::BLACKFIN,
-            Cpu::Nios2 => &nios2::NIOS2,
-            Cpu::H8300 => &h8300::H8300,
-            Cpu::Sparc => &sparc::SPARC,
-            Cpu::V850 => &v850::V850,
         }
     }
 
     /// The CPU of an ELF file.
     pub fn for_machine(machine: u16, is_64: bool) -> Option<&'static Self> {
         let of_class = Target::all().filter(|target| target.is_64() == is_64);
-        of_class.map(|target| Self::of(target.cpu)).find(|arch| arch.machines.contains(&machine))
+        of_class.map(|target| target.cpu.arch()).find(|arch| arch.machines.contains(&machine))
     }
 
     pub fn all() -> impl Iterator<Item = &'static Self> {
-        Target::all().map(|target| Self::of(target.cpu))
+        Target::all().map(|target| target.cpu.arch())
     }
 
     /// A relocation type's name as `readelf` spells it.

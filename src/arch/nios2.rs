@@ -8,19 +8,24 @@
 use super::{Advice, Arch, DYNAMIC_LINKING, Flags, Meaning, PC_RELATIVE_GOT, Row, Site, Table, assemble, table};
 use crate::image::field::{Range, Unit, WORD8, WORD16, WORD32};
 use crate::image::{Cpu, Field};
+use crate::layout::{Extras, Purpose, Spot};
 
 pub static NIOS2: Arch = Arch {
     refine,
     regional: &[&CALL, &JMPI],
     startup: Some(|target, _| assemble::<4>(target, STARTUP)),
     pc_slack: 4,
-    script_tag: Some("NIOS2:"),
+    layout: Extras {
+        statements: &[(Spot::Start(Purpose::SmallData), &["_gp = ALIGN(16) + 0x7ff0;"])],
+        bases: &["_gp"],
+        ..Extras::NONE
+    },
     advice: Advice {
         whole_addresses: Flags::all("-fno-pic, and without -mr0rel-sec"),
         small_data: &[("_gp", "gp", "with -mgpopt=none")],
         ..Advice::USUAL
     },
-    ..Arch::new(Cpu::Nios2, &[113], "R_NIOS2_", &TABLE)
+    ..Arch::new(Cpu::Nios2, "Nios II", &[113], "R_NIOS2_", &TABLE)
 };
 
 const CODE: Unit = Unit::Code(4);

@@ -10,6 +10,7 @@
 use super::{Advice, Arch, DYNAMIC_LINKING, Detour, Flags, INDIRECT_FUNCTION, Row, Site, Stub, Table, assemble, table};
 use crate::image::field::{Codec, OFFSET32, Range, Unit, WORD8, WORD16, WORD32, WORD64, sign_extend};
 use crate::image::{Cpu, Field, Fixup, Target};
+use crate::layout::{Extras, Purpose, Spot};
 
 pub static RISCV32: Arch = riscv(Cpu::Riscv32);
 pub static RISCV64: Arch = riscv(Cpu::Riscv64);
@@ -25,7 +26,10 @@ const fn riscv(cpu: Cpu) -> Arch {
         } else {
             &["elf64lriscv", "elf64briscv"]
         },
-        script_tag: Some("RISCV:"),
+        startup_finds_data: false,
+        is_relaxed: true,
+        layout: LAYOUT,
+        script_tag: Some("RISCV_GP:"),
         attribute_vendor: Some(b"riscv"),
         // Compressed instructions
         usual_flags: 1,
@@ -34,11 +38,25 @@ const fn riscv(cpu: Cpu) -> Arch {
             apart: Flags::all("-fno-pic -fno-pie -mcmodel=medlow"),
             ..Advice::USUAL
         },
-        ..Arch::new(cpu, &[243], "R_RISCV_", &TABLE)
+        ..Arch::new(cpu, "RISC-V", &[243], "R_RISCV_", &TABLE)
     }
 }
 
 pub const GLOBAL_POINTER: &str = "__global_pointer$";
+
+const PADDING: &[&str] =
+    &["/* The pieces of .init and of .fini run on into each other, through any padding. */", "FILL(0x01000100)"];
+
+const LAYOUT: Extras = Extras {
+    statements: &[
+        (Spot::Start(Purpose::Init), PADDING),
+        (Spot::Start(Purpose::SmallData), &["__global_pointer$ = . + 0x800;"]),
+    ],
+    bases: &[GLOBAL_POINTER],
+    // Far enough from 0 that linkers do not shorten an address to a 12-bit offset or to `c.lui`.
+    origin: 0x40_0000,
+    ..Extras::NONE
+};
 
 /// The relocation types that let a linker take bytes out of code.
 pub const ALIGN: u16 = 43;

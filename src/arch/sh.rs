@@ -8,8 +8,11 @@ use super::{Arch, DYNAMIC_LINKING, FDPIC, Table, table};
 use crate::image::Cpu;
 use crate::image::field::{OFFSET32, WORD8, WORD16, WORD32};
 
-pub static SH: Arch =
-    Arch { keeps_addends: false, emulations: &["shelf", "shlelf"], ..Arch::new(Cpu::Sh, &[42], "R_SH_", &TABLE) };
+pub static SH: Arch = Arch {
+    keeps_addends: false,
+    emulations: &["shelf", "shlelf"],
+    ..Arch::new(Cpu::Sh, "SuperH", &[42], "R_SH_", &TABLE)
+};
 
 static TABLE: Table = table! {
     0   NONE             Nothing;

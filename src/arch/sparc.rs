@@ -11,7 +11,7 @@ use crate::image::{Cpu, Field};
 pub static SPARC: Arch = Arch {
     startup: Some(|target, _| assemble::<4>(target, STARTUP)),
     advice: Advice { whole_addresses: Flags::all("-fno-pic -fno-pie"), ..Advice::USUAL },
-    ..Arch::new(Cpu::Sparc, &[2, 18], "R_SPARC_", &TABLE)
+    ..Arch::new(Cpu::Sparc, "SPARC", &[2, 18], "R_SPARC_", &TABLE)
 };
 
 const CODE: Unit = Unit::Code(4);

@@ -8,10 +8,20 @@
 use super::{Advice, Arch, Flags, Table, table};
 use crate::image::field::{OFFSET16, OFFSET32, Range, Unit, WORD8, WORD16, WORD32};
 use crate::image::{Cpu, Field};
+use crate::layout::{Extras, Purpose, Spot};
+
+const LAYOUT: Extras = Extras {
+    statements: &[
+        (Spot::End(Purpose::Fini), &[". = ALIGN(4);", "__ctbp = .;", "*(.call_table_data .call_table_text)"]),
+        (Spot::Start(Purpose::SmallData), &["__gp = ALIGN(4) + 0x7ffc;"]),
+    ],
+    bases: &["__gp", "__ep", "__ctbp"],
+    ..Extras::NONE
+};
 
 pub static V850: Arch = Arch {
     pc_slack: 4,
-    script_tag: Some("V850:"),
+    layout: LAYOUT,
     advice: Advice {
         whole_addresses: Flags::all(
             "-mv850e -O0, so that each movhi stays next to its one lower half, and without -mzda",
@@ -24,7 +34,7 @@ pub static V850: Arch = Arch {
         ],
         ..Advice::USUAL
     },
-    ..Arch::new(Cpu::V850, &[87, 0x9080, 36], "R_V850_", &TABLE)
+    ..Arch::new(Cpu::V850, "V850", &[87, 0x9080, 36], "R_V850_", &TABLE)
 };
 
 const CODE: Unit = Unit::Code(2);

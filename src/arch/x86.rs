@@ -7,6 +7,8 @@
 use super::{Advice, Arch, DYNAMIC_LINKING, Flags, INDIRECT_FUNCTION, Row, Site, Stub, Table, table};
 use crate::image::Cpu;
 use crate::image::field::{OFFSET8, OFFSET16, OFFSET32, WORD8, WORD16, WORD32, WORD64};
+use crate::layout::Pattern::Stem;
+use crate::layout::{Extras, Purpose};
 
 pub static I386: Arch = Arch {
     implicit_addends: true,
@@ -14,11 +16,13 @@ pub static I386: Arch = Arch {
     thunk: Some(thunk),
     load_got: Some(load_got),
     emulations: &["elf_i386", "elf_iamcu"],
-    ..Arch::new(Cpu::I386, &[3], "R_386_", &I386_TABLE)
+    ..Arch::new(Cpu::I386, "i386", &[3], "R_386_", &I386_TABLE)
 };
 
 pub static X86_64: Arch = Arch {
     emulations: &["elf_x86_64"],
+    layout: LARGE_MODEL,
+    other_common: Some(LARGE_COMMON),
     advice: Advice {
         whole_addresses: Flags::all("-fPIE"),
         // It turns a load from the GOT into an instruction with the address in it.
@@ -26,8 +30,20 @@ pub static X86_64: Arch = Arch {
         apart: Flags::all("-fno-pic -mcmodel=large"),
         ..Advice::USUAL
     },
-    ..Arch::new(Cpu::X86_64, &[62], "R_X86_64_", &X86_64_TABLE)
+    ..Arch::new(Cpu::X86_64, "x86-64", &[62], "R_X86_64_", &X86_64_TABLE)
 };
+
+/// What the medium and large code models keep apart, since it may lie beyond 2 GiB. No image is that large.
+const LARGE_MODEL: Extras = Extras {
+    patterns: &[
+        (Purpose::Text, &[Stem(".ltext")]),
+        (Purpose::Constants, &[Stem(".lrodata")]),
+        (Purpose::Data, &[Stem(".ldata")]),
+        (Purpose::Bss, &[Stem(".lbss")]),
+    ],
+    ..Extras::NONE
+};
+const LARGE_COMMON: u16 = 0xff02;
 
 /// PC32 serves for `call` and `jmp` too, and a GOT operand with no base register holds its slot's address.
 fn refine(row: &'static Row, site: &Site<'_>) -> &'static Row {

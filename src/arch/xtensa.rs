@@ -10,16 +10,29 @@
 use super::{Advice, Arch, DYNAMIC_LINKING, Flags, Table, table};
 use crate::image::Cpu;
 use crate::image::field::{OFFSET32, WORD32};
+use crate::layout::Pattern::Stem;
+use crate::layout::{Extras, Purpose, Spot};
+
+/// Literals must come before the code that loads them, as they do in each object.
+const LAYOUT: Extras = Extras {
+    patterns: &[(Purpose::Text, &[Stem(".literal"), Stem(".gnu.linkonce.literal")])],
+    statements: &[
+        (Spot::Start(Purpose::Init), &["*(.init.literal)"]),
+        (Spot::Start(Purpose::Fini), &["*(.fini.literal)"]),
+    ],
+    ..Extras::NONE
+};
 
 pub static XTENSA: Arch = Arch {
     keeps_addends: false,
+    layout: LAYOUT,
     emulations: &["elf32xtensa"],
     advice: Advice {
         whole_addresses: Flags::all("-mno-const16"),
         apart: Flags::all("-mtext-section-literals"),
         ..Advice::USUAL
     },
-    ..Arch::new(Cpu::Xtensa, &[94, 0xabc7], "R_XTENSA_", &TABLE)
+    ..Arch::new(Cpu::Xtensa, "Xtensa", &[94, 0xabc7], "R_XTENSA_", &TABLE)
 };
 
 static TABLE: Table = table! {

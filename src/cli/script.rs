@@ -9,12 +9,10 @@ use crate::error::{Error, Result};
 use crate::format::bflt::{library, references};
 use crate::image::Target;
 use crate::input::linked::{SUMS_MOVE, mark_of};
+use crate::layout::{Layout, script};
 
-/// The script for every CPU. Its lines may start with the tags that elf2flt's wrapper also knows.
-const TEMPLATE: &str = include_str!("../../linker-scripts/bflt.ld.in");
-
-/// Far enough from 0 that RISC-V linkers do not shorten an address to a 12-bit offset or to `c.lui`.
-const RISCV_ORIGIN: u32 = 0x40_0000;
+/// Tells GNU ld that a symbol plus a number moves with the symbol. It adds no line, so that line numbers stay true.
+const SANE_EXPR: &str = "LD_FEATURE(\"SANE_EXPR\") ";
 
 #[derive(Args)]
 pub struct Script {
@@ -49,53 +47,47 @@ pub struct Choices {
     pub library_id: u8,
     /// The address of text, unless this is a library.
     pub origin: u32,
-    /// The script builds the lists of constructors that `crtbegin.o` and `crtend.o` otherwise supply.
-    pub constructor_lists: bool,
     /// The sum of a symbol and a number moves with the symbol. Only GNU ld needs to be told so, and only it understands.
     pub sums_move: bool,
 }
 
 impl Choices {
     pub fn new(target: Target) -> Self {
-        let origin = if target.is_riscv() { RISCV_ORIGIN } else { 0 };
-        Self { target, move_rodata: false, library_id: 0, origin, constructor_lists: true, sums_move: false }
+        let origin = target.cpu.arch().layout.origin;
+        Self { target, move_rodata: false, library_id: 0, origin, sums_move: false }
     }
 
     /// Our script.
     pub fn script(&self) -> Result<String> {
-        let prefix = Arch::of(self.target.cpu).symbol_prefix;
+        let arch = self.target.cpu.arch();
         let is_library = self.library_id != 0;
-        let origin = if is_library { library::base(self.library_id) } else { self.origin };
-        let entry = if is_library { references::ENTRY.to_owned() } else { format!("{prefix}_start") };
-        let [data_mark, end_mark] = references::marks(self.library_id);
-        let gap = if is_library { library::TEXT_ROOM } else { self.target.pointer_size() };
-        let mark = if self.sums_move { format!("{SUMS_MOVE} = 1;\n") } else { String::new() };
-        Ok((self.untag(TEMPLATE) + &mark)
-            // A program's script would not provide a symbol that a library has.
-            .replace("PROVIDE(", if is_library { "PROVIDE_HIDDEN(" } else { "PROVIDE(" })
-            .replace("@DATA_MARK@", &data_mark)
-            .replace("@END_MARK@", &end_mark)
-            .replace("@GAP@", &gap.to_string())
-            .replace("@ORIGIN@", &format!("{origin:#x}"))
-            .replace("@ENTRY@", &entry)
-            .replace("@POINTER@", if self.target.is_64() { "QUAD" } else { "LONG" })
-            .replace("@POINTER_SIZE@", &self.target.pointer_size().to_string())
-            .replace("@_@", prefix))
+        let (start, marks) = (format!("{}_start", arch.symbol_prefix), references::marks(self.library_id));
+        let settings = script::Settings {
+            entry: if is_library { references::ENTRY } else { &start },
+            origin: if is_library { library::base(self.library_id) } else { self.origin },
+            gap: if is_library { library::TEXT_ROOM } else { self.target.pointer_size() },
+            pointer_size: self.target.pointer_size(),
+            symbol_prefix: arch.symbol_prefix,
+            constants_in_text: self.move_rodata,
+            library_marks: is_library.then_some(&marks),
+        };
+        let script = script::print(&Layout::standard(&arch.layout), &settings)?;
+        Ok(if self.sums_move { format!("{SANE_EXPR}{script}{SUMS_MOVE} = 1;\n") } else { script })
     }
 
-    /// Drops each line whose tag does not apply, and the tag of each other line.
+    /// Prepares a script that is written for elf2flt's wrapper, whose lines may start with tags. Drops each line whose
+    /// tag does not apply, and the tag of each other line.
     pub fn untag(&self, script: &str) -> String {
-        let own = Arch::of(self.target.cpu).script_tag;
+        let own = self.target.cpu.arch().script_tag;
+        // The `TOR:` lines clash with crtbegin.o, and elf2flt's wrapper drops them by default.
         let mut tags = vec![
             ("R_RODAT:", !self.move_rodata),
             ("W_RODAT:", self.move_rodata),
-            ("TOR:", self.constructor_lists),
+            ("TOR:", false),
             ("SINGLE_LINK:", true),
-            ("RISCV_GP:", self.target.is_riscv()),
-            ("LIBRARY:", self.library_id != 0),
         ];
         tags.extend(Arch::all().filter_map(|arch| arch.script_tag).map(|tag| (tag, Some(tag) == own)));
-        let mut untagged = String::from(if self.sums_move { "LD_FEATURE(\"SANE_EXPR\") " } else { "" });
+        let mut untagged = String::from(if self.sums_move { SANE_EXPR } else { "" });
         for line in script.split_inclusive('\n') {
             match tags.iter().find_map(|&(tag, keep)| Some((line.strip_prefix(tag)?, keep))) {
                 None => untagged += line,

@@ -5,7 +5,7 @@ use object::write::elf::{Encoder, FileHeader, FileHeaderLayout, ProgramHeader, R
 use object::{Endianness, write};
 
 use super::{Extracted, Format};
-use crate::arch::{Arch, Meaning, arm};
+use crate::arch::{Arch, Meaning};
 use crate::error::{Error, Result};
 use crate::image::{Anchor, Endian, Fixup, Image, Role, SectionId, SectionKind, Symbol, SymbolKind};
 use crate::input::elf::Elf;
@@ -60,7 +60,7 @@ pub fn extraction_note(file: &[u8]) -> Option<&[u8]> {
 
 /// An ELF file with a relocation for each of `fixups`, up to the bytes of `extras`. Those must follow it, end to end.
 pub fn write(image: &Image<'_>, fixups: &[Fixup], extras: &[Extra<'_>]) -> Result<Vec<u8>> {
-    let arch = Arch::of(image.target.cpu);
+    let arch = image.target.cpu.arch();
     let endian = if image.target.endian == Endian::Big { Endianness::Big } else { Endianness::Little };
     let machine = elf::Machine(arch.machines[0]);
     let encoder = Encoder::new(endian, image.target.is_64(), machine);
@@ -120,8 +120,9 @@ pub fn write(image: &Image<'_>, fixups: &[Fixup], extras: &[Extra<'_>]) -> Resul
 
 /// The input's flags, or ones under which a disassembler shows the usual instructions.
 fn flags(image: &Image<'_>) -> u32 {
-    let be8 = if image.target.code_endian == image.target.endian { 0 } else { arm::BE8 };
-    be8 | if image.abi_flags == 0 { Arch::of(image.target.cpu).usual_flags } else { image.abi_flags }
+    let arch = image.target.cpu.arch();
+    let code_order = if image.target.code_endian == image.target.endian { 0 } else { arch.little_code_flag };
+    code_order | if image.abi_flags == 0 { arch.usual_flags } else { image.abi_flags }
 }
 
 /// The padding at the start of a segment, if its first section lies at `address`. A loader reports where that starts.

@@ -18,7 +18,9 @@ pub use functions::Functions;
 pub use loader::{Loader, Motion, Role, SegmentRule, Start};
 pub use sites::{Names, Site};
 pub use symbol::{Compiler, Linkage, Source, Symbol, SymbolKind, demangle};
-pub use target::{Cpu, Endian, Target};
+pub use target::{Endian, Target};
+
+pub use crate::cpus::Cpu;
 
 use crate::error::{Diagnostic, Error, Result};
 

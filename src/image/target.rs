@@ -1,28 +1,10 @@
-//! CPUs and their byte orders.
+//! A CPU with its byte order.
 
 use std::fmt;
 use std::str::FromStr;
 
+use crate::cpus::{Cpu, TARGETS};
 use crate::error::Error;
-
-/// A CPU family.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Cpu {
-    Arm,
-    M68k,
-    Riscv32,
-    Riscv64,
-    Xtensa,
-    Sh,
-    I386,
-    X86_64,
-    Microblaze,
-    Blackfin,
-    Nios2,
-    H8300,
-    Sparc,
-    V850,
-}
 
 /// A byte order.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -75,57 +57,28 @@ pub struct Target {
     pub(crate) code_endian: Endian,
 }
 
-const NAMES: &[(&str, Target)] = {
-    use Endian::{Big, Little};
-    &[
-        ("arm", Target::new(Cpu::Arm, Little)),
-        ("armeb", Target::new(Cpu::Arm, Big)),
-        ("armbe8", Target { cpu: Cpu::Arm, endian: Big, code_endian: Little }),
-        ("m68k", Target::new(Cpu::M68k, Big)),
-        ("riscv32", Target::new(Cpu::Riscv32, Little)),
-        ("riscv64", Target::new(Cpu::Riscv64, Little)),
-        ("xtensa", Target::new(Cpu::Xtensa, Little)),
-        ("xtensaeb", Target::new(Cpu::Xtensa, Big)),
-        ("sh", Target::new(Cpu::Sh, Little)),
-        ("sheb", Target::new(Cpu::Sh, Big)),
-        ("microblaze", Target::new(Cpu::Microblaze, Big)),
-        ("microblazeel", Target::new(Cpu::Microblaze, Little)),
-        ("bfin", Target::new(Cpu::Blackfin, Little)),
-        ("nios2", Target::new(Cpu::Nios2, Little)),
-        ("h8300", Target::new(Cpu::H8300, Big)),
-        ("sparc", Target::new(Cpu::Sparc, Big)),
-        ("v850", Target::new(Cpu::V850, Little)),
-        ("i386", Target::new(Cpu::I386, Little)),
-        ("x86-64", Target::new(Cpu::X86_64, Little)),
-    ]
-};
-
 impl Target {
     pub(crate) const fn new(cpu: Cpu, endian: Endian) -> Self {
         Self { cpu, endian, code_endian: endian }
     }
 
     /// Every target that has a name.
-    pub(crate) fn all() -> impl Iterator<Item = Self> {
-        NAMES.iter().map(|&(_, target)| target)
+    pub(crate) fn all() -> impl DoubleEndedIterator<Item = Self> {
+        TARGETS.iter().map(|&(_, target)| target)
     }
 
     /// The name that [`FromStr`] takes.
     pub fn name(self) -> &'static str {
-        NAMES.iter().find(|(_, target)| *target == self).map_or("unknown", |(name, _)| name)
+        TARGETS.iter().find(|(_, target)| *target == self).map_or("unknown", |(name, _)| name)
     }
 
     pub(crate) fn is_64(self) -> bool {
-        matches!(self.cpu, Cpu::Riscv64 | Cpu::X86_64)
-    }
-
-    pub(crate) fn is_riscv(self) -> bool {
-        matches!(self.cpu, Cpu::Riscv32 | Cpu::Riscv64)
+        self.cpu.is_64()
     }
 
     /// The bits of a function's address that tell its instruction set, and not where it is.
     pub(crate) fn mode_bits(self, is_function: bool) -> u8 {
-        u8::from(is_function && self.cpu == Cpu::Arm)
+        if is_function { self.cpu.mode_bits() } else { 0 }
     }
 
     pub(crate) fn pointer_size(self) -> u64 {
@@ -154,9 +107,9 @@ impl FromStr for Target {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
-        let known = NAMES.iter().find(|(known, _)| *known == name.replace('_', "-"));
+        let known = TARGETS.iter().find(|(known, _)| *known == name.replace('_', "-"));
         known.map(|&(_, target)| target).ok_or_else(|| {
-            let names: Vec<&str> = NAMES.iter().map(|&(name, _)| name).collect();
+            let names: Vec<&str> = TARGETS.iter().map(|&(name, _)| name).collect();
             Error::usage(format!("unknown target `{name}`")).help(format!("the targets are {}", names.join(", ")))
         })
     }

@@ -10,10 +10,10 @@ use object::read::elf::{
 use object::{CompressedData, CompressionFormat, Endianness, SymbolIndex, pod};
 
 use super::expansion::{check_decompressed, check_names, check_stored, string_at};
-use crate::arch::{Arch, arm};
+use crate::arch::Arch;
 use crate::error::{Error, Result};
 use crate::image::layout::MAX_IMAGE_SIZE;
-use crate::image::{Cpu, Endian, SectionKind, SymbolKind, Target, demangle};
+use crate::image::{Endian, SectionKind, SymbolKind, Target, demangle};
 
 pub struct Elf<'a> {
     pub target: Target,
@@ -116,7 +116,7 @@ pub struct Symbols<'a> {
     names: &'a [u8],
     endian: Endianness,
     /// x86-64 has a second section index for commons.
-    has_large_commons: bool,
+    other_common: Option<u16>,
 }
 
 #[derive(Clone, Copy)]
@@ -165,8 +165,8 @@ impl<'a> Symbols<'a> {
     #[inline(always)]
     pub fn try_get(&self, index: u32) -> Option<Symbol> {
         match &self.table {
-            Class::Elf32(table) => read_symbol(table, self.endian, index, self.has_large_commons),
-            Class::Elf64(table) => read_symbol(table, self.endian, index, self.has_large_commons),
+            Class::Elf32(table) => read_symbol(table, self.endian, index, self.other_common),
+            Class::Elf64(table) => read_symbol(table, self.endian, index, self.other_common),
         }
     }
 
@@ -206,9 +206,8 @@ fn read_symbol<H: FileHeader>(
     table: &SymbolTable<'_, H>,
     endian: H::Endian,
     index: u32,
-    has_large_commons: bool,
+    other_common: Option<u16>,
 ) -> Option<Symbol> {
-    const LARGE_COMMON: u16 = 0xff02;
     let symbol = table.symbols().get(index as usize)?;
     let home = match symbol.st_shndx(endian) {
         elf::SHN_UNDEF => Home::Undefined,
@@ -216,7 +215,7 @@ fn read_symbol<H: FileHeader>(
         elf::SHN_ABS => Home::Absolute,
         elf::SHN_COMMON => Home::Common,
         elf::SHN_XINDEX => Home::Section(table.shndx(endian, SymbolIndex(index as usize))?),
-        section if section.0 == LARGE_COMMON && has_large_commons => Home::Common,
+        section if Some(section.0) == other_common => Home::Common,
         _ => return None,
     };
     Some(Symbol {
@@ -309,7 +308,7 @@ impl<'a> Elf<'a> {
             return Err(unknown_version(header.e_version(endian)));
         }
         let mut target = Target::new(arch.cpu, if header.is_big_endian() { Endian::Big } else { Endian::Little });
-        if arch.cpu == Cpu::Arm && flags & arm::BE8 != 0 {
+        if flags & arch.little_code_flag != 0 {
             target.code_endian = Endian::Little;
         }
         if !Target::all().any(|known| known == target) {
@@ -347,7 +346,7 @@ impl<'a> Elf<'a> {
             let symbols = table.symbols(endian, data, kind)?;
             let names = sections.get(symbols.string_section().0).map_or(&[][..], |section| section.data);
             check_names(names, symbols.iter().map(|symbol| symbol.st_name(endian)), data)?;
-            Ok(Symbols { table: wrap(symbols), names, endian, has_large_commons: arch.cpu == Cpu::X86_64 })
+            Ok(Symbols { table: wrap(symbols), names, endian, other_common: arch.other_common })
         };
         let has_load_addresses = header.program_headers(endian, data)?.iter().any(|segment| {
             let (stored, runs): (u64, u64) = (segment.p_paddr(endian).into(), segment.p_vaddr(endian).into());

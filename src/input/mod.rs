@@ -3,6 +3,7 @@
 pub mod abi;
 pub mod archive;
 pub mod compiler;
+pub mod cpu;
 pub mod elf;
 pub mod expansion;
 mod file;

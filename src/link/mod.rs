@@ -9,19 +9,18 @@
 //! |---|---|---|
 //! | [`Resolved`] | Which archive members are linked, and which definition each symbol has | `resolve` |
 //! | [`Selected`] | Which chunks are kept, and which are merged or folded into others | `select` |
-//! | [`Placed`] | Where each chunk lies, by the layout in `rules.rs` | `place` |
+//! | [`Placed`] | Where each chunk lies, by the rules in `layout` | `place` |
 //!
 //! `emit` only reads the last: it makes the image, the debug information and the map. Whatever differs between CPUs is
 //! behind the trait in `cpu`.
 
 mod chunk;
-mod cpu;
+pub mod cpu;
 mod emit;
 mod index;
 mod place;
 mod request;
 mod resolve;
-mod rules;
 mod select;
 mod symbol;
 

@@ -118,7 +118,7 @@ impl Lowering<'_, '_> {
             let start = (fixup.place.section, fixup.place.offset as usize);
             if start < end {
                 let overlaps = |who: &str, whom: &str| format!("the address of {whom} in {who} overlaps another");
-                let help = if fixup.field.is_instruction() && self.image.target.is_riscv() {
+                let help = if fixup.field.is_instruction() && self.image.target.cpu.arch().is_relaxed {
                     "the linker may have shortened this code: link with --no-relax"
                 } else {
                     "give each address bytes of its own; if no `.reloc` directive asks for this, build the input again"

@@ -2,7 +2,7 @@
 
 use super::Lowering;
 use super::check::{Cause, Trouble};
-use crate::arch::{Arch, Detour};
+use crate::arch::Detour;
 use crate::error::Result;
 use crate::image::{Anchor, Fixup, Mobility, Motion, Place, SectionId};
 
@@ -11,7 +11,7 @@ impl Lowering<'_, '_> {
     /// nothing says which belong together. Returns whether it changed the image.
     pub(super) fn add_detours(&mut self, troubles: &[Trouble]) -> Result<bool> {
         let target = self.image.target;
-        let Some(detour) = Arch::of(target.cpu).detour else { return Ok(false) };
+        let Some(detour) = target.cpu.arch().detour else { return Ok(false) };
         if self.loader.motion != Motion::Together || self.image.mobility != Mobility::Free {
             return Ok(false);
         }

@@ -1,7 +1,6 @@
 //! Leads a loader that always starts at the first byte of text to the entry point.
 
 use super::Lowering;
-use crate::arch::Arch;
 use crate::error::{Error, Result};
 use crate::image::{Anchor, Fixup, Linkage, Place};
 
@@ -14,7 +13,7 @@ impl Lowering<'_, '_> {
             return Ok(());
         }
         let is_padding = |place: &Place| self.image.bytes(*place).starts_with(&[0; 4]);
-        let (Some(jump), Some(first)) = (Arch::of(target.cpu).jump, self.image.place(start).filter(is_padding)) else {
+        let (Some(jump), Some(first)) = (target.cpu.arch().jump, self.image.place(start).filter(is_padding)) else {
             return Err(Error::refused(format!(
                 "{} starts at the first byte of text, and the entry point is elsewhere",
                 self.loader.name

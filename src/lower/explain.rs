@@ -4,7 +4,6 @@ mod advice;
 
 use super::Lowering;
 use super::check::{Cause, Trouble};
-use crate::arch::Arch;
 use crate::error::{Diagnostic, Error, ErrorKind};
 use crate::image::field::Misfit;
 use crate::image::loader::TextAccess;
@@ -95,7 +94,7 @@ impl Image<'_> {
     }
 
     fn site(&self, fixup: &Fixup) -> Site {
-        (fixup.place, fixup.origin.relocation.map(|number| Arch::of(self.target.cpu).relocation_name(number.into())))
+        (fixup.place, fixup.origin.relocation.map(|number| self.target.cpu.arch().relocation_name(number.into())))
     }
 
     /// The function or variable that holds a fixup.

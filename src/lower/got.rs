@@ -2,7 +2,7 @@
 //! register that should hold the GOT's address is given 0 instead, each of those distances becomes a plain address.
 
 use super::Lowering;
-use crate::arch::{Arch, Meaning};
+use crate::arch::Meaning;
 use crate::error::Result;
 use crate::image::field::WORD32;
 use crate::image::{Fixup, Mobility, Motion, Place};
@@ -10,7 +10,7 @@ use crate::image::{Fixup, Mobility, Motion, Place};
 impl Lowering<'_, '_> {
     /// Changes all of the code or none of it.
     pub(super) fn count_from_zero(&mut self) -> Result<()> {
-        let arch = Arch::of(self.image.target.cpu);
+        let arch = self.image.target.cpu.arch();
         let (Some(load_got), Some(got)) = (arch.load_got, self.image.got) else { return Ok(()) };
         let is_needed = self.loader.motion == Motion::Apart && self.image.mobility == Mobility::Free;
         if !is_needed || self.is_text(got.origin.section) {

@@ -8,7 +8,7 @@ mod detour;
 mod entry;
 mod explain;
 mod got;
-mod registers;
+pub mod registers;
 mod startup;
 mod thunk;
 
@@ -72,7 +72,7 @@ pub fn lower<'a>(mut image: Image<'a>, loader: &Loader) -> Result<(Image<'a>, Pa
     Ok((lowering.image, Patches { relocations, writes_text }))
 }
 
-struct Lowering<'l, 'a> {
+pub struct Lowering<'l, 'a> {
     image: Image<'a>,
     loader: &'l Loader,
     /// The index of each section's segment.

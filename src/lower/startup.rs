@@ -19,7 +19,7 @@ use std::collections::BTreeMap;
 
 use super::Lowering;
 use super::check::{Cause, Trouble, Verdict};
-use crate::arch::{Arch, STARTUP_HEAD_SIZE};
+use crate::arch::STARTUP_HEAD_SIZE;
 use crate::error::{Error, Result};
 use crate::image::field::{Codec, WORD32, WORD64};
 use crate::image::loader::{Repair, TextAccess};
@@ -50,11 +50,10 @@ impl Lowering<'_, '_> {
         };
         let can_write = self.loader.text != TextAccess::InPlace
             || !self.is_text(fixup.place.section) && self.loader.data_register.is_some();
-        let has_routine = Arch::of(target.cpu).startup.is_some();
+        let has_routine = target.cpu.arch().startup.is_some();
         let has_room = self.image.mobility == Mobility::Free || self.image.segments[self.data].size == 0;
         let is_curable = !matches!(trouble.cause, Cause::Undefined | Cause::Narrow);
-        // RISC-V's routine has no base for data.
-        let has_bases = self.loader.motion == Motion::Together || !target.is_riscv();
+        let has_bases = self.loader.motion == Motion::Together || target.cpu.arch().startup_finds_data;
         self.loader.repair == Repair::AtStartUp
             && is_curable
             && fits
@@ -67,7 +66,7 @@ impl Lowering<'_, '_> {
     /// Returns whether text must now be writable.
     pub(super) fn add_startup(&mut self, troubles: &[Trouble]) -> Result<bool> {
         let (target, entry) = (self.image.target, self.image.entry_point()?);
-        let routine = Arch::of(target.cpu).startup.ok_or_else(|| Error::refused("this CPU has no start-up routine"))?;
+        let routine = target.cpu.arch().startup.ok_or_else(|| Error::refused("this CPU has no start-up routine"))?;
         let mut code = routine(target, entry.offset & 1 != 0);
         let head = code.len();
 

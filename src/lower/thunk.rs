@@ -1,7 +1,6 @@
 //! A loader binds imports in text only. Where data holds an import's address, a jump in text stands in for it.
 
 use super::Lowering;
-use crate::arch::Arch;
 use crate::error::Result;
 use crate::image::loader::Undefined;
 use crate::image::{Anchor, Fixup, Place, SectionId};
@@ -9,7 +8,7 @@ use crate::image::{Anchor, Fixup, Place, SectionId};
 impl Lowering<'_, '_> {
     pub(super) fn add_thunks(&mut self) -> Result<()> {
         let target = self.image.target;
-        let Some(thunk) = Arch::of(target.cpu).thunk.filter(|_| self.loader.undefined == Undefined::Imported) else {
+        let Some(thunk) = target.cpu.arch().thunk.filter(|_| self.loader.undefined == Undefined::Imported) else {
             return Ok(());
         };
         let (section, start) = (SectionId::new(self.image.sections.len()), self.next_code_address());

@@ -1,6 +1,7 @@
 //! ARM's A32 instructions, and the forms that Thumb shares with them.
 
 use super::{Effect, Flow, Instruction, Machine, Register, Sum, bit, bits, signed, thumb};
+use crate::arch::arm::THUMB_BYTE0;
 use crate::image::Target;
 
 pub const SP: u32 = 13;
@@ -15,6 +16,9 @@ pub static MACHINE: Machine = Machine {
     link: Some(Register(LR as u8)),
     scratch: &[Register(0), Register(1), Register(2), Register(3), Register(12), Register(LR as u8)],
     got_registers: &[Register(10), Register(9)],
+    needs_mappings: true,
+    looks_up_got: false,
+    unfollowed: &[&THUMB_BYTE0],
 };
 
 fn decode(code: &[u8], address: u64, target: Target) -> Option<Instruction> {

@@ -16,6 +16,9 @@ pub static MACHINE: Machine = Machine {
     link: None,
     scratch: &[Register(0), Register(1), Register(8), Register(9)],
     got_registers: &[Register(13)],
+    needs_mappings: false,
+    looks_up_got: true,
+    unfollowed: &[],
 };
 
 /// Addressing modes.

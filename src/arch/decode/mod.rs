@@ -6,12 +6,12 @@
 //!
 //! On ARM, bit 0 of an address of code says Thumb, here as in a function pointer.
 
-mod arm;
-mod m68k;
+pub mod arm;
+pub mod m68k;
 pub mod riscv;
 mod thumb;
 
-use crate::image::{Cpu, Target};
+use crate::image::{Field, Target};
 
 /// On ARM, r0 to r15. On m68k, d0 to d7 and then a0 to a7.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -135,17 +135,15 @@ pub struct Machine {
     pub scratch: &'static [Register],
     /// The registers in which compilers expect the GOT's address.
     pub got_registers: &'static [Register],
+    /// Code and data lie mixed, in more than one instruction set, so only mapping symbols tell what a byte is.
+    pub needs_mappings: bool,
+    /// A shared library's code loads its GOT's address from a table below its caller's GOT.
+    pub looks_up_got: bool,
+    /// The fields of addresses that code puts together in a way that the decoder does not follow.
+    pub unfollowed: &'static [&'static Field],
 }
 
 impl Machine {
-    pub fn of(cpu: Cpu) -> Option<&'static Self> {
-        match cpu {
-            Cpu::Arm => Some(&arm::MACHINE),
-            Cpu::M68k => Some(&m68k::MACHINE),
-            _ => None,
-        }
-    }
-
     pub fn name(&self, register: Register) -> &'static str {
         self.names[register.index()]
     }

@@ -8,6 +8,7 @@ use cargo_config2::cfg::{TargetArch, TargetEndian};
 use super::metadata::Metadata;
 use super::select::Program;
 use super::{Build, failed, package};
+use crate::cpus::RUST_NAMES;
 use crate::error::{Error, Result};
 use crate::format::{Needs, Options};
 use crate::image::loader::Undefined;
@@ -92,11 +93,8 @@ fn target(triple: &str, config: &Config) -> Result<Target> {
     };
     let arch = config.cfg::<TargetArch, _>(triple).map_err(unknown)?;
     let endian = config.cfg::<TargetEndian, _>(triple).map_err(unknown)?;
-    let name = match (arch.as_str(), endian.as_str()) {
-        ("arm", "big") => "armeb",
-        ("x86", _) => "i386",
-        (name, _) => name,
-    };
+    let renamed = RUST_NAMES.iter().find(|known| (known.0, known.1) == (arch.as_str(), endian.as_str()));
+    let name = renamed.map_or(arch.as_str(), |known| known.2);
     name.parse().map_err(|_| {
         Error::refused(format!("`{triple}` is for {name}, a CPU that flatlink does not know"))
             .help("choose another target")

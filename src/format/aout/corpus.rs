@@ -1,6 +1,7 @@
 //! Generated a.out files for testing loaders.
 
-use super::header::{MACHINES, Magic, PAGE};
+use super::cpus::MACHINES;
+use super::header::{Magic, PAGE};
 use super::{Settings, write};
 use crate::error::Result;
 use crate::format::Pipeline;

@@ -2,17 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::cpus::MACHINES;
 use crate::format::report::Finding;
-use crate::image::{Cpu, Endian, Target};
+use crate::image::Target;
 
 pub const SIZE: u64 = 32;
 pub const PAGE: u64 = 4096;
 /// Linux rounds the address of data up to this, and ZMAGIC's text starts here in the file.
 const BLOCK: u64 = 1024;
-
-/// Each CPU's machine types. The first is the one to write.
-pub const MACHINES: [(Target, &[u8]); 2] =
-    [(Target::new(Cpu::I386, Endian::Little), &[100]), (Target::new(Cpu::M68k, Endian::Big), &[2, 1])];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]

@@ -1,6 +1,7 @@
 //! a.out, as Linux lays it out. `docs/aout.md` describes it.
 
 mod corpus;
+mod cpus;
 mod extract;
 mod file;
 mod header;

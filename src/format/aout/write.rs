@@ -1,8 +1,9 @@
 //! An image becomes a file.
 
 use super::Settings;
+use super::cpus::MACHINES;
 use super::file::{ABSOLUTE, BSS, DATA, EXTERNAL, RELOCATION_SIZE, Relocation, SYMBOL_SIZE, TEXT};
-use super::header::{Header, MACHINES, Magic, PAGE};
+use super::header::{Header, Magic, PAGE};
 use crate::error::{Error, Result};
 use crate::format::Plan;
 use crate::image::field::WORD32;

@@ -1,7 +1,8 @@
 //! Executables for testing loaders. Each valid one checks that its code, constants, data and zeroed data are at their
 //! addresses, and that it can write to the last two. It returns the sample's exit status in EAX, or 1.
 
-use super::header::{self, ALL, Header, PAGE_SIZE, PLATFORMS};
+use super::cpus::PLATFORMS;
+use super::header::{self, ALL, Header, PAGE_SIZE};
 use super::inspect::facts;
 use super::settings::{End, Feature, Layout, Settings, Text};
 use super::strings::{DESCRIPTION, LIMIT, NAME, WEB_SITE};

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
+use super::cpus::PLATFORMS;
 use crate::format::report::Finding;
-use crate::image::{Cpu, Endian, Target};
+use crate::image::Target;
 
 pub const SIZE: usize = 0x90;
 pub const PAGE_SIZE: u64 = 4096;
@@ -14,9 +15,6 @@ pub const FORMAT_VERSION: [u8; 2] = [0x00, 0x01];
 pub const DEBUG: u32 = 1;
 /// As the end of an area: all of process space.
 pub const ALL: u64 = u64::MAX;
-pub const PLATFORMS: [([u8; 4], Target); 2] =
-    [(*b"8632", Target::new(Cpu::I386, Endian::Little)), (*b"8664", Target::new(Cpu::X86_64, Endian::Little))];
-
 const CRC: Range<usize> = 0x10..0x14;
 
 /// A header field, stored with its lowest byte first.

@@ -1,6 +1,7 @@
 //! The native executables of BCOS. `docs/bcos.md` describes the format and what we assume of its loader.
 
 mod corpus;
+mod cpus;
 mod extract;
 mod header;
 mod inspect;

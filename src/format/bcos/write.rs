@@ -1,6 +1,7 @@
 //! An image becomes a file. The system maps that at address 0, so an address is also an offset.
 
-use super::header::{DEBUG, FORMAT_VERSION, Header, PLATFORMS};
+use super::cpus::PLATFORMS;
+use super::header::{DEBUG, FORMAT_VERSION, Header};
 use super::settings::{End, Feature, Settings};
 use super::strings;
 use crate::error::{Error, Result};

@@ -1,6 +1,7 @@
 //! The block of RAM that Linux allocates for a program. Without an MMU its pages must lie next to each other.
 
 use super::BfltLoader;
+use super::cpus::Port;
 use super::header::Header;
 use super::table::Dialect;
 use crate::error::Diagnostic;
@@ -15,7 +16,7 @@ const LARGEST: u64 = 4 << 20;
 pub fn ram_at_exec(header: &Header, dialect: Dialect) -> u64 {
     let pointer = dialect.target.pointer_size();
     let text = if header.loads_text() { header.data_start.into() } else { 0 };
-    let below_data = if dialect.target.is_riscv() { 0 } else { 4 };
+    let below_data = if Port::of(dialect.target.cpu).data_follows_text { 0 } else { 4 };
     let scratch =
         (u64::from(header.bss_size()) + u64::from(header.stack_size)).max(u64::from(header.reloc_count) * pointer);
     (text + below_data + u64::from(header.data_size()) + scratch).next_multiple_of(PAGE_SIZE)

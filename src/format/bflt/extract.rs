@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::format::report::require_sound;
 use crate::format::{Extracted, Reading};
 use crate::image::field::WORD64;
-use crate::image::{Anchor, Cpu, Fixup, Image, Section, SectionId, SectionKind, Symbol, SymbolKind};
+use crate::image::{Anchor, Fixup, Image, Section, SectionId, SectionKind, Symbol, SymbolKind};
 
 pub fn read<'a>(bytes: &'a [u8], reading: &Reading) -> Result<Extracted<'a>> {
     let file = File::parse(bytes)?;
@@ -71,17 +71,12 @@ pub fn read<'a>(bytes: &'a [u8], reading: &Reading) -> Result<Extracted<'a>> {
     Extracted::new(image, settings, note)
 }
 
-/// The entry point, and on ARM the mapping symbol that tells a disassembler which instruction set it uses.
+/// The entry point, and any mapping symbol that tells a disassembler which instruction set it uses.
 fn symbols(image: &Image<'_>) -> Vec<Symbol<'static>> {
     let Some(entry) = image.entry else { return Vec::new() };
     let (anchor, offset) = (Anchor::Section(entry.section), entry.offset.into());
     let start = Symbol { name: b"_start", anchor, offset, size: 0, kind: SymbolKind::Function, global: true };
-    let mapping = Symbol {
-        name: if offset & 1 == 1 { b"$t" } else { b"$a" },
-        offset: 0,
-        kind: SymbolKind::Other,
-        global: false,
-        ..start
-    };
-    if image.target.cpu == Cpu::Arm { vec![mapping, start] } else { vec![start] }
+    let mode = entry.offset & u32::from(image.target.mode_bits(true));
+    let Some(name) = image.target.cpu.arch().mapping_symbols.get(mode as usize) else { return vec![start] };
+    vec![Symbol { name: name.as_bytes(), offset: 0, kind: SymbolKind::Other, global: false, ..start }, start]
 }

@@ -1,5 +1,6 @@
 //! Explains a file.
 
+use super::cpus::Port;
 use super::file::File;
 use super::header::{FLAGS, GZIP, RAM};
 use super::library::{Module, Pointee};
@@ -51,12 +52,12 @@ pub fn inspect(bytes: &[u8], reading: &Reading) -> Result<Report> {
 
 /// Why text is copied to RAM.
 fn obstacles(file: &File<'_>, dialect: Dialect, words: &[Word]) -> Vec<String> {
-    let in_text = verify::in_text(file, dialect, words).count();
+    let (cpu, in_text) = (dialect.target.cpu, verify::in_text(file, dialect, words).count());
     let reasons = [
         (file.header.has(GZIP), "text is compressed".to_owned()),
         (in_text > 0, format!("the loader must fix {in_text} of the words in text")),
         (verify::patches_itself(file, dialect), "the start-up routine writes to text".to_owned()),
-        (dialect.target.is_riscv(), "RISC-V code needs its data to follow it".to_owned()),
+        (Port::of(cpu).data_follows_text, format!("{} code needs its data to follow it", cpu.arch().title)),
         (file.header.has(RAM), "the RAM flag is set".to_owned()),
     ];
     reasons.into_iter().filter_map(|(applies, reason)| applies.then_some(reason)).collect()

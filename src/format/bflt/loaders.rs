@@ -1,5 +1,6 @@
 //! The programs that load bFLT files, as values for `link` and `lower`.
 
+use super::cpus::Port;
 use super::kinds::Entries;
 use super::library::{self, MAX_ID};
 use super::{BfltLoader, Compression, Placement, Settings};
@@ -21,32 +22,23 @@ impl BfltLoader {
 
     /// The table entries that it knows. QEMU has no code for any CPU's own kinds.
     pub(super) fn entries(self, cpu: Cpu) -> &'static Entries {
-        if self == Self::Linux { Entries::of(cpu) } else { Entries::WORDS }
+        if self == Self::Linux { Port::of(cpu).entries } else { Entries::WORDS }
     }
 
     /// The register in which it passes the address of data.
     fn data_register(self, cpu: Cpu) -> Option<&'static str> {
-        match (self, cpu) {
-            (Self::Linux | Self::QemuUser, Cpu::Arm) => Some("r10"),
-            (Self::Linux, Cpu::M68k) => Some("d5"),
-            (Self::Linux, Cpu::Blackfin) => Some("P5"),
-            (Self::Linux, Cpu::H8300) => Some("er5"),
-            _ => None,
-        }
+        let (register, loaders) = Port::of(cpu).data_register?;
+        loaders.contains(&self).then_some(register)
     }
 
     /// Whether it has been built for this CPU.
     pub(crate) fn runs(self, cpu: Cpu) -> bool {
-        match self {
-            Self::Linux => !matches!(cpu, Cpu::I386 | Cpu::X86_64),
-            Self::QemuUser => matches!(cpu, Cpu::Arm | Cpu::M68k | Cpu::Microblaze | Cpu::Sh | Cpu::Xtensa),
-            Self::Ndless => cpu == Cpu::Arm,
-        }
+        Port::of(cpu).loaders.contains(&self)
     }
 }
 
 pub fn describe(target: Target, settings: &Settings) -> Result<Loader> {
-    let kind = settings.loader;
+    let (kind, port) = (settings.loader, Port::of(target.cpu));
     refuse_impossible(target, settings)?;
     let in_place = settings.placement == Placement::Xip;
     // Text follows the header in a page-aligned block. Ndless uses `malloc`.
@@ -55,8 +47,8 @@ pub fn describe(target: Target, settings: &Settings) -> Result<Loader> {
         BfltLoader::QemuUser => (64, 16),
         BfltLoader::Ndless => (8, 8),
     };
-    // Linux 5.13 to 6.10 on RISC-V stores a pointer just below the data.
-    let gap = if target.is_riscv() { target.pointer_size() } else { 0 };
+    // Even where data follows text, Linux 5.13 to 6.10 stores a pointer just below it.
+    let gap = if port.data_follows_text { target.pointer_size() } else { 0 };
     let base = library::base(settings.library_id.unwrap_or(0)).into();
     let data_start =
         settings.data_address.map_or(Start::After { align: DATA_ALIGN, gap }, |at| Start::At(base + u64::from(at)));
@@ -64,11 +56,11 @@ pub fn describe(target: Target, settings: &Settings) -> Result<Loader> {
         SegmentRule { role: Role::Text, start: Start::At(base), keeps_alignment: text_alignment },
         SegmentRule { role: Role::Data, start: data_start, keeps_alignment: data_alignment },
     ];
-    let together = !in_place && (target.is_riscv() || kind == BfltLoader::Ndless);
+    let together = !in_place && (port.data_follows_text || kind == BfltLoader::Ndless);
     let entries = kind.entries(target.cpu);
-    // A library could be called before its own entry point has run. MicroBlaze's routine is only for QEMU.
+    // A library could be called before its own entry point has run.
     let runs_startup = match kind {
-        BfltLoader::Linux => base == 0 && target.cpu != Cpu::Microblaze,
+        BfltLoader::Linux => base == 0 && port.has_startup_on_linux,
         BfltLoader::QemuUser => true,
         BfltLoader::Ndless => false,
     };
@@ -118,11 +110,10 @@ fn refuse_impossible(target: Target, settings: &Settings) -> Result<()> {
     if settings.placement == Placement::Xip && settings.compress == Compression::All {
         return Err(Error::usage("compressed text cannot execute in place").help("pass --compress data, or drop --xip"));
     }
-    if settings.placement == Placement::Xip && target.is_riscv() {
-        return Err(Error::refused(
-            "RISC-V code finds its data by its distance, and with --xip, data lies apart from code",
-        )
-        .help("drop --xip"));
+    if settings.placement == Placement::Xip && Port::of(target.cpu).data_follows_text {
+        let cpu = target.cpu.arch().title;
+        let message = format!("{cpu} code finds its data by its distance, and with --xip, data lies apart from code");
+        return Err(Error::refused(message).help("drop --xip"));
     }
     Ok(())
 }

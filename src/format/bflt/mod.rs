@@ -2,6 +2,7 @@
 
 mod block;
 mod corpus;
+pub mod cpus;
 pub mod edit;
 mod extract;
 pub mod file;

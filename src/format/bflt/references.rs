@@ -4,13 +4,14 @@
 //! Our script marks a library's extent with symbols that come along, and the `ld` wrapper makes a library's symbols
 //! weak. Where neither settles it, the reference is refused.
 
+use super::cpus::Port;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::library::{MAX_ID, base, id_of};
 use super::{BfltLoader, Settings};
 use crate::error::{Error, Result};
 use crate::image::loader::TextAccess;
-use crate::image::{Anchor, Cpu, Fixup, Image, Loader, Mobility, Motion, Symbol, SymbolKind, layout};
+use crate::image::{Anchor, Fixup, Image, Loader, Mobility, Motion, Symbol, SymbolKind, layout};
 
 /// The entry point of a library.
 pub const ENTRY: &str = "lib_main";
@@ -33,7 +34,7 @@ pub fn check_identity(image: &Image<'_>, id: u8) -> Result<()> {
         return Err(Error::refused(format!("the input was linked as shared library {linked_as}"))
             .help(format!("pass --library-id {linked_as}")));
     }
-    let finds_own_data = matches!(image.target.cpu, Cpu::M68k | Cpu::Blackfin);
+    let finds_own_data = Port::of(image.target.cpu).finds_own_data;
     if id != 0 && !finds_own_data && image.got.is_some_and(|got| got.in_register) {
         return Err(Error::refused("the library expects its data address in a register, which holds its caller's")
             .help("compile it without -msingle-pic-base or -fPIC"));
@@ -91,11 +92,7 @@ pub fn find(image: &Image<'_>, loader: &Loader, settings: &Settings) -> Result<V
 fn check(image: &Image<'_>, loader: &Loader, fixup: &Fixup, id: u8, settings: &Settings) -> Result<()> {
     let refuse =
         |why: &str| image.refuse(fixup, |who, whom| format!("{who} refers to {whom} in shared library {id}{why}"));
-    let flags = match image.target.cpu {
-        Cpu::Arm => "-mlong-calls -mword-relocations",
-        Cpu::M68k | Cpu::Blackfin => "-mid-shared-library",
-        _ => "-fPIC -fno-plt",
-    };
+    let flags = Port::of(image.target.cpu).library_flags;
     match settings.library_id {
         _ if settings.loader == BfltLoader::QemuUser => Err(refuse(", and qemu-user loads none").help("drop --loader")),
         None => Err(refuse("")

@@ -1,11 +1,12 @@
 //! The words that a loader relocates: those that the relocation table lists, and with GOTPIC those in the GOT.
 
+use super::cpus::Port;
 use super::file::File;
 use super::header::{self, GOTPIC, OLD_REVISION};
 use super::kinds::{Entries, Kind, Swap, WORD};
 use super::{BfltLoader, library};
 use crate::image::field::Misfit;
-use crate::image::{Cpu, Endian, Target};
+use crate::image::{Endian, Target};
 
 /// The word that ends the GOT.
 const GOT_END: u32 = u32::MAX;
@@ -106,8 +107,8 @@ impl Dialect {
     pub fn got(self, data: &[u8]) -> Option<Vec<(u32, u32)>> {
         let words = data.chunks_exact(4).map(|word| self.target.endian.read(word) as u32);
         let mut words = (0..).step_by(4).zip(words);
-        // On RISC-V, Linux skips two slots that are reserved for a dynamic linker, the first of them all ones.
-        let reserved = words.clone().take(2).take_while(|&(_, word)| self.target.is_riscv() && word == GOT_END).count();
+        let may_skip = Port::of(self.target.cpu).skips_reserved_slots;
+        let reserved = words.clone().take(2).take_while(|&(_, word)| may_skip && word == GOT_END).count();
         let mut slots = Vec::new();
         for slot in words.by_ref().skip(2 * reserved) {
             if slot.1 == GOT_END {
@@ -154,11 +155,11 @@ impl Dialect {
         Word { address, value, kind, in_got: false }
     }
 
-    /// Two bits name the segment that the word counts from, and thirty are a signed offset: from the start of text on
-    /// ColdFire, and of data elsewhere.
+    /// Two bits name the segment that the word counts from, and thirty are a signed offset: from the start of data, or
+    /// on some CPUs of text.
     fn old_word(self, file: &File<'_>, entry: u32) -> Word {
         let [data, bss] = [file.header.data_start, file.header.data_end].map(|at| at.wrapping_sub(self.origin(file)));
-        let from = if self.target.cpu == Cpu::M68k { 0 } else { data };
+        let from = if Port::of(self.target.cpu).old_entries_count_from_text { 0 } else { data };
         let address = from.wrapping_add_signed((entry << 2) as i32 >> 2);
         let segment = [0, data, bss].get(entry as usize >> 30).copied();
         let offset = WORD.stored.read(self.bytes(file, address), self.target);

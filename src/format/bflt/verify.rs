@@ -1,12 +1,11 @@
 //! Would a loader accept this file, and get it right?
 
+use super::cpus::Port;
 use super::file::File;
 use super::header::{self, ENTRY_LIMIT, FLAGS, GZDATA, GZIP, OLD_REVISION};
 use super::library::{self, Module, Pointee};
-use super::loaders::DATA_ALIGN;
 use super::table::{Dialect, Word};
 use super::{BfltLoader, Compression, block, guess};
-use crate::arch::{Arch, sparc};
 use crate::format::Reading;
 use crate::format::report::{Finding, Findings};
 
@@ -42,12 +41,8 @@ fn check_header(file: &File<'_>, dialect: Dialect, findings: &mut Findings) {
     if header.compression() != Compression::None && dialect.loader != BfltLoader::Linux {
         findings.push(Finding::error("compressed", format!("{loader} does not load compressed files")));
     }
-    if dialect.target.is_riscv() && !header.loads_text() {
-        findings.push(Finding::error("riscv-ram", "RISC-V code needs its data to follow it, which takes the RAM flag"));
-    }
-    if dialect.target.is_riscv() && !u64::from(header.data_start).is_multiple_of(DATA_ALIGN) {
-        let message = "RISC-V code needs its data to follow it, and Linux moves data to a multiple of 32";
-        findings.push(Finding::error("riscv-data-start", message));
+    for finding in (Port::of(dialect.target.cpu).check_header)(header) {
+        findings.push(finding);
     }
     if let Some(warning) = block::warning(header, dialect) {
         findings.push(Finding::warning("block-size", warning.message));
@@ -72,7 +67,7 @@ fn check_words(file: &File<'_>, dialect: Dialect, findings: &mut Findings) {
         findings.push(Finding::error("got-end", "GOTPIC is set, and no word of -1 in data ends the GOT"));
     }
     let module = Module::new(file, dialect);
-    let broken = module.words.iter().filter_map(|word| check_word(&module, word));
+    let broken = module.words.iter().filter_map(|word| check_word(&module, dialect, word));
     broken.chain(module.warnings()).for_each(|finding| findings.push(finding));
     let mut words = module.words;
     // The standalone loader reads such a word byte by byte.
@@ -101,7 +96,7 @@ fn check_words(file: &File<'_>, dialect: Dialect, findings: &mut Findings) {
     }
 }
 
-fn check_word(module: &Module, word: &Word) -> Option<Finding> {
+fn check_word(module: &Module, dialect: Dialect, word: &Word) -> Option<Finding> {
     let address = word.address;
     let Some(kind) = word.kind else {
         return Some(Finding::error("relocation-type", format!("the entry for {address:#x} is of no known type")));
@@ -116,11 +111,8 @@ fn check_word(module: &Module, word: &Word) -> Option<Finding> {
         Some(holds(&format!("past the end of bss at {:#x}", module.end)))
     } else if !kind.holds(value) {
         Some(holds("which is more than the loader reads correctly"))
-    } else if *kind.field == sparc::LO10 {
-        let message = format!("the loader gets the low part at {address:#x} right only if it refers to text");
-        Some(Finding::warning("sparc-low-part", message))
     } else {
-        None
+        (Port::of(dialect.target.cpu).check_entry)(kind, address)
     }
 }
 
@@ -140,5 +132,5 @@ pub fn in_text<'w>(file: &File<'_>, dialect: Dialect, words: &'w [Word]) -> impl
 /// Whether the program starts with our start-up routine, and that writes to text.
 pub fn patches_itself(file: &File<'_>, dialect: Dialect) -> bool {
     let code = file.bytes.get(library::offset_of(file.header.entry) as usize & !1..).unwrap_or_default();
-    Arch::of(dialect.target.cpu).startup_patches_text(code, dialect.target, file.header.entry & 1 != 0)
+    dialect.target.cpu.arch().startup_patches_text(code, dialect.target, file.header.entry & 1 != 0)
 }

@@ -1,7 +1,8 @@
 //! A file becomes an image again: its text, and a section for each record.
 
+use super::cpus::HOST;
 use super::file::{File, Record};
-use super::{HOST, Settings, verify};
+use super::{Settings, verify};
 use crate::error::{Error, Result};
 use crate::format::Extracted;
 use crate::format::report::require_sound;

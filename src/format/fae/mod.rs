@@ -4,6 +4,7 @@
 //! words as Flex's are.
 
 mod corpus;
+mod cpus;
 mod extract;
 mod file;
 mod inspect;
@@ -19,13 +20,10 @@ use super::report::{Finding, Report};
 use super::sample::{Random, Sample};
 use super::{Backend, Extracted, Options, Pipeline, Plan, Reading};
 use crate::error::Result;
-use crate::image::{Cpu, Endian, Image, Loader, Target};
+use crate::image::{Image, Loader, Target};
 
 /// The instruction set, as macros for GNU as.
 pub const MACROS: &str = include_str!("flex.inc");
-
-/// The ELF target that carries Flex code.
-const HOST: Target = Target::new(Cpu::M68k, Endian::Big);
 
 /// The `[fae]` table of a manifest.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]

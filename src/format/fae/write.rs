@@ -3,9 +3,10 @@
 //! Code and data have separate addresses. Data starts at 33, and the address of code is its offset in the file, which
 //! depends on the records before it: one that defines the initialised data, and one that reserves the rest.
 
+use super::cpus::HOST;
 use super::file::{self, DATA_ADDRESS, DEFINE, File, HEADER_SIZE, KINDS, RECORD_HEAD, RESERVE, Record};
 use super::instruction::{Encoding, JMP};
-use super::{HOST, Settings, verify};
+use super::{Settings, verify};
 use crate::error::{Error, Result};
 use crate::format::Plan;
 use crate::format::report::{Finding, require_sound};

@@ -3,12 +3,12 @@
 //! The check is function 0 of the first implementation, and also the start function if there is one. It returns the
 //! sample's exit status, or 1 as soon as a word is wrong.
 
+use super::cpus::TARGET;
 use super::header::{self, BLOCKS, CODE, DATA, IN_ORDER, READ_ONLY, Slot};
 use super::inspect::facts;
 use super::module::{ABSOLUTE, Call, Function, Implementation, Interface, MAX_NAME, Module, Text, Used};
 use crate::error::Result;
 use crate::format::sample::{Random, Region, Sample};
-use crate::image::{Cpu, Endian, Target};
 
 /// Where the expected memory has each block, and what it calls it.
 const LOADED: [(&str, u32); 3] = [("rodata", 0x3000_0000), ("data", 0x2000_0000), ("code", 0x5000_0000)];
@@ -140,7 +140,7 @@ pub fn sample(index: usize, random: &mut Random) -> Result<Sample> {
         let bytes = module.to_bytes()?;
         return Ok(Sample {
             name: name.to_owned(),
-            target: Some(Target::new(Cpu::I386, Endian::Little)),
+            target: Some(TARGET),
             exit_status: Some(status),
             fields: facts(&module, &bytes),
             memory: load(module),

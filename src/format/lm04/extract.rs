@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
+use super::cpus::TARGET;
 use super::header::{CODE, DATA, READ_ONLY};
 use super::module::{Module, Text};
 use super::parse::parse;
@@ -13,8 +14,7 @@ use crate::format::report::require_sound;
 use crate::format::{Extracted, Pipeline};
 use crate::image::field::{OFFSET32, WORD32};
 use crate::image::{
-    Anchor, Cpu, Endian, Fixup, Image, Mobility, Place, Section, SectionId, SectionKind, Source, Symbol, SymbolKind,
-    Target,
+    Anchor, Fixup, Image, Mobility, Place, Section, SectionId, SectionKind, Source, Symbol, SymbolKind,
 };
 
 /// The index of each block's section.
@@ -51,7 +51,7 @@ fn image(module: &Module<'_>) -> Result<Image<'static>> {
         return Err(Error::refused("the module's blocks do not fit in 4 GiB together"));
     }
     sections.push(Section::zeroed(".bss", end, 1, module.bss_size.into()));
-    let target = Target::new(Cpu::I386, Endian::Little);
+    let target = TARGET;
     let mut image = Image::new(target, sections);
     let place = |block: usize, offset: u32| Place { section: SectionId::new(SECTIONS[block]), offset };
     image.entry = module.start.map(|offset| place(CODE, offset));

@@ -1,5 +1,6 @@
 //! Explains a module.
 
+use super::cpus::TARGET;
 use super::header::{self, BLOCKS, CODE, DATA, IN_ORDER, READ_ONLY};
 use super::module::{Function, Module, Used};
 use super::parse::parse;
@@ -25,7 +26,7 @@ pub fn inspect(file: &[u8], reading: &Reading) -> Result<Report> {
 pub fn facts(module: &Module<'_>, file: &[u8]) -> Vec<(&'static str, Value)> {
     let size = |block: usize| Value::Size(module.blocks[block].len() as u64);
     let mut facts = vec![
-        ("target", Value::text("i386")),
+        ("target", Value::text(TARGET)),
         ("version", Value::text(Version(module.version))),
         ("properties", Value::Hex(module.properties.into())),
         ("comment", Value::text(module.comment)),

@@ -1,6 +1,7 @@
 //! LM04, the library modules of ModulOS. `docs/lm04.md` describes the format and what we assume of its loader.
 
 mod corpus;
+mod cpus;
 mod extract;
 mod header;
 mod inspect;

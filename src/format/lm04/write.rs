@@ -2,6 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::cpus::refuse_other;
 use super::header::{CODE, IN_ORDER};
 use super::module::{ABSOLUTE, Call, Function, Implementation, Interface, Module, Used};
 use super::settings::{Import, Settings};
@@ -11,17 +12,14 @@ use crate::format::Plan;
 use crate::format::report::require_sound;
 use crate::image::field::WORD32;
 use crate::image::loader::{TextAccess, Undefined};
-use crate::image::{Anchor, Cpu, Fixup, Functions, Image, Loader, Motion, Patches, Role, SegmentRule, Start, Target};
+use crate::image::{Anchor, Fixup, Functions, Image, Loader, Motion, Patches, Role, SegmentRule, Start, Target};
 use crate::output::Output;
 
 /// The loader is taken to start each block on a page.
 pub const BLOCK_ALIGN: u64 = 4096;
 
 pub fn loader(target: Target) -> Result<Loader> {
-    if target.cpu != Cpu::I386 {
-        let fix = if target.cpu == Cpu::X86_64 { "compile with -m32" } else { "choose another format with -f" };
-        return Err(Error::refused(format!("LM04 modules are for i386, and the input is for {target}")).help(fix));
-    }
+    refuse_other(target)?;
     let next_page = Start::After { align: BLOCK_ALIGN, gap: 0 };
     let segments = [(Role::Text, Start::At(0)), (Role::ReadOnly, next_page), (Role::Data, next_page)]
         .map(|(role, start)| SegmentRule { role, start, keeps_alignment: BLOCK_ALIGN });

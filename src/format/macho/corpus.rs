@@ -1,6 +1,6 @@
 //! Generated Mach-O files for testing loaders.
 
-use super::machine::MACHINES;
+use super::cpus::MACHINES;
 use super::settings::Kind;
 use super::{PAGE, Settings, write};
 use crate::error::Result;

@@ -3,13 +3,14 @@
 use object::macho::{self, VM_PROT_EXECUTE, VM_PROT_WRITE};
 use object::write::macho::{Nlist, SectionHeader, SegmentCommand};
 
+use super::cpus::ODD_FUNCTION;
 use super::file::{File, is_zeroed, trim};
 use super::settings::Kind;
 use super::{Settings, names, verify};
 use crate::error::{Error, Result};
 use crate::format::Extracted;
 use crate::format::report::require_sound;
-use crate::image::{Anchor, Cpu, Image, Section, SectionId, SectionKind, Symbol, SymbolKind};
+use crate::image::{Anchor, Image, Section, SectionId, SectionKind, Symbol, SymbolKind};
 use crate::input::expansion::check_stored;
 
 pub fn read<'a>(file: &File<'a>) -> Result<Extracted<'a>> {
@@ -60,13 +61,13 @@ fn symbol<'a>(image: &Image<'_>, name: &'a [u8], nlist: &Nlist) -> Option<Symbol
         }
         _ => return None,
     };
-    let is_thumb = image.target.cpu == Cpu::Arm && nlist.n_desc.contains(macho::N_ARM_THUMB_DEF);
+    let mode = u64::from(image.target.mode_bits(nlist.n_desc.contains(ODD_FUNCTION)));
     Some(Symbol {
         name,
         anchor,
-        offset: (nlist.n_value | u64::from(is_thumb)).wrapping_sub(start) as i64,
+        offset: (nlist.n_value | mode).wrapping_sub(start) as i64,
         size: 0,
-        kind: if is_thumb { SymbolKind::Function } else { SymbolKind::Other },
+        kind: if mode != 0 { SymbolKind::Function } else { SymbolKind::Other },
         global: nlist.n_type.contains(macho::N_EXT),
     })
 }

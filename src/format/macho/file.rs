@@ -5,7 +5,7 @@ use object::read::macho::{MachHeader, Nlist as _, Segment as _};
 use object::write::macho::{Nlist, SectionHeader, SegmentCommand};
 use object::{LittleEndian as LE, read};
 
-use super::machine::{MACHINES, Machine};
+use super::cpus::{MACHINES, Machine};
 use crate::format::report::Finding;
 use crate::input::expansion::check_names;
 

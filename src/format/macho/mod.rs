@@ -1,10 +1,10 @@
 //! Static Mach-O executables and preload images. `docs/macho.md` describes them.
 
 mod corpus;
+mod cpus;
 mod extract;
 mod file;
 mod inspect;
-mod machine;
 mod names;
 mod settings;
 mod verify;
@@ -27,7 +27,7 @@ pub static BACKEND: Macho = Macho;
 
 impl Backend for Macho {
     fn loader(&self, target: Target, options: &Options) -> Result<Loader> {
-        machine::Machine::for_target(target)?;
+        cpus::Machine::for_target(target)?;
         Ok(write::loader(&options.settings()?, PAGE))
     }
 

@@ -7,14 +7,14 @@ use object::LittleEndian as LE;
 use object::macho::{self, CpuSubtype, SectionFlags, VM_PROT_EXECUTE, VM_PROT_READ, VM_PROT_WRITE, VmProt};
 use object::write::macho::{Encoder, MachHeader, Nlist, SectionHeader, SegmentCommand, SymtabCommand};
 
+use super::cpus::{Machine, ODD_FUNCTION};
 use super::file::Segment;
-use super::machine::Machine;
 use super::settings::Kind;
 use super::{PAGE, Settings, names};
 use crate::error::{Error, Result};
 use crate::format::Plan;
 use crate::image::layout::MAX_IMAGE_SIZE;
-use crate::image::{Anchor, Cpu, Image, Loader, Motion, Role, Section, SectionKind, SegmentRule, Start, SymbolKind};
+use crate::image::{Anchor, Image, Loader, Motion, Role, Section, SectionKind, SegmentRule, Start, SymbolKind};
 use crate::output::Output;
 
 /// A symbol names its section in one byte.
@@ -167,13 +167,13 @@ fn append_symbols(image: &Image<'_>, segments: &[Segment], settings: &Settings, 
     let symbols = if settings.symbols { image.symbol_table() } else { Vec::new() };
     for &(symbol, address) in &symbols {
         let n_sect = starts.partition_point(|&start| start <= address && symbol.anchor != Anchor::Fixed) as u8;
-        let is_thumb = image.target.cpu == Cpu::Arm && symbol.kind == SymbolKind::Function && address & 1 == 1;
+        let mode = address & u64::from(image.target.mode_bits(symbol.kind == SymbolKind::Function));
         let mut nlist = Nlist {
             n_strx: strings.len() as u32,
             n_type: if n_sect == 0 { macho::N_ABS } else { macho::N_SECT }.into(),
             n_sect,
-            n_desc: if is_thumb { macho::N_ARM_THUMB_DEF } else { Default::default() },
-            n_value: address - u64::from(is_thumb),
+            n_desc: if mode != 0 { ODD_FUNCTION } else { Default::default() },
+            n_value: address - mode,
         };
         if symbol.global {
             nlist.n_type |= macho::N_EXT;

@@ -1,7 +1,8 @@
 //! Generated PE files for testing loaders.
 
+use super::cpus::MACHINES;
 use super::file::CHECKSUM_FIELD;
-use super::firmware::{MACHINES, PAGE, THUMB_MOV32};
+use super::firmware::PAGE;
 use super::settings::Subsystem;
 use super::{Settings, write};
 use crate::error::Result;
@@ -9,10 +10,11 @@ use crate::format::Pipeline;
 use crate::format::report::Value;
 use crate::format::sample::{Random, Sample};
 use crate::format::sketch::{self, Flaw, Shape};
-use crate::image::{Anchor, Cpu, Endian, Fixup, Image, Place, Section, SectionId, SectionKind};
+use crate::image::{Endian, Section, SectionKind};
 
 pub fn valid(case: usize, random: &mut Random, pipeline: Pipeline) -> Result<Sample> {
-    let target = MACHINES[case % MACHINES.len()].target;
+    let machine = &MACHINES[case % MACHINES.len()];
+    let target = machine.target;
     let shape = Shape::nth(case / MACHINES.len(), random);
     let settings = Settings {
         subsystem: Subsystem::ALL[case % 3],
@@ -23,9 +25,7 @@ pub fn valid(case: usize, random: &mut Random, pipeline: Pipeline) -> Result<Sam
         ..Settings::default()
     };
     let mut image = shape.program(target, settings.image_base + PAGE, PAGE, random)?;
-    if target.cpu == Cpu::Arm {
-        add_thumb_pair(&mut image)?;
-    }
+    (machine.add_fields)(&mut image)?;
     if case % 5 < 2 {
         let address = image.sections[2].end().next_multiple_of(PAGE);
         image.sections.push(Section::new(".sbat", SectionKind::ReadOnly, address, 1, &b"sbat,1,SBAT Version\n"[..]));
@@ -43,19 +43,6 @@ pub fn valid(case: usize, random: &mut Random, pipeline: Pipeline) -> Result<Sam
     let plan = write::plan(&image, settings.clone())?;
     let (name, bytes) = (format!("{target}-{}", shape.name), pipeline(image, plan)?);
     Ok(Sample { name, bytes, target: Some(target), fields, memory, ..Sample::default() })
-}
-
-/// Starts the text with `movw r0` and `movt r0` of its own address.
-fn add_thumb_pair(image: &mut Image<'_>) -> Result<()> {
-    let (section, target) = (SectionId::new(0), image.target);
-    let address = image.section(section).address as i64;
-    image.fixups.retain(|fixup| fixup.place >= Place { section, offset: 8 });
-    for ((offset, field), instruction) in THUMB_MOV32.parts().zip([0xf240_0000, 0xf2c0_0000]) {
-        let place = Place { section, offset };
-        field.store(image.bytes_mut(place), target, instruction);
-        sketch::add(image, Fixup::absolute(place, field, Anchor::Section(section), address))?;
-    }
-    Ok(())
 }
 
 // Offsets in the first valid case: x86-64, with .text, .data, .sbat and .reloc.

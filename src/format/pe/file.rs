@@ -4,7 +4,7 @@ use object::read::coff::{SectionTable, SymbolTable};
 use object::read::pe::{DataDirectories, ImageNtHeaders, ImageOptionalHeader, optional_header_magic};
 use object::{LittleEndian as LE, pe};
 
-use super::firmware::{MACHINES, Machine, Relocation};
+use super::cpus::{MACHINES, Machine, Relocation};
 use crate::format::report::Finding;
 use crate::image::{Endian, SectionKind};
 

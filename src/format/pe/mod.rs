@@ -1,6 +1,7 @@
 //! PE/COFF, for UEFI. `docs/pe.md` describes it and its loaders.
 
 mod corpus;
+mod cpus;
 mod extract;
 mod file;
 mod firmware;
@@ -24,7 +25,7 @@ pub static BACKEND: Pe = Pe;
 
 impl Backend for Pe {
     fn loader(&self, target: Target, options: &Options) -> Result<Loader> {
-        Ok(firmware::describe(firmware::Machine::for_target(target)?, &options.settings()?))
+        Ok(firmware::describe(cpus::Machine::for_target(target)?, &options.settings()?))
     }
 
     fn has_date(&self) -> bool {

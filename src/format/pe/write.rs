@@ -3,13 +3,13 @@
 use object::pe;
 use object::write::pe::{NtHeaders, Writer};
 
+use super::cpus::Machine;
 use super::file::{CHECKSUM_FIELD, SYMBOL_TABLE_FIELD, checksum};
-use super::firmware::{self, Machine, PAGE, THUMB_MOV32};
+use super::firmware::{self, PAGE};
 use super::{Settings, symbols};
-use crate::arch::arm::{ARM, THUMB_MOVT, THUMB_MOVW};
 use crate::error::{Error, Result};
 use crate::format::Plan;
-use crate::image::{Anchor, Endian, Fixup, Image, Patches, Place, Role, SectionKind, Segment};
+use crate::image::{Endian, Image, Patches, Role, SectionKind, Segment};
 use crate::output::Output;
 
 const FILE_ALIGNMENT: u32 = 512;
@@ -18,9 +18,7 @@ pub fn plan(image: &Image<'_>, settings: Settings) -> Result<Plan> {
     let machine = Machine::for_target(image.target)?;
     refuse_unfit(image, &settings)?;
     let mut loader = firmware::describe(machine, &settings);
-    if halves_are_adjacent(image) {
-        loader.fields.extend(THUMB_MOV32.fields);
-    }
+    loader.fields.extend((machine.more_fields)(image));
     Ok(Plan::new(loader, move |image, patches| write(image, patches, machine, &settings)))
 }
 
@@ -110,23 +108,6 @@ fn refuse_unfit(image: &Image<'_>, settings: &Settings) -> Result<()> {
             .help("move the variables in it to a data section and link without -N, or set `nx-compat = false`"));
     }
     Ok(())
-}
-
-/// Whether each Thumb `MOVW` with an address has its `MOVT` right after it. Only then can firmware fix them.
-fn halves_are_adjacent(image: &Image<'_>) -> bool {
-    let moves = |fixup: &&Fixup| fixup.base.is_none() && fixup.target != Anchor::Fixed;
-    let mut halves: Vec<&Fixup> =
-        image.fixups.iter().filter(moves).filter(|fixup| THUMB_MOV32.fields.contains(&fixup.field)).collect();
-    halves.sort_by_key(|half| half.place);
-    let register = |half: &Fixup| {
-        half.field.load(image.bytes(half.place), image.target).map(|unit| (ARM.destination)(half.field, unit))
-    };
-    halves.chunks(2).all(|pair| {
-        let [low, high] = pair else { return false };
-        (low.field, high.field) == (&THUMB_MOVW, &THUMB_MOVT)
-            && high.place == Place { offset: low.place.offset + 4, ..low.place }
-            && (low.target, low.value as u16, register(low)) == (high.target, high.value as u16, register(high))
-    })
 }
 
 fn name(role: &Role) -> [u8; 8] {

@@ -5,6 +5,7 @@
 
 use std::path::Path;
 
+use super::marks::FDPIC_SYSTEM;
 use super::{Review, header};
 use crate::error::Result;
 use crate::input::Contents;
@@ -39,7 +40,7 @@ pub fn refuse_fdpic_input(path: &Path, linked: &Elf<'_>) -> Result<()> {
 }
 
 fn marked(bytes: &[u8]) -> Option<Elf<'_>> {
-    if bytes.get(OS_ABI_OFFSET) == Some(&header::FDPIC_SYSTEM) { Elf::parse(bytes).ok() } else { None }
+    if bytes.get(OS_ABI_OFFSET) == Some(&FDPIC_SYSTEM) { Elf::parse(bytes).ok() } else { None }
 }
 
 /// Whether the linked file has one of the object's global symbols, with its size.

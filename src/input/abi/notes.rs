@@ -6,27 +6,15 @@ use object::elf::{self, FileHeader32, FileHeader64};
 use object::read::elf::{FileHeader, NoteIterator};
 use object::{Endianness, read};
 
-use super::{ANY, RISCV, Review, Row, X86, harmless, the_file, warn};
+use super::marks::{Row, harmless, warn};
+use super::{Review, the_file};
 use crate::error::Result;
 
-const OPTIONAL_PROTECTION: &str = "the code can run under control-flow protection, which no image turns on";
-const INSTRUCTIONS: &str = "the instructions and registers that the code uses or needs: a demand on the CPU";
-
 static PROPERTIES: &[Row] = &[
-    warn(ANY, 1, "has a note that asks for a size of stack, which is ignored: the image's own setting decides"),
-    harmless(ANY, 2, "no copy relocations against protected data; an image has none at all"),
-    harmless(ANY, 3, "the loader may seal the program's mappings, and the program works if it does not"),
-    harmless(ANY, 0xb000_8000, "how the code reaches data in ELF shared libraries, of which there are none"),
-    harmless(RISCV, 0xc000_0000, OPTIONAL_PROTECTION),
-    harmless(X86, 0xc000_0002, OPTIONAL_PROTECTION),
-    harmless(X86, 0xc000_0000, INSTRUCTIONS),
-    harmless(X86, 0xc000_0001, INSTRUCTIONS),
-    harmless(X86, 0xc000_8000, INSTRUCTIONS),
-    harmless(X86, 0xc000_8001, INSTRUCTIONS),
-    harmless(X86, 0xc000_8002, INSTRUCTIONS),
-    harmless(X86, 0xc001_0000, INSTRUCTIONS),
-    harmless(X86, 0xc001_0001, INSTRUCTIONS),
-    harmless(X86, 0xc001_0002, INSTRUCTIONS),
+    warn(1, "has a note that asks for a size of stack, which is ignored: the image's own setting decides"),
+    harmless(2, "no copy relocations against protected data; an image has none at all"),
+    harmless(3, "the loader may seal the program's mappings, and the program works if it does not"),
+    harmless(0xb000_8000, "how the code reaches data in ELF shared libraries, of which there are none"),
 ];
 
 pub(super) fn check(review: &mut Review<'_, '_>) -> Result<()> {
@@ -45,7 +33,7 @@ pub(super) fn check(review: &mut Review<'_, '_>) -> Result<()> {
             continue;
         };
         for kind in types {
-            if !review.number(PROPERTIES, kind.into(), &the_file)? {
+            if !review.number([PROPERTIES, review.own.properties], kind.into(), &the_file)? {
                 review.ignore_unknown("the file", &format!("the GNU property {kind:#x}"));
             }
         }

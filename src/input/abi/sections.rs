@@ -4,73 +4,59 @@ use std::ops::RangeInclusive;
 
 use object::elf;
 
-use super::{ANY, ARM, RISCV, Review, Row, SPARC, V850, harmless, implemented, refuse, unknown, warn};
+use super::marks::{FOR_DYNAMIC_LOADER, Row, harmless, implemented, refuse, warn};
+use super::{Review, unknown};
 use crate::error::Result;
-use crate::image::Cpu;
 use crate::input::elf::Section;
 
-const X86_64: &[Cpu] = &[Cpu::X86_64];
-
-const FOR_DYNAMIC_LOADER: &str = "only a dynamic loader reads it";
 const ANDROID: &str = "holds relocations in Android's packed form, which flatlink does not read";
 const UNPACKED: &str = "link without --pack-dyn-relocs and --use-android-relr-tags";
 
 /// `sh_type`, the commonest first.
 static TYPES: &[Row] = &[
-    implemented(ANY, 1, "code or data"),
-    implemented(ANY, 4, "relocations with addends"),
-    implemented(ANY, 9, "relocations"),
-    implemented(ANY, 8, "zeroed data"),
-    implemented(ANY, 3, "names"),
-    implemented(ANY, 2, "symbols"),
-    harmless(ANY, 0, "an unused header"),
-    implemented(ARM, 0x7000_0001, "the unwind index"),
-    implemented(ARM, 0x7000_0003, "build attributes"),
-    implemented(RISCV, 0x7000_0003, "build attributes"),
-    implemented(ANY, 17, "a group of sections"),
-    implemented(ANY, 7, "notes"),
-    implemented(ANY, 14, "constructors"),
-    implemented(ANY, 15, "destructors"),
-    implemented(ANY, 16, "functions that run before constructors"),
-    implemented(ANY, 18, "section indexes too large for a symbol"),
-    implemented(ANY, 6, "the dynamic section, which is checked for libraries"),
-    implemented(ANY, 11, "dynamic symbols"),
-    implemented(ANY, 19, "packed relative relocations"),
-    implemented(ANY, 0x4000_0014, "compact relocations"),
-    implemented(ANY, 0x6fff_fff5, "GNU's build attributes"),
-    implemented(X86_64, 0x7000_0001, ".eh_frame under another type"),
-    harmless(ANY, 5, FOR_DYNAMIC_LOADER),           // hash table
-    harmless(ANY, 0x6fff_fff6, FOR_DYNAMIC_LOADER), // GNU's hash table
-    harmless(ANY, 0x6fff_fff7, FOR_DYNAMIC_LOADER), // prelinked libraries
-    harmless(ANY, 0x6fff_fff8, FOR_DYNAMIC_LOADER), // checksum
-    harmless(ANY, 0x6fff_fffd, FOR_DYNAMIC_LOADER), // versions defined
-    harmless(ANY, 0x6fff_fffe, FOR_DYNAMIC_LOADER), // versions needed
-    harmless(ANY, 0x6fff_ffff, FOR_DYNAMIC_LOADER), // each symbol's version
-    harmless(ARM, 0x7000_0002, FOR_DYNAMIC_LOADER), // pre-emption map
-    harmless(ANY, 0x6fff_fff4, "SFrame is for stack tracers, which cannot find it in an image"),
-    harmless(ANY, 0x6fff_fff9, "a copy of the object, for links that do not optimise across objects"),
-    harmless(ANY, 0x6fff_4c00, "LLVM's table for finding broken one-definition rules"),
-    warn(ANY, 0x6fff_4c01, "holds options for the linker, which are ignored"),
-    harmless(ANY, 0x6fff_4c02, "LLVM's older call graph profile, a hint for the order of functions"),
-    harmless(ANY, 0x6fff_4c03, "which functions' addresses matter; the relocations say that too"),
-    harmless(ANY, 0x6fff_4c04, "libraries to add, as GNU ld does not; what they define is reported as undefined"),
-    harmless(ANY, 0x6fff_4c05, "a request to split the program, which works as well in one piece"),
-    harmless(ANY, 0x6fff_4c08, "LLVM's older map of basic blocks, for profilers"),
-    harmless(ANY, 0x6fff_4c09, "LLVM's call graph profile, a hint for the order of functions"),
-    harmless(ANY, 0x6fff_4c0a, "LLVM's map of basic blocks, for profilers"),
-    harmless(ANY, 0x6fff_4c0c, "bitcode beside the machine code, which is used instead"),
-    harmless(ANY, 0x6fff_4c0d, "the sizes of jump tables, for disassemblers"),
-    harmless(ANY, 0x6fff_4c0e, "jump tables for control-flow integrity, which work without being shortened"),
-    harmless(ANY, 0x6fff_4c0f, "LLVM's call graph, for analysers"),
-    harmless(ARM, 0x7000_0004, "describes overlays to a debugger"),
-    harmless(ARM, 0x7000_0005, "describes overlays to a debugger"),
-    harmless(V850, 0x7000_0000, "small commons, which the linker has placed"),
-    harmless(V850, 0x7000_0001, "tiny commons, which the linker has placed"),
-    harmless(V850, 0x7000_0002, "commons near address 0, which the linker has placed"),
-    harmless(V850, 0xa000_0000, "Renesas's note of the options used, which the linker has compared"),
-    refuse(ANY, 0x6000_0001, ANDROID, UNPACKED),
-    refuse(ANY, 0x6000_0002, ANDROID, UNPACKED),
-    refuse(ANY, 0x6fff_ff00, ANDROID, UNPACKED),
+    implemented(1, "code or data"),
+    implemented(4, "relocations with addends"),
+    implemented(9, "relocations"),
+    implemented(8, "zeroed data"),
+    implemented(3, "names"),
+    implemented(2, "symbols"),
+    harmless(0, "an unused header"),
+    implemented(17, "a group of sections"),
+    implemented(7, "notes"),
+    implemented(14, "constructors"),
+    implemented(15, "destructors"),
+    implemented(16, "functions that run before constructors"),
+    implemented(18, "section indexes too large for a symbol"),
+    implemented(6, "the dynamic section, which is checked for libraries"),
+    implemented(11, "dynamic symbols"),
+    implemented(19, "packed relative relocations"),
+    implemented(0x4000_0014, "compact relocations"),
+    implemented(0x6fff_fff5, "GNU's build attributes"),
+    harmless(5, FOR_DYNAMIC_LOADER),           // hash table
+    harmless(0x6fff_fff6, FOR_DYNAMIC_LOADER), // GNU's hash table
+    harmless(0x6fff_fff7, FOR_DYNAMIC_LOADER), // prelinked libraries
+    harmless(0x6fff_fff8, FOR_DYNAMIC_LOADER), // checksum
+    harmless(0x6fff_fffd, FOR_DYNAMIC_LOADER), // versions defined
+    harmless(0x6fff_fffe, FOR_DYNAMIC_LOADER), // versions needed
+    harmless(0x6fff_ffff, FOR_DYNAMIC_LOADER), // each symbol's version
+    harmless(0x6fff_fff4, "SFrame is for stack tracers, which cannot find it in an image"),
+    harmless(0x6fff_fff9, "a copy of the object, for links that do not optimise across objects"),
+    harmless(0x6fff_4c00, "LLVM's table for finding broken one-definition rules"),
+    warn(0x6fff_4c01, "holds options for the linker, which are ignored"),
+    harmless(0x6fff_4c02, "LLVM's older call graph profile, a hint for the order of functions"),
+    harmless(0x6fff_4c03, "which functions' addresses matter; the relocations say that too"),
+    harmless(0x6fff_4c04, "libraries to add, as GNU ld does not; what they define is reported as undefined"),
+    harmless(0x6fff_4c05, "a request to split the program, which works as well in one piece"),
+    harmless(0x6fff_4c08, "LLVM's older map of basic blocks, for profilers"),
+    harmless(0x6fff_4c09, "LLVM's call graph profile, a hint for the order of functions"),
+    harmless(0x6fff_4c0a, "LLVM's map of basic blocks, for profilers"),
+    harmless(0x6fff_4c0c, "bitcode beside the machine code, which is used instead"),
+    harmless(0x6fff_4c0d, "the sizes of jump tables, for disassemblers"),
+    harmless(0x6fff_4c0e, "jump tables for control-flow integrity, which work without being shortened"),
+    harmless(0x6fff_4c0f, "LLVM's call graph, for analysers"),
+    refuse(0x6000_0001, ANDROID, UNPACKED),
+    refuse(0x6000_0002, ANDROID, UNPACKED),
+    refuse(0x6fff_ff00, ANDROID, UNPACKED),
 ];
 
 /// ELF lets a tool treat an unknown type in this range as plain bytes, unless the section says otherwise.
@@ -80,38 +66,32 @@ const APPLICATION_TYPES: RangeInclusive<u32> = 0x8000_0000..=u32::MAX;
 
 /// `sh_flags`
 static FLAGS: &[Row] = &[
-    implemented(ANY, 0x0007, "writable, allocated, executable"),
-    implemented(ANY, 0x0030, "constants or strings that may be merged"),
-    implemented(ANY, 0x02c0, "tied to another section, or in a group"),
-    implemented(ANY, 0x0100, "makes it an error not to know the section's type or flags"),
-    implemented(ANY, 0x0400, "thread-local data, which is refused if the program keeps any"),
-    implemented(ANY, 0x0800, "compressed, which only a section that is not loaded may be"),
-    implemented(ANY, 0x0020_0000, "kept by garbage collection"),
-    implemented(ANY, 0x8000_0000, "left out of a link; a linker that kept it meant to"),
-    warn(ANY, 0x0100_0000, "asks for a special kind of memory (SHF_GNU_MBIND), and will be in ordinary memory"),
-    harmless(ARM, 0x1000_0000, "it holds an entry point, which a symbol names"),
-    harmless(ARM, 0x2000_0000, "code that need not be readable runs as well where it is"),
-    harmless(X86_64, 0x1000_0000, "it may lie beyond 2 GiB, and no image is that large"),
-    harmless(&[Cpu::Nios2], 0x1000_0000, "reached from the global pointer, as its relocations say"),
-    harmless(V850, 0x7000_0000, "reached from gp, ep or r0, as its relocations say"),
-    harmless(SPARC, 0x4000_0000, "to be sorted, which the linker has done"),
+    implemented(0x0007, "writable, allocated, executable"),
+    implemented(0x0030, "constants or strings that may be merged"),
+    implemented(0x02c0, "tied to another section, or in a group"),
+    implemented(0x0100, "makes it an error not to know the section's type or flags"),
+    implemented(0x0400, "thread-local data, which is refused if the program keeps any"),
+    implemented(0x0800, "compressed, which only a section that is not loaded may be"),
+    implemented(0x0020_0000, "kept by garbage collection"),
+    implemented(0x8000_0000, "left out of a link; a linker that kept it meant to"),
+    warn(0x0100_0000, "asks for a special kind of memory (SHF_GNU_MBIND), and will be in ordinary memory"),
 ];
 
 const SYSTEM_FLAGS: u64 = 0x0ff0_0000;
 
 /// The first word of a group.
-static GROUP_FLAGS: &[Row] = &[implemented(ANY, 1, "COMDAT: one object's copy is kept")];
+static GROUP_FLAGS: &[Row] = &[implemented(1, "COMDAT: one object's copy is kept")];
 
 pub(super) fn check(review: &mut Review<'_, '_>) -> Result<()> {
     let elf = review.elf;
     for section in &elf.sections {
         let subject = || format!("the section {}", section.display());
-        if !review.number(TYPES, section.kind.0.into(), &subject)? {
+        if !review.number([TYPES, review.own.section_types], section.kind.0.into(), &subject)? {
             unknown_type(review, section, &subject())?;
         }
         // Flags say how to load a section, so those of any other are harmless.
         if section.has(elf::SHF_ALLOC) {
-            let rest = review.bits(FLAGS, section.flags.0, &subject)?;
+            let rest = review.bits([FLAGS, review.own.section_flags], section.flags.0, &subject)?;
             if rest != 0 {
                 unknown_flags(review, section, rest, &subject())?;
             }
@@ -119,7 +99,7 @@ pub(super) fn check(review: &mut Review<'_, '_>) -> Result<()> {
         if section.kind == elf::SHT_GROUP
             && let Some(word) = section.data.get(..4)
         {
-            let rest = review.bits(GROUP_FLAGS, elf.target.endian.read(word), &subject)?;
+            let rest = review.bits([GROUP_FLAGS, &[]], elf.target.endian.read(word), &subject)?;
             if rest != 0 {
                 review.unknown_to_linker(&subject(), &format!("the group flag {rest:#x}"))?;
             }

@@ -1,5 +1,4 @@
-//! What the linker put between a reference and its symbol. GOT slots and veneers have no relocations of their own, so
-//! we find them by following the references that go through them.
+//! GOT slots have no relocations of their own, so we find them by following the references that go through them.
 
 use object::elf;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -7,7 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::relocations::{Reader, Reference};
 use crate::arch::{GOT_SYMBOL, Meaning};
 use crate::error::{Error, Result};
-use crate::image::field::{OFFSET32, OPAQUE, Unit, sign_extend};
+use crate::image::field::{OFFSET32, sign_extend};
 use crate::image::{Anchor, Field, Fixup, Got, Place};
 
 #[derive(Default)]
@@ -167,65 +166,6 @@ impl Reader<'_, '_> {
             _ => {
                 return Err(self.refusal(&reference, "could be absolute or relative").help("use `flatlink link`"));
             }
-        }
-        Ok(())
-    }
-
-    pub fn branch(&mut self, reference: Reference) -> Result<()> {
-        let (here, target, field) = (Some(reference.place.section), self.image.target, reference.row.field);
-        let destination = self.file.elf.arch.veneers.as_ref().and_then(|veneers| {
-            let unit = field.load(self.image.bytes(reference.place), target)?;
-            Some((veneers, (veneers.destination)(field, reference.address, unit, reference.stored)?))
-        });
-        let start = reference.symbol.value & !1;
-        let Some((veneers, destination)) = destination.filter(|&(_, destination)| destination != start) else {
-            self.direct(reference, here);
-            return Ok(());
-        };
-        // A linker adds a veneer only to reach further or to change instruction set. Otherwise this is an addend.
-        let is_function = reference.symbol.kind == elf::STT_FUNC;
-        let keeps_state = (reference.symbol.value & 1 == 1) == matches!(field.unit, Unit::Pair(_));
-        let distance = target.distance(reference.address, start);
-        let is_near = field.range.contains(distance.saturating_mul(8), target);
-        let stays_home =
-            matches!(reference.anchor, Anchor::Section(id) if self.image.section(id).contains(destination));
-        if is_function && keeps_state && is_near && stays_home {
-            self.direct(reference, here);
-            return Ok(());
-        }
-        let veneer = self.image.place(destination).and_then(|place| {
-            let fields = (veneers.recognise)(self.image.bytes(place), target)?;
-            let part = |&(at, field): &(u32, &Field)| field.read(self.image.bytes(place).get(at as usize..)?, target);
-            let address: i64 = fields.iter().map(part).sum::<Option<i64>>()?;
-            let leads_there = match reference.anchor {
-                Anchor::Section(id) => self.image.section(id).contains(address as u64 & !1),
-                Anchor::Fixed | Anchor::Import(_) => true,
-            };
-            (fields.is_empty() || leads_there).then_some((place, fields, address))
-        });
-        let Some((place, fields, address)) = veneer else {
-            let is_inside = match reference.anchor {
-                Anchor::Section(_) if reference.symbol.size > 0 => {
-                    destination.wrapping_sub(start) < reference.symbol.size
-                }
-                Anchor::Section(_) => stays_home && (!is_function || field.range.contains(distance, target)),
-                Anchor::Fixed => self.image.place(destination).is_none(),
-                Anchor::Import(_) => true,
-            };
-            if !is_inside {
-                let refusal = self.refusal(&reference, "goes through a veneer that flatlink does not recognise");
-                return Err(refusal.help("link with --pic-veneer, or use `flatlink link`"));
-            }
-            self.direct(reference, here);
-            return Ok(());
-        };
-        self.push(Fixup { target: Anchor::Section(place.section), ..reference.fixup(here, reference.stored) });
-        if fields.is_empty() {
-            self.push(Fixup { place, field: &OPAQUE, ..reference.fixup(Some(place.section), 0) });
-        }
-        for &(at, field) in fields {
-            let place = Place { offset: place.offset + at, ..place };
-            self.push(Fixup { place, field, ..reference.fixup(None, address) });
         }
         Ok(())
     }

@@ -16,7 +16,6 @@ mod indirect;
 mod marks;
 mod recompute;
 mod relocations;
-mod rewritten;
 mod source;
 mod unwind;
 
@@ -24,8 +23,9 @@ use object::elf;
 
 pub use self::absolute::{HOME_OF, SUMS_MOVE, may_have_sums, only_sums_moved};
 pub use self::constructors::mark_of;
-use self::source::Linked;
-pub use self::source::has_position_name;
+pub use self::recompute::has_bits_of;
+pub use self::relocations::{Reader, Reference, Rewritten};
+pub use self::source::{LLD, Linked, has_position_name};
 use super::elf::{Elf, Home};
 use crate::error::{Error, Result};
 use crate::image::layout::MAX_IMAGE_SIZE;

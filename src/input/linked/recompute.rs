@@ -10,26 +10,11 @@ use object::elf;
 
 use super::is_undefined_weak;
 use super::relocations::{Reader, Reference};
-use crate::arch::{Meaning, arm, microblaze};
+use crate::arch::Meaning;
 use crate::error::{Error, Result};
 use crate::image::field::{Codec, OPAQUE, Part, Range};
 use crate::image::{Anchor, Field, Fixup, Target};
 use crate::input::elf::Symbol;
-
-/// For each of ARM's fields, the bits of its instruction that tell the kind, and their value.
-static ARM_OPCODES: [(&Field, u64, u64); 11] = [
-    (&arm::BRANCH24, 0x0e00_0000, 0x0a00_0000),
-    (&arm::THUMB_BRANCH25, 0xf800_8000, 0xf000_8000),
-    (&arm::THUMB_BRANCH21, 0xf800_d000, 0xf000_8000),
-    (&arm::MOVW, 0x0fb0_0000, 0x0300_0000),
-    (&arm::MOVT, 0x0fb0_0000, 0x0300_0000),
-    (&arm::THUMB_MOVW, 0xfb70_8000, 0xf240_0000),
-    (&arm::THUMB_MOVT, 0xfb70_8000, 0xf240_0000),
-    (&arm::THUMB_BYTE0, 0xe000, 0x2000),
-    (&arm::THUMB_BYTE1, 0xe000, 0x2000),
-    (&arm::THUMB_BYTE2, 0xe000, 0x2000),
-    (&arm::THUMB_BYTE3, 0xe000, 0x2000),
-];
 
 /// Whether the field at the start of `bytes` has the bits of `value` that it has room for.
 pub fn has_bits_of(field: &Field, bytes: &[u8], target: Target, value: i64) -> bool {
@@ -52,14 +37,14 @@ impl Reader<'_, '_> {
         if is_to_nothing || matches!(field.codec, Codec::Opaque) || matches!(reference.anchor, Anchor::Import(_)) {
             return Ok(true);
         }
-        if let Some(&(_, mask, opcode)) = ARM_OPCODES.iter().find(|(known, ..)| *known == field) {
+        if let Some((mask, opcode)) = self.file.cpu.opcode(field) {
             let unit = field.load(self.image.bytes(reference.place), target);
             return Ok(unit.is_some_and(|unit| unit & mask == opcode));
         }
         let Some(addend) = reference.addend.filter(|_| arch.keeps_addends) else { return Ok(true) };
         let (symbol, from, slack) = match reference.row.meaning {
             Meaning::Absolute => (reference.symbol.value, 0, 0),
-            Meaning::Relative if microblaze::counts_from_section(reference.row) => {
+            Meaning::Relative if self.file.cpu.counts_from_section(reference.row) => {
                 (reference.symbol.value, self.image.section(reference.place.section).address, 0)
             }
             Meaning::Relative | Meaning::Branch => (reference.symbol.value, reference.address, arch.pc_slack),

@@ -6,13 +6,13 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::halves::Halves;
 use super::indirect::Gots;
 use super::recompute::has_bits_of;
-use super::source::{LLD, Linked};
-use super::{absolute, frames, is_undefined_weak, marks, thread_local, unwind};
-use crate::arch::{GOT_SYMBOL, INDIRECT_FUNCTION, Meaning, Row, Site, riscv};
+use super::source::Linked;
+use super::{absolute, frames, is_undefined_weak, marks, thread_local};
+use crate::arch::{GOT_SYMBOL, INDIRECT_FUNCTION, Meaning, Row, Site};
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
 use crate::image::field::{Codec, Part, WORD32, sign_extend};
-use crate::image::{Anchor, Cpu, Fixup, GotReference, Image, Origin, Place, SectionId, Source, demangle};
-use crate::input::elf::{Home, Relocation, Relocations, Symbol};
+use crate::image::{Anchor, Fixup, GotReference, Image, Origin, Place, SectionId, Source, demangle};
+use crate::input::elf::{Home, Relocation, Symbol};
 
 /// A relocation with what it refers to.
 #[derive(Clone, Copy)]
@@ -36,6 +36,13 @@ impl Reference {
     }
 }
 
+/// What a relocation really describes, once the linker has rewritten its instruction.
+pub struct Rewritten {
+    pub place: Place,
+    pub row: &'static Row,
+    pub addend: i64,
+}
+
 pub struct Reader<'r, 'a> {
     pub file: &'r Linked<'a>,
     pub image: &'r mut Image<'a>,
@@ -47,10 +54,10 @@ pub struct Reader<'r, 'a> {
     /// The offsets at which the string table has the GOT's name.
     got_names: Vec<u32>,
     bases: Vec<(&'static str, Base)>,
-    /// What RISC-V's gp holds.
+    /// The value of the CPU's [global pointer](crate::input::cpu::Reading::global_pointer).
     pub global_pointer: Option<u64>,
     pub eh_frame: Option<SectionId>,
-    /// With --no-relax, lld still takes padding out of RISC-V code, but leaves the relocations after it where they were.
+    /// The linker may have moved this section's code, and left its relocations where they were.
     pub may_drift: bool,
     /// The absolute symbols and the marks that have been looked at.
     absolute: FxHashSet<u32>,
@@ -73,10 +80,9 @@ pub struct Findings {
 }
 
 pub fn read<'a>(file: &Linked<'a>, image: &mut Image<'a>) -> Result<Findings> {
-    let global_pointer = file.elf.target.is_riscv().then(|| file.elf.symbols.find(riscv::GLOBAL_POINTER)).flatten();
+    let global_pointer = file.cpu.global_pointer().and_then(|name| file.elf.symbols.find(name));
     let eh_frame = image.sections.iter().position(|section| *section.name == *b".eh_frame").map(SectionId::new);
     let mut frames = eh_frame.and_then(|section| frames::pointers(file, image, section));
-    let is_riscv_lld = file.elf.target.is_riscv() && file.is_linked_by(LLD);
     let mut reader = Reader {
         boundary: marks::Boundary::of(image),
         file,
@@ -101,9 +107,10 @@ pub fn read<'a>(file: &Linked<'a>, image: &mut Image<'a>) -> Result<Findings> {
                 .help("link without -s, and do not strip it; the image holds no symbols anyway"));
         }
         kept = true;
-        // The linker edits the unwind index, and not every linker edits its relocations to match.
         let contents = file.elf.section(table.info)?;
-        if contents.kind == elf::SHT_ARM_EXIDX && file.elf.arch.veneers.is_some() {
+        let index = file.cpu.unwind_index(file, contents);
+        // A section that is all index may have relocations for entries that were dropped, at any offset.
+        if index.is_some() && contents.kind != elf::SHT_PROGBITS {
             continue;
         }
         // lld keeps the relocations of what a script's NOLOAD has thrown away.
@@ -114,15 +121,11 @@ pub fn read<'a>(file: &Linked<'a>, image: &mut Image<'a>) -> Result<Findings> {
             reader.image.fixups.append(fixups);
             continue;
         }
-        let (index, relocations) = (unwind::arm_index(file, contents), file.elf.relocations(table)?);
-        if table.kind == elf::SHT_CREL && file.elf.target.is_riscv() {
-            refuse_relaxed(relocations.clone())?;
-        }
-        reader.may_drift =
-            is_riscv_lld && relocations.clone().any(|relocation| relocation.kind == u32::from(riscv::ALIGN));
+        let relocations = file.elf.relocations(table)?;
+        reader.may_drift = file.cpu.may_drift(file, table, relocations.clone())?;
         reader.image.fixups.reserve(relocations.size_hint().0);
         for relocation in relocations {
-            if !index.as_ref().is_some_and(|index| unwind::is_of_arm_index(file, index, &relocation)) {
+            if !index.as_ref().is_some_and(|index| file.cpu.is_of_index(file, index, &relocation)) {
                 reader.relocation(section, &relocation)?;
             }
         }
@@ -132,15 +135,6 @@ pub fn read<'a>(file: &Linked<'a>, image: &mut Image<'a>) -> Result<Findings> {
     reader.image.fixups.extend(frames.filter(|_| kept).unwrap_or_default());
     reader.finish_got();
     Ok(Findings { kept, missed: reader.missed })
-}
-
-/// When lld 19 shortens RISC-V code, it leaves the offsets in a compact table as they were.
-fn refuse_relaxed(mut relocations: Relocations<'_>) -> Result<()> {
-    if relocations.any(|relocation| [riscv::ALIGN, riscv::RELAX].map(u32::from).contains(&relocation.kind)) {
-        return Err(Error::refused("the input has CREL relocations, which lld leaves out of step with relaxed code")
-            .help("compile without -Wa,--crel, or use `flatlink link`"));
-    }
-    Ok(())
 }
 
 fn may_be_thread_local(symbol: &Symbol) -> bool {
@@ -198,9 +192,9 @@ impl Reader<'_, '_> {
             };
             let unit = row.field.load(bytes, target)?;
             let destination = (veneers.destination)(row.field, relocation.offset, unit, row.field.decode(unit))?;
-            return (destination == symbol.value & !1).then_some(());
+            return (destination == symbol.value & !u64::from(target.mode_bits(true))).then_some(());
         }
-        let is_word = row.meaning == Meaning::Absolute && *row.field == WORD32 && target.cpu != Cpu::I386;
+        let is_word = row.meaning == Meaning::Absolute && *row.field == WORD32;
         let is_plain = self.image.section(home).contains(symbol.value) && !self.names_got(symbol);
         let value = WORD32.read(bytes, target).filter(|_| is_word && is_plain)?;
         if wanted.is_some_and(|wanted| wanted as u32 != value as u32) {
@@ -264,7 +258,8 @@ impl Reader<'_, '_> {
         let offset = relocation.offset.checked_sub(contents.address).filter(|&at| at < contents.size);
         let place = offset.map(|offset| Place { section, offset: offset as u32 });
         let symbol = file.elf.symbols.get(relocation.symbol)?;
-        let rewritten = place.and_then(|place| self.rewritten(place, relocation, &symbol));
+        let may_be_rewritten = place.filter(|_| symbol.kind != elf::STT_TLS);
+        let rewritten = may_be_rewritten.and_then(|place| file.cpu.rewritten(self, place, relocation, &symbol));
 
         let contents = self.image.section(section);
         let position = || format!("{} at {:#x}", contents.name(), relocation.offset);
@@ -309,7 +304,7 @@ impl Reader<'_, '_> {
             Meaning::Absolute => self.direct(reference, None),
             Meaning::Relative => self.direct(reference, here),
             Meaning::Branch if is_undefined_weak(&reference.symbol) => {}
-            Meaning::Branch => self.branch(reference)?,
+            Meaning::Branch => self.file.cpu.branch(self, reference)?,
             Meaning::GotRelative => {
                 self.gots.is_named = true;
                 let anchor = Anchor::Section(self.got_origin()?.section);

@@ -1,7 +1,7 @@
 //! Which section each of a linked file's symbols moves with.
 
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{LazyLock, OnceLock};
 
 use object::elf;
 use rustc_hash::FxHashMap;
@@ -10,45 +10,20 @@ use super::absolute::{HOME_OF, SUMS_MOVE, is_count};
 use super::files::Files;
 use super::is_optional;
 use super::marks::{Edge, edge_by_name, may_be_scripts};
-use crate::arch::riscv;
+use crate::arch::{Arch, GOT_SYMBOL};
 use crate::error::{Error, Result};
-use crate::image::{Anchor, Compiler, Cpu, DebugSection, Linkage, Place, Section, SectionId, Source, Symbol};
+use crate::image::{Anchor, Compiler, DebugSection, Linkage, Place, Section, SectionId, Source, Symbol};
+use crate::input::cpu::Reading;
 use crate::input::elf::{self as input, Elf, Home};
 use crate::input::{compiler, lines};
+use crate::layout::{Extras, Layout};
 
-/// Symbols that mark a position in the image, though some linkers and scripts make them absolute.
-const POSITIONS: &[&str] = &[
-    "_stext",
-    "_etext",
-    "__etext",
-    "etext",
-    "_sdata",
-    "__data_start",
-    "data_start",
-    "_edata",
-    "edata",
-    "_sbss",
-    "__bss_start",
-    "__bss_start__",
-    "__bss_end__",
-    "_bss_end__",
-    "_ebss",
-    "_end",
-    "__end__",
-    "end",
-    "_stack_start",
-    "__global_pointer$",
-    "_gp",
-    "__gp",
-    "__ep",
-    "__ctbp",
-    "_SDA_BASE_",
-    "_SDA2_BASE_",
-    "_GLOBAL_OFFSET_TABLE_",
-    "_DYNAMIC",
-    "__exidx_start",
-    "__exidx_end",
-];
+/// Symbols that mark a position in the image, though some linkers and scripts make them absolute. A script may have
+/// come from another CPU, so every CPU's are among them.
+static POSITIONS: LazyLock<Vec<&str>> = LazyLock::new(|| {
+    let bases = Arch::all().flat_map(|arch| arch.layout.bases).copied();
+    Layout::standard(&Extras::NONE).positions().chain(bases).chain([GOT_SYMBOL, "_DYNAMIC"]).collect()
+});
 
 /// How far from the program one of those may lie.
 const FARTHEST_POSITION: u64 = 16 << 20;
@@ -64,8 +39,9 @@ pub fn has_position_name(elf: &Elf<'_>, symbol: &input::Symbol) -> bool {
 
 pub struct Linked<'a> {
     pub elf: Elf<'a>,
-    /// What a script has marked as ARM's unwind index.
-    pub arm_index: Option<Range<u64>>,
+    pub cpu: &'static dyn Reading,
+    /// What a script has marked as the unwind index.
+    pub marked_index: Option<Range<u64>>,
     /// The indexes of the optional sections that are not loaded.
     pub left_out: Vec<u32>,
     files: OnceLock<Files>,
@@ -79,8 +55,8 @@ pub struct Linked<'a> {
 impl<'a> Linked<'a> {
     pub fn new(elf: Elf<'a>, ids: Vec<Option<SectionId>>, sections: &[Section<'a>]) -> Self {
         let bound = |name| elf.symbols.find(name)?.value.checked_next_multiple_of(4);
-        let arm_index = bound("__exidx_start").zip(bound("__exidx_end")).map(|(start, end)| start..end);
-        let arm_index = arm_index.filter(|index| !index.is_empty());
+        let marked_index = bound("__exidx_start").zip(bound("__exidx_end")).map(|(start, end)| start..end);
+        let marked_index = marked_index.filter(|index| !index.is_empty());
         let mut left_out = Vec::new();
         for ((index, section), id) in (0..).zip(&elf.sections).zip(&ids) {
             if id.is_none() && section.has(elf::SHF_ALLOC) && section.size > 0 && is_optional(section) {
@@ -89,8 +65,9 @@ impl<'a> Linked<'a> {
         }
         let spans = sections.iter().map(|section| section.address..section.end()).collect();
         Self {
+            cpu: elf.target.cpu.reading(),
             elf,
-            arm_index,
+            marked_index,
             left_out,
             files: OnceLock::new(),
             sums_move: OnceLock::new(),
@@ -139,26 +116,15 @@ impl<'a> Linked<'a> {
 
     /// Adds the fix for relocations that do not match the bytes.
     pub fn advise_on_stale(&self, error: Error) -> Error {
-        if self.elf.target.is_riscv() && self.is_linked_by("mold ") {
-            return error
-                .help("link with GNU ld or lld, or use `flatlink link`: mold does not record how it changes code");
+        match self.cpu.known_stale(self) {
+            Some(fix) => error.help(fix),
+            None => error
+                .help("if a tool has changed the file since it was linked, convert it as the linker wrote it")
+                .help(self.cpu.guess_at_stale(self)),
         }
-        let is_riscv_lld = self.elf.target.is_riscv() && self.is_linked_by(LLD);
-        if is_riscv_lld && self.has_relocation(riscv::ALIGN.into()) {
-            return error.help(
-                "link without --no-relax, or use `flatlink link`: with it, lld does not record how it aligns code",
-            );
-        }
-        error.help("if a tool has changed the file since it was linked, convert it as the linker wrote it").help(
-            if is_riscv_lld || self.elf.target.cpu == Cpu::Arm {
-                "otherwise make the image from the objects, with `flatlink link`"
-            } else {
-                "otherwise the linker has rewritten the code: link with --no-relax, or use `flatlink link`"
-            },
-        )
     }
 
-    fn has_relocation(&self, kind: u32) -> bool {
+    pub fn has_relocation(&self, kind: u32) -> bool {
         let tables = self.elf.sections.iter().filter(|table| table.holds_relocations());
         tables.flat_map(|table| self.elf.relocations(table)).flatten().any(|relocation| relocation.kind == kind)
     }

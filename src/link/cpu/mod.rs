@@ -2,11 +2,11 @@
 //!
 //! Every method has a default that suits a CPU whose relocation table says all there is to know.
 
-mod arm;
-mod m68k;
-mod riscv;
-mod sh;
-mod x86;
+pub mod arm;
+pub mod m68k;
+pub mod riscv;
+pub mod sh;
+pub mod x86;
 
 use super::Request;
 use super::chunk::{Chunk, Formula, Relocation};
@@ -16,19 +16,7 @@ use super::symbol::Symbol;
 use crate::arch::{Meaning, Row};
 use crate::error::{Diagnostic, Result};
 use crate::image::field::{Part, sign_extend};
-use crate::image::{Cpu, Field, Target};
-
-/// None for a CPU that only `convert` knows.
-pub fn of(cpu: Cpu) -> Option<&'static dyn Linking> {
-    match cpu {
-        Cpu::Arm => Some(&arm::Arm),
-        Cpu::M68k => Some(&m68k::M68k),
-        Cpu::Riscv32 | Cpu::Riscv64 => Some(&riscv::Riscv),
-        Cpu::Sh => Some(&sh::Sh),
-        Cpu::I386 | Cpu::X86_64 => Some(&x86::X86),
-        _ => None,
-    }
-}
+use crate::image::{Field, Target};
 
 /// A symbol near the small data, which start-up code loads into a register.
 #[derive(Clone, Copy)]

@@ -7,10 +7,10 @@ use crate::arch::GOT_SYMBOL;
 use crate::error::{Error, Result};
 use crate::image::SectionKind;
 use crate::image::loader::Spacing;
+use crate::layout::{Align, Mark, Purpose, Span};
 use crate::link::chunk::{Chunk, Formula};
 use crate::link::index::ChunkId;
 use crate::link::resolve::Resolved;
-use crate::link::rules::{Align, Purpose, Span};
 use crate::link::select::constructors::{CONSTRUCTORS, DESTRUCTORS, Lists};
 use crate::link::select::{Edge, bounded_section};
 use crate::link::symbol::{Firmness, Global, Home, Ref, Symbol};
@@ -70,7 +70,7 @@ fn meaning_of<'a>(
     name: &'a [u8],
     section_names: &FxHashSet<&[u8]>,
 ) -> Option<(Span<'a>, Edge, Align)> {
-    let is_among = |names: &[&str]| names.iter().any(|known| known.as_bytes() == name);
+    let is_among = |marks: &[Mark]| marks.iter().any(|mark| mark.name().as_bytes() == name);
     for bounds in resolved.layout.bounds {
         if is_among(bounds.starts) {
             return Some((bounds.span, Edge::Start, bounds.align[0]));

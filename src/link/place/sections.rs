@@ -9,9 +9,9 @@ use super::{Placed, constants};
 use crate::error::Result;
 use crate::image::loader::{AddressZero, Entry};
 use crate::image::{Role, Section, SectionKind};
+use crate::layout::{Layout, Order, Purpose, Rank, Span};
 use crate::link::chunk::Chunk;
 use crate::link::index::ChunkId;
-use crate::link::rules::{Layout, Order, Purpose, Rank, Span};
 use crate::link::select::{Edge, constructors};
 
 /// One of the image's sections.
@@ -50,13 +50,13 @@ impl<'a> Output<'a> {
 
 pub fn sort<'a>(placed: &mut Placed<'a>, markers: &[Marker<'a>]) -> Result<()> {
     let resolved = placed.resolved;
-    let (layout, loader) = (resolved.layout, &resolved.loader);
+    let (layout, loader) = (&resolved.layout, &resolved.loader);
     let runs = constants::runs(placed);
     let in_data = constants::in_data(placed, &runs);
     let mut outputs = Vec::new();
     let mut by_name = FxHashMap::from_iter([(of_purpose(&mut outputs, layout, Purpose::Text)?.name, 0)]);
     let chunks = placed.kept_chunks().filter(|(_, chunk)| !resolved.cpu.is_unwind_index(chunk));
-    let chunks: Vec<_> = chunks.map(|(id, chunk)| (id, chunk, layout.find(chunk))).collect();
+    let chunks: Vec<_> = chunks.map(|(id, chunk)| (id, chunk, layout.find(chunk.name, chunk.kind))).collect();
     // Chunks of one name stay together, though a rule would take only some of them.
     let unruled: FxHashSet<&[u8]> =
         chunks.iter().filter(|(.., found)| found.is_none()).map(|(_, chunk, _)| chunk.name).collect();
@@ -100,8 +100,8 @@ fn destination<'a>(
     in_data: bool,
 ) -> Result<(Rank, &'a [u8])> {
     let (resolved, chunk) = (placed.resolved, placed.chunk(id));
-    let layout = resolved.layout;
-    let usual = |purpose: Purpose| layout.rank(purpose).map(|rank| (rank, layout.rule(rank).name()));
+    let layout = &resolved.layout;
+    let usual = |purpose: Purpose| layout.rank(purpose).map(|rank| (rank, layout.name(rank)));
     if let Some(purpose) = placed.selected.redirection(id) {
         return usual(purpose);
     }
@@ -165,7 +165,7 @@ fn of_purpose<'o, 'a>(
     let rank = layout.rank(purpose)?;
     let index = outputs.partition_point(|output| output.rank < rank);
     if outputs.get(index).is_none_or(|output| output.rank != rank) {
-        outputs.insert(index, Output::new(layout, rank, layout.rule(rank).name()));
+        outputs.insert(index, Output::new(layout, rank, layout.name(rank)));
     }
     Ok(&mut outputs[index])
 }

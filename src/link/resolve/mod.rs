@@ -17,9 +17,8 @@ pub use self::relocations::formula_of;
 use self::archives::Archives;
 use self::groups::Copies;
 use super::chunk::Chunk;
-use super::cpu::{self, Linking};
+use super::cpu::Linking;
 use super::index::{ChunkId, GlobalId, ObjectId, Table};
-use super::rules::{LAYOUT, Layout};
 use super::symbol::{Firmness, Global, Home, Ref, Symbol};
 use super::{Demands, Input, Request, in_order};
 use crate::arch::Arch;
@@ -27,6 +26,7 @@ use crate::error::{Diagnostic, Error, ErrorKind, Result};
 use crate::image::{Loader, Role, Target};
 use crate::input::archive::{Archive, File};
 use crate::input::elf::Elf;
+use crate::layout::Layout;
 
 /// No more symbols than this are reported for one kind of mistake.
 pub const MAX_LISTED: usize = 20;
@@ -38,7 +38,7 @@ pub struct Resolved<'a> {
     pub arch: &'static Arch,
     pub cpu: &'static dyn Linking,
     pub loader: Loader,
-    pub layout: &'static Layout,
+    pub layout: Layout,
     pub objects: Table<ObjectId, Object<'a>>,
     pub globals: Table<GlobalId, Global<'a>>,
     by_name: FxHashMap<&'a [u8], GlobalId>,
@@ -291,7 +291,7 @@ impl<'a> Resolver<'a> {
                 .help("name an object, or an archive that defines the entry point"));
         };
         self.check_expectations(target);
-        let cpu = cpu::of(target.cpu).ok_or_else(|| Error::internal("an object for another CPU was linked"))?;
+        let cpu = target.cpu.linking().ok_or_else(|| Error::internal("an object for another CPU was linked"))?;
         let mut objects: Vec<&Object<'_>> = self.objects.iter().collect();
         objects.sort_by_key(|object| object.position);
         let mut order: Vec<ChunkId> =
@@ -300,10 +300,10 @@ impl<'a> Resolver<'a> {
         let mut resolved = Resolved {
             request: self.request,
             target,
-            arch: Arch::of(target.cpu),
+            arch: target.cpu.arch(),
             cpu,
             loader: (demands.loader)(target)?,
-            layout: &LAYOUT,
+            layout: Layout::standard(&target.cpu.arch().layout),
             objects: self.objects,
             globals: self.globals,
             by_name: self.by_name,

@@ -7,7 +7,6 @@ use object::elf;
 
 use crate::error::{Error, Result};
 use crate::input::elf::{self as input, Elf};
-use crate::link::cpu;
 use crate::link::index::{ChunkId, GlobalId, ObjectId};
 use crate::link::symbol::{Home, Ref, Symbol};
 
@@ -82,7 +81,7 @@ pub fn parse(bytes: &[u8]) -> Result<Elf<'_>> {
     }
     let elf = Elf::parse(bytes)?;
     match elf.kind {
-        elf::ET_REL if cpu::of(elf.target.cpu).is_some() => Ok(elf),
+        elf::ET_REL if elf.target.cpu.linking().is_some() => Ok(elf),
         elf::ET_REL => Err(Error::refused(format!("`flatlink link` does not link for {}", elf.target)).help(WRAPPER)),
         elf::ET_DYN => Err(Error::refused("the input is a shared library").help("link with the static library")),
         _ => Err(Error::refused("the input is already linked").help("use `flatlink convert`")),

@@ -13,7 +13,7 @@ use crate::input::abi;
 use crate::input::elf::{self as input, corrupt};
 use crate::link::CommonOrder;
 use crate::link::chunk::Chunk;
-use crate::link::cpu::{self, Linking};
+use crate::link::cpu::Linking;
 use crate::link::index::ChunkId;
 use crate::link::symbol::{Firmness, Home, Symbol};
 
@@ -29,7 +29,7 @@ impl<'a> Resolver<'a> {
             }
             object.chunks.push(id);
         }
-        let (chunk_at, cpu) = (|index: u32| *object.chunks.get(index as usize)?, cpu::of(object.elf.target.cpu));
+        let (chunk_at, cpu) = (|index: u32| *object.chunks.get(index as usize)?, object.elf.target.cpu.linking());
         for (index, section) in (0..).zip(&object.elf.sections) {
             if let Some(id) = chunk_at(index) {
                 let chunk = &mut self.chunks[id];

@@ -158,7 +158,7 @@ fn is_root(resolved: &Resolved<'_>, chunk: &Chunk<'_>) -> bool {
     if chunk.section_type == elf::SHT_NOTE {
         return false;
     }
-    !resolved.request.gc_sections || resolved.layout.kept.iter().any(|pattern| pattern.matches(chunk))
+    !resolved.request.gc_sections || resolved.layout.kept.iter().any(|pattern| pattern.matches(chunk.name))
 }
 
 /// GNU ld does without a member of an earlier archive if only dropped code needs it. Having it may still show, since its

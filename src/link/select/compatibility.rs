@@ -9,8 +9,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Selected;
 use crate::error::{Diagnostic, Error, Result};
-use crate::input::abi::attributes::{self, Attributes, COMPATIBILITY};
+use crate::input::abi::attributes::{self, Attributes};
 use crate::input::abi::check_all_but_attributes;
+use crate::input::abi::marks::COMPATIBILITY;
 use crate::link::in_order;
 use crate::link::resolve::{Name, Object};
 

@@ -8,10 +8,10 @@
 
 use super::Selected;
 use crate::error::Diagnostic;
+use crate::layout::Purpose;
 use crate::link::chunk::{Chunk, Formula};
 use crate::link::index::ChunkId;
 use crate::link::resolve::Resolved;
-use crate::link::rules::Purpose;
 use crate::link::symbol::Ref;
 
 /// The two lists for one purpose.

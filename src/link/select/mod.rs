@@ -14,9 +14,9 @@ use self::compatibility::Build;
 use super::chunk::{Chunk, Moves, Version};
 use super::index::{ChunkId, Table};
 use super::resolve::Resolved;
-use super::rules::Purpose;
 use super::symbol::{Home, Symbol};
 use crate::error::{Diagnostic, Result};
+use crate::layout::Purpose;
 
 /// What becomes of a chunk.
 #[derive(Debug, Clone)]

@@ -5,7 +5,7 @@
 
 use rustc_hash::FxHashSet;
 
-use crate::arch::{Advice, Arch, Meaning};
+use crate::arch::{Advice, Meaning};
 use crate::image::field::{Part, WORD32};
 use crate::image::loader::Targets;
 use crate::image::{Compiler, Fixup, GotReferenceKind, Linkage};
@@ -65,7 +65,7 @@ impl Lowering<'_, '_> {
     }
 
     fn advice_for_xip(&self, compiler: Compiler, has_flags: bool) -> String {
-        let Some(flags) = Arch::of(self.image.target.cpu).advice.in_place else {
+        let Some(flags) = self.image.target.cpu.arch().advice.in_place else {
             return "drop --xip: no compiler flag makes this CPU's code execute in place".to_owned();
         };
         if self.loader.data_register.is_none() {
@@ -88,8 +88,8 @@ impl Lowering<'_, '_> {
     }
 
     fn advice_for_field(&self, fixup: &Fixup, compiler: Compiler) -> String {
-        let (target, arch) = (self.image.target, Arch::of(self.image.target.cpu));
-        if target.is_riscv() && fixup.field.is_instruction() && self.image.source.linkage() != Linkage::Flatlink {
+        let (target, arch) = (self.image.target, self.image.target.cpu.arch());
+        if arch.is_relaxed && fixup.field.is_instruction() && self.image.source.linkage() != Linkage::Flatlink {
             let is_medlow = fixup.field.part != Part::Whole && arch.meaning(fixup) == Some(Meaning::Absolute);
             if !is_medlow {
                 return self.advice_for_relaxed_address();
@@ -121,7 +121,7 @@ impl Lowering<'_, '_> {
     }
 
     fn advice_for_distance(&self, fixup: &Fixup, compiler: Compiler) -> String {
-        let arch = Arch::of(self.image.target.cpu);
+        let arch = self.image.target.cpu.arch();
         if arch.meaning(fixup) == Some(Meaning::Branch) {
             return "call it through a pointer variable, or give the function a section of its own".to_owned();
         }
@@ -138,7 +138,7 @@ impl Lowering<'_, '_> {
 
     /// For a field that cannot hold its value once sections have moved.
     pub(super) fn advice_for_layout(&self, fixup: &Fixup) -> &'static str {
-        let may_be_relaxed = self.image.target.is_riscv() && fixup.field.is_instruction();
+        let may_be_relaxed = self.image.target.cpu.arch().is_relaxed && fixup.field.is_instruction();
         match self.image.source.linkage() {
             Linkage::Other if self.loader.targets == Targets::Recorded => {
                 "make the image from the objects, with `flatlink link`"

@@ -11,7 +11,8 @@ use crate::image::{Anchor, Image, Section, SymbolKind, Target, demangle};
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Mapping {
     Code,
-    Thumb,
+    /// Code whose addresses have bit 0 set, as `$t` says.
+    OddCode,
     Data,
 }
 
@@ -56,7 +57,7 @@ impl<'i> Code<'i> {
             }
             match symbol.name {
                 [b'$', b'a' | b'x', ..] => mappings.push((address, Mapping::Code)),
-                [b'$', b't', ..] => mappings.push((address, Mapping::Thumb)),
+                [b'$', b't', ..] => mappings.push((address, Mapping::OddCode)),
                 [b'$', b'd', ..] => mappings.push((address, Mapping::Data)),
                 _ if symbol.kind == SymbolKind::Object || !symbol.is_named() => {}
                 name => labels.push(Label { address, pointer, name, is_function, global: symbol.global }),

@@ -1,16 +1,13 @@
 //! Puts what is wrong with a register into words.
 
 use super::code::Code;
-use super::global_pointer;
 use super::needs::{Fault, Overwritten};
-use crate::arch::Arch;
 use crate::arch::decode::{Machine, Register};
 use crate::error::{Diagnostic, Error, ErrorKind};
 use crate::image::loader::{Repair, TextAccess};
-use crate::image::{Cpu, Motion, Place};
+use crate::image::{Motion, Place};
 use crate::lower::Lowering;
 
-const NO_GP: &str = "link with --no-relax, which keeps the linker from using gp";
 const OUR_SCRIPT: &str = "link with the script that `flatlink script` prints";
 
 impl Lowering<'_, '_> {
@@ -41,16 +38,15 @@ impl Lowering<'_, '_> {
             first_name(code, sites)
         );
         let mut diagnostic = self.at_sites(message, sites);
-        let (is_arm, is_given) = (self.image.target.cpu == Cpu::Arm, self.loader.data_register.is_some());
-        if is_given && !is_arm {
-            diagnostic = diagnostic
-                .help("start with `move.l %d5,%a5`, as the crt1.o of a C library that was built with -msep-data does");
+        let (advice, is_given) = (&self.image.target.cpu.arch().advice, self.loader.data_register.is_some());
+        if is_given && let Some(help) = advice.copy_register {
+            diagnostic = diagnostic.help(help);
         }
         if self.loader.text != TextAccess::InPlace {
             diagnostic = diagnostic.help(format!("compile it {}", self.without_register()));
         }
-        if is_given && is_arm {
-            diagnostic = diagnostic.help("for --xip, compile everything with -mpic-register=r10, the C library too");
+        if is_given && let Some(help) = advice.choose_register {
+            diagnostic = diagnostic.help(help);
         } else if !is_given && self.loader.text == TextAccess::InPlace {
             diagnostic = diagnostic.help(format!("drop --xip, and compile it {}", self.without_register()));
         }
@@ -60,20 +56,15 @@ impl Lowering<'_, '_> {
     /// How to compile code so that it expects no register.
     fn without_register(&self) -> &'static str {
         let can_find_got = self.loader.repair == Repair::AtStartUp || self.loader.motion != Motion::Apart;
-        match self.image.target.cpu {
-            Cpu::Arm if can_find_got => "with -mno-single-pic-base, which a gcc for uClinux needs beside -fPIC",
-            cpu => Arch::of(cpu).advice.without_register,
-        }
+        let advice = &self.image.target.cpu.arch().advice;
+        advice.finding_got.filter(|_| can_find_got).unwrap_or(advice.without_register)
     }
 
     fn callers_data(&self, code: &Code<'_>, register: &str, sites: &[u64]) -> Diagnostic {
         let who = first_name(code, sites);
         let message =
             format!("{who} expects the address of its library's data in {register}, which holds its caller's");
-        let flags = match self.image.target.cpu {
-            Cpu::M68k => "with -mid-shared-library instead of -msep-data",
-            _ => self.without_register(),
-        };
+        let flags = self.image.target.cpu.arch().advice.in_library.unwrap_or(self.without_register());
         self.at_sites(message, sites).help(format!("compile it {flags}"))
     }
 
@@ -94,10 +85,7 @@ impl Lowering<'_, '_> {
         };
         let mut sites = vec![first.culprit];
         sites.extend(faults.iter().map(|fault| fault.culprit).filter(|&culprit| culprit != first.culprit));
-        let flags = match self.image.target.cpu {
-            Cpu::M68k => "-msep-data".to_owned(),
-            _ => format!("-fPIC -msingle-pic-base -mpic-register={register} -mno-pic-data-is-text-relative"),
-        };
+        let flags = (self.image.target.cpu.arch().advice.keep_register)(register);
         let file = self.image.place(first.user).and_then(|place| self.image.source.file(place));
         let user = file.map_or(user.clone(), |file| format!("{user} ({file})"));
         let drop_xip = if self.loader.text == TextAccess::InPlace { "drop --xip, and " } else { "" };
@@ -121,7 +109,7 @@ impl Lowering<'_, '_> {
     }
 
     pub(super) fn explain_unset_small_data(&self, symbol: &str, places: &[Place]) -> Error {
-        let known = Arch::of(self.image.target.cpu).advice.small_data.iter().find(|(name, ..)| *name == symbol);
+        let known = self.image.target.cpu.arch().advice.small_data.iter().find(|(name, ..)| *name == symbol);
         let (register, flags) =
             known.map_or(("a register", "without small data"), |&(_, register, flags)| (register, flags));
         let (code, sites) = self.code_and_sites(places);
@@ -131,47 +119,19 @@ impl Lowering<'_, '_> {
         refusal(self.at_sites(message, &sites).help(help))
     }
 
-    pub(super) fn explain_global_pointer(
-        &self,
-        code: &Code<'_>,
-        fault: &global_pointer::Fault,
-        accesses: &[u64],
-    ) -> Error {
-        let made = format!("the linker made {} find its data through gp", first_name(code, accesses));
-        let load = "`.option push; .option norelax; lla gp, __global_pointer$; .option pop`";
-        refusal(match fault {
-            global_pointer::Fault::Unset if self.loader.repair == Repair::AtStartUp => {
-                let message = format!("{made}, and nothing sets that register first");
-                self.at_sites(message, accesses).help(NO_GP).help(format!("or start the program with {load}"))
-            }
-            global_pointer::Fault::Unset => {
-                let message = format!("{made}, which {} does not set for it", self.loader.name);
-                self.at_sites(message, accesses).help(NO_GP)
-            }
-            global_pointer::Fault::Shortened(at) => {
-                let message = format!("{made}, and shortened the load of gp in {} to `mv gp, gp`", code.name(*at));
-                self.at_sites(message, &[*at]).help(format!("write the load as {load}")).help(format!("or {NO_GP}"))
-            }
-            global_pointer::Fault::Overwritten(writes) => {
-                let message = format!("{} uses gp for itself, and {made}", first_name(code, writes));
-                self.at_sites(message, writes).help(NO_GP)
-            }
-        })
-    }
-
     fn code_and_sites(&self, places: &[Place]) -> (Code<'_>, Vec<u64>) {
         let mut sites: Vec<u64> = places.iter().map(|&place| self.image.address(place)).collect();
         sites.sort_unstable();
         (Code::of(&self.image), sites)
     }
 
-    fn at_sites(&self, message: String, addresses: &[u64]) -> Diagnostic {
+    pub(super) fn at_sites(&self, message: String, addresses: &[u64]) -> Diagnostic {
         let places = addresses.iter().filter_map(|&address| self.image.place(address));
         self.image.locate(Diagnostic::new(message), &places.map(|place| (place, None)).collect::<Vec<_>>())
     }
 }
 
-fn first_name(code: &Code<'_>, sites: &[u64]) -> String {
+pub fn first_name(code: &Code<'_>, sites: &[u64]) -> String {
     sites.first().map_or("the code".to_owned(), |&site| code.name(site))
 }
 
@@ -180,6 +140,6 @@ fn misplaced_got() -> Diagnostic {
         .help(OUR_SCRIPT)
 }
 
-fn refusal(diagnostic: Diagnostic) -> Error {
+pub fn refusal(diagnostic: Diagnostic) -> Error {
     Error::new(ErrorKind::Refused, vec![diagnostic])
 }

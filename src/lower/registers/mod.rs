@@ -4,36 +4,46 @@
 
 mod code;
 mod explain;
-mod global_pointer;
 mod needs;
+pub mod riscv;
 mod routine;
-mod start_up;
 mod value;
 
 use std::collections::BTreeSet;
 
 use self::code::Code;
 use super::Lowering;
-use crate::arch::decode::Machine;
-use crate::arch::{Arch, Meaning};
+use crate::arch::Meaning;
 use crate::error::{Diagnostic, Result};
 use crate::image::loader::Module;
 use crate::image::{Anchor, Fixup, GotReferenceKind, Image, Place};
 
+/// Refuses a program, or returns a warning if there is a doubt.
+pub type Check = fn(&Lowering<'_, '_>) -> Result<Option<Diagnostic>>;
+
+/// The usual check, of the registers that hold the address of the GOT or of small data.
+pub fn check_bases(lowering: &Lowering<'_, '_>) -> Result<Option<Diagnostic>> {
+    lowering.check_small_data()?;
+    lowering.check_got_register()
+}
+
 impl Lowering<'_, '_> {
     pub(super) fn check_registers(&mut self) -> Result<()> {
-        if self.image.target.is_riscv() {
-            let warning = self.check_global_pointer()?;
-            self.image.warnings.extend(warning);
-            return Ok(());
-        }
-        self.check_small_data()?;
+        let warning = self.image.target.cpu.register_check()(self)?;
+        self.image.warnings.extend(warning);
+        Ok(())
+    }
+
+    fn check_got_register(&self) -> Result<Option<Diagnostic>> {
         let offsets = self.got_references(GotReferenceKind::Offset);
-        let Some(got) = self.image.got.filter(|_| !offsets.is_empty()) else { return Ok(()) };
+        let Some(got) = self.image.got.filter(|_| !offsets.is_empty()) else { return Ok(None) };
         let origin = self.image.address(got.origin);
         let in_code = offsets.iter().any(|place| self.image.section(place.section).kind.is_code());
-        let Some(machine) = Machine::of(self.image.target.cpu).filter(|_| in_code) else {
-            return if got.in_register { self.check_whole_program(origin, &offsets) } else { Ok(()) };
+        let Some(machine) = self.image.target.cpu.arch().decoder.filter(|_| in_code) else {
+            if got.in_register {
+                self.check_whole_program(origin, &offsets)?;
+            }
+            return Ok(None);
         };
 
         let code = Code::of(&self.image);
@@ -41,18 +51,16 @@ impl Lowering<'_, '_> {
         let origins = addresses(self.got_references(GotReferenceKind::Origin));
         let table = value::Table::new(origin, addresses(offsets), origins);
         if table.every_user_finds_it(&code) {
-            return Ok(());
+            return Ok(None);
         }
         match needs::find_faults(&self.image, self.loader, &code, machine, &table, self.got_starts_data()) {
-            Some(faults) if faults.is_empty() => {}
-            Some(faults) => return Err(self.explain_faults(&code, machine, &faults)),
+            Some(faults) if faults.is_empty() => Ok(None),
+            Some(faults) => Err(self.explain_faults(&code, machine, &faults)),
             None => {
                 let message = "the code is too tangled to check that the register with its data's address is kept";
-                let warning = Diagnostic::new(message).help("keep the symbols of its functions, with their sizes");
-                self.image.warnings.push(warning);
+                Ok(Some(Diagnostic::new(message).help("keep the symbols of its functions, with their sizes")))
             }
         }
-        Ok(())
     }
 
     fn got_references(&self, kind: GotReferenceKind) -> Vec<Place> {
@@ -85,7 +93,7 @@ impl Lowering<'_, '_> {
 
     /// Nios II, MicroBlaze and V850 reach small variables from a symbol, whose address start-up code must load.
     fn check_small_data(&self) -> Result<()> {
-        let (image, arch) = (&self.image, Arch::of(self.image.target.cpu));
+        let (image, arch) = (&self.image, self.image.target.cpu.arch());
         let names: BTreeSet<&'static str> = image.small_data_references.iter().map(|&(_, name)| name).collect();
         for name in names {
             let is_access = |fixup: &&Fixup| arch.meaning(fixup) == Some(Meaning::FromSymbol(name));

@@ -14,11 +14,10 @@ use rustc_hash::FxHashMap;
 use super::code::Code;
 use super::routine::{Call, Program, Routine, Summary, Use};
 use super::value::{Table, Value, untouched};
-use crate::arch::arm::THUMB_BYTE0;
+use crate::arch::Meaning;
 use crate::arch::decode::{Flow, Machine, Register};
-use crate::arch::{Arch, Meaning};
 use crate::image::loader::Module;
-use crate::image::{Anchor, Cpu, Image, Loader};
+use crate::image::{Anchor, Image, Loader};
 use crate::lower::check::is_unwind_table;
 
 /// Callers are read again when a callee turns out not to return, or to change a register, up to so many calls away.
@@ -95,7 +94,7 @@ pub fn find_faults(
         Program { code, machine, table, addresses, slots, summaries, by_pointer, own_slot: loader.own_slot };
     for fixup in image.fixups.iter().filter(|fixup| fixup.base.is_none()) {
         program.addresses.insert(image.address(fixup.place), fixup.target != Anchor::Fixed);
-        if Arch::of(image.target.cpu).meaning(fixup) == Some(Meaning::SlotFromGot) {
+        if image.target.cpu.arch().meaning(fixup) == Some(Meaning::SlotFromGot) {
             program.slots.insert(image.address(fixup.place));
         }
     }
@@ -130,13 +129,19 @@ pub fn find_faults(
 /// The routines whose addresses lie outside any function. Those within one count only if that function can run.
 fn pointers_in_data(image: &Image<'_>, program: &Program<'_>) -> BTreeSet<u64> {
     let mut taken = BTreeSet::new();
+    let own_tables = image.target.cpu.arch().layout.sections;
     for fixup in &image.fixups {
         let Anchor::Section(target) = fixup.target else { continue };
         let (section, place) = (image.section(fixup.place.section), image.address(fixup.place));
         let pointer = match fixup.base {
             _ if !image.section(target).kind.is_code() => continue,
             None => image.target.address(fixup.value),
-            Some(_) if is_unwind_table(section) || section.name.starts_with(b".ARM.ex") => continue,
+            Some(_)
+                if is_unwind_table(section)
+                    || own_tables.iter().any(|(_, name, _)| section.name.starts_with(name.as_bytes())) =>
+            {
+                continue;
+            }
             Some(base) if base == fixup.place.section && !section.kind.is_code() => {
                 image.target.address(fixup.value.wrapping_add(place as i64))
             }
@@ -145,7 +150,7 @@ fn pointers_in_data(image: &Image<'_>, program: &Program<'_>) -> BTreeSet<u64> {
         if let Some(extent) = program.code.extent(place) {
             let is_jump = |flow| flow == Flow::Call(pointer) || flow == Flow::Jump(pointer);
             // An address that is put together from bytes is not followed.
-            let is_followed = extent.is_function && *fixup.field != THUMB_BYTE0;
+            let is_followed = extent.is_function && !program.machine.unfollowed.contains(&fixup.field);
             if is_followed || program.decode(place.wrapping_sub(2)).is_some_and(|before| is_jump(before.flow)) {
                 continue;
             }
@@ -288,8 +293,8 @@ impl<'g> Graph<'g> {
     /// Whether the register has the address of data when the image is entered. On m68k, whoever calls a library passes
     /// a GOT through which it can find its own.
     fn is_given(&self, register: Register) -> bool {
-        let Program { machine, code, .. } = self.program;
-        let has_table = self.loader.module == Module::Library && code.target.cpu == Cpu::M68k;
+        let machine = self.program.machine;
+        let has_table = self.loader.module == Module::Library && machine.looks_up_got;
         self.loader.data_register == Some(machine.name(register))
             || has_table && machine.got_registers.contains(&register)
     }

@@ -11,7 +11,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::code::{Code, Extent, Mapping};
 use super::value::{Registers, State, Table, Value, join};
 use crate::arch::decode::{Effect, Flow, Instruction, Machine, Register, Sum};
-use crate::image::{Cpu, Endian, SectionKind};
+use crate::image::{Endian, SectionKind};
 
 /// What every routine is read against.
 pub struct Program<'p> {
@@ -190,8 +190,8 @@ impl Walk<'_> {
                     address = end;
                     continue;
                 }
-                Some((mapping, _)) => address | u64::from(mapping == Mapping::Thumb),
-                None if code.target.cpu == Cpu::Arm => return,
+                Some((mapping, _)) => address | u64::from(mapping == Mapping::OddCode),
+                None if self.program.machine.needs_mappings => return,
                 None => address,
             };
             let Some(instruction) = self.program.decode(pointer) else { break };
@@ -376,7 +376,7 @@ impl Walk<'_> {
     }
 
     fn switch(&mut self, state: &State) {
-        let has_cases = self.program.code.target.cpu != Cpu::Arm || !self.program.code.mappings.is_empty();
+        let has_cases = !self.program.machine.needs_mappings || !self.program.code.mappings.is_empty();
         self.is_incomplete |= !(has_cases && self.is_whole_function());
         merge_into(&mut self.at_switch, state, self.program.table);
     }
@@ -494,7 +494,7 @@ impl Walk<'_> {
         let Program { code, machine, table, .. } = self.program;
         let base = machine.got_registers[0];
         let reloads_base = (to, sum.base, sum.index) == (Some(base), Some(base), None);
-        if reloads_base && code.target.cpu == Cpu::M68k && self.program.own_slot == Some(sum.number as i32) {
+        if reloads_base && machine.looks_up_got && self.program.own_slot == Some(sum.number as i32) {
             match state.get(base) {
                 Value::Entry(source) | Value::LookedUp(source) => return Value::LookedUp(source),
                 value if value == table.value() => return value,

@@ -1,8 +1,9 @@
 //! What `flthdr` prints. Scripts parse it, so every space counts. The header may hold any numbers at all.
 
+use crate::format::bflt::cpus::Port;
 use crate::format::bflt::file::File;
 use crate::format::bflt::header::{self, GOTPIC, GZDATA, GZIP, Header, KTRACE, L1STK, RAM};
-use crate::image::{Cpu, Endian, Target};
+use crate::image::{Endian, Target};
 
 pub const HEADINGS: &str = "\
 Flag Rev   Text   Data    BSS  Stack Relocs    RAM Filename
@@ -53,8 +54,7 @@ pub fn row(header: &Header, name: &str) -> String {
 
 /// Each entry, its address, and the word there as a little-endian host reads it.
 pub fn relocations(file: &File<'_>, target: Option<Target>) -> String {
-    // The top bits of a Blackfin entry give its type.
-    let mask = if target.is_some_and(|target| target.cpu == Cpu::Blackfin) { (1 << 26) - 1 } else { u32::MAX };
+    let mask = target.map_or(u32::MAX, |target| Port::of(target.cpu).listed_bits);
     let lines = file.table().iter().enumerate().map(|(index, &entry)| {
         let entry = u32::from_be_bytes(entry);
         let address = entry & mask;

@@ -8,9 +8,11 @@ use std::process::ExitCode;
 
 use super::getopt;
 use crate::Compression;
+use crate::Target;
 use crate::cli::terminal;
 use crate::error::{Diagnostic, Error, Escaped, Result};
 use crate::format::Reading;
+use crate::format::bflt::cpus::Port;
 use crate::format::bflt::edit::{Edit, edit};
 use crate::format::bflt::file::File;
 use crate::format::bflt::header::Header;
@@ -60,7 +62,9 @@ struct Job {
 pub fn run(prefix: &str, arguments: &[OsString]) -> Result<ExitCode> {
     let getopt::Parsed { options, operands: files } = getopt::parse("flthdr", b"dhkKpPrRuUzZ", b"os", arguments)?;
     let mut job = Job::default();
-    job.reading.target = prefix.split('-').next().filter(|&cpu| cpu == "bfin").and_then(|cpu| cpu.parse().ok());
+    // A name does not tell the byte order, so it counts only where the listing depends on it.
+    let named = prefix.split('-').next().and_then(|cpu| cpu.parse::<Target>().ok());
+    job.reading.target = named.filter(|target| Port::of(target.cpu).listed_bits != u32::MAX);
     if options.is_empty() {
         job.show = if files.len() > 1 { Show::Row } else { Show::Header };
     }

@@ -2,15 +2,14 @@
 
 use object::elf;
 
-use crate::arch::{Arch, m68k};
+use crate::arch::USUAL_LIBRARY_SLOT;
 use crate::error::Result;
 use crate::image::Target;
 use crate::input::elf::{Elf, Home, corrupt};
 
 /// Defines the symbol that tells code where, below its data, the loader keeps the address of its library's data.
 pub fn offset_definition(target: Target, id: u8) -> String {
-    // elf2flt's wrapper defines m68k's on every CPU that has no name of its own.
-    let (symbol, scale) = Arch::of(target.cpu).library_slot.unwrap_or(m68k::LIBRARY_SLOT);
+    let (symbol, scale) = target.cpu.arch().library_slot.unwrap_or(USUAL_LIBRARY_SLOT);
     format!("--defsym={symbol}=-{}", scale * (u32::from(id) + 1))
 }
 

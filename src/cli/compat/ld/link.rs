@@ -123,7 +123,7 @@ impl Link<'_> {
             Ok((_, pushed_data)) => pushed_data.is_some(),
             Err(error) => error.kind() == ErrorKind::Refused,
         };
-        if needs_more && self.choices.target.is_riscv() {
+        if needs_more && self.choices.target.cpu.arch().is_relaxed {
             converted = self.again_with("--no-relax");
         }
         // The debug file must have data where the image does.

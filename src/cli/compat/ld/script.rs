@@ -4,7 +4,6 @@ use std::path::{Path, PathBuf};
 
 use super::arguments::Arguments;
 use super::toolchain::Toolchain;
-use crate::arch::Arch;
 use crate::cli::script::Choices;
 use crate::error::{Diagnostic, Error, Result};
 use crate::input::Contents;
@@ -48,11 +47,10 @@ impl Script {
 
     pub fn text(&self, choices: Choices) -> Result<String> {
         let Self::Foreign(text) = self else { return choices.script() };
-        // The `TOR:` lines of elf2flt's script clash with crtbegin.o, and its wrapper drops them by default.
-        let mut text = Choices { constructor_lists: false, ..choices }.untag(text);
+        let mut text = choices.untag(text);
         if choices.library_id != 0 {
             let origin = u32::from(choices.library_id) << 24;
-            let prefix = Arch::of(choices.target.cpu).symbol_prefix;
+            let prefix = choices.target.cpu.arch().symbol_prefix;
             text = text
                 .replace("ORIGIN = 0x0,", &format!("ORIGIN = {origin:#x},"))
                 .replace(".text 0x0 :", &format!(".text {origin:#x} :"))

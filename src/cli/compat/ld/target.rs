@@ -7,6 +7,7 @@ use object::elf;
 
 use super::toolchain::Toolchain;
 use crate::Target;
+use crate::cpus::LD_NAMES;
 use crate::error::{Error, Result};
 use crate::input::Contents;
 use crate::input::elf::Elf;
@@ -32,12 +33,9 @@ fn ask(toolchain: &Toolchain, arguments: &[OsString]) -> Result<Target> {
     let answer = toolchain.capture(&[emulation.unwrap_or_default(), &["--print-output-format".into()]].concat())?;
     // Such as elf32-littlearm, elf32-sh-linux or elf64-littleriscv. The script does not depend on the byte order.
     let format = String::from_utf8_lossy(&answer.stdout).replace("little", "").replace("big", "");
-    let named = match format.trim().split('-').collect::<Vec<_>>()[..] {
-        ["elf32", "riscv"] => "riscv32",
-        ["elf64", "riscv"] => "riscv64",
-        ["elf32", "shl"] => "sh",
-        ["elf32", cpu, ..] => cpu,
-        _ => "",
+    let named = match LD_NAMES.iter().find(|(theirs, _)| *theirs == format.trim()) {
+        Some((_, ours)) => ours,
+        None => format.trim().strip_prefix("elf32-").and_then(|rest| rest.split('-').next()).unwrap_or_default(),
     };
     named.parse().map_err(|_| {
         Error::refused(format!("neither the inputs nor {} show a CPU that has bFLT", toolchain.linker.display()))

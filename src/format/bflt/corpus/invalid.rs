@@ -1,9 +1,9 @@
 //! The invalid files. Each is a sound program with one fault.
 
-use super::kinds::KINDS;
+use super::cpus::kinds::KINDS;
+use super::cpus::{APART, COMMON, TOGETHER, WITH_SPARE_TAGS};
 use super::program::{Pointer, Program};
 use super::shape::Shape;
-use super::{APART, COMMON, NIOS2, RISCV};
 use crate::format::bflt::header::{self, GOTPIC, GZIP, Header, RAM};
 use crate::image::Target;
 
@@ -74,9 +74,9 @@ pub const CASES: &[Case] = &[
     case("got-end", "endless-got").prepare(|shape| _ = shape.with(GOTPIC)).damage(|program| {
         program.image[program.ends.text as usize..].iter_mut().filter(|byte| **byte == 0xff).for_each(|byte| *byte = 0);
     }),
-    case("riscv-ram", "riscv-in-place").on(RISCV).prepare(|shape| _ = shape.without(RAM)),
-    case("riscv-data-start", "riscv-unaligned-data-start").on(RISCV).prepare(|shape| shape.data_skew = 8),
-    case("relocation-type", "unknown-type").on(&[NIOS2]).prepare(nios2_words).corrupt(|file, header| {
+    case("riscv-ram", "riscv-in-place").on(TOGETHER).prepare(|shape| _ = shape.without(RAM)),
+    case("riscv-data-start", "riscv-unaligned-data-start").on(TOGETHER).prepare(|shape| shape.data_skew = 8),
+    case("relocation-type", "unknown-type").on(WITH_SPARE_TAGS).prepare(tagged_words).corrupt(|file, header| {
         file[header.reloc_start as usize] = 3 << 4;
     }),
     case("revision", "revision-3").damage(|program| program.header.revision = 3),
@@ -96,8 +96,8 @@ pub const CASES: &[Case] = &[
     compressed("gzip-holds-too-much").damage(|program| program.table.push(program.table[0])),
 ];
 
-fn nios2_words(shape: &mut Shape) {
-    shape.kind = KINDS.iter().find(|kind| kind.cpu == NIOS2.cpu);
+fn tagged_words(shape: &mut Shape) {
+    shape.kind = KINDS.iter().find(|kind| kind.cpu == shape.target.cpu);
 }
 
 /// Adds a table entry for a word that is not in the file.

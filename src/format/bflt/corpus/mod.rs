@@ -2,9 +2,8 @@
 //!
 //! The labels follow from how a file was made. Nothing here uses the reader, so that each can test the other.
 
-mod checker;
+mod cpus;
 mod invalid;
-mod kinds;
 mod program;
 mod shape;
 mod valid;
@@ -15,24 +14,11 @@ use super::header::{FLAGS, Header};
 use crate::error::Result;
 use crate::format::report::Value;
 use crate::format::sample::{Random, Sample};
-use crate::image::{Cpu, Endian, Target};
 
 /// Every third file is invalid.
 const PERIOD: usize = 3;
 /// What an invalid file exits with, if a loader takes it and the damage does not show.
 const UNHARMED: u8 = 42;
-
-const ARM: Target = Target::new(Cpu::Arm, Endian::Little);
-const M68K: Target = Target::new(Cpu::M68k, Endian::Big);
-const RISCV32: Target = Target::new(Cpu::Riscv32, Endian::Little);
-const NIOS2: Target = Target::new(Cpu::Nios2, Endian::Little);
-const RISCV64: Target = Target::new(Cpu::Riscv64, Endian::Little);
-
-/// The CPUs that most cases are made for, in turn.
-const COMMON: &[Target] = &[ARM, M68K, RISCV32, RISCV64];
-/// Those whose data may lie apart from text.
-const APART: &[Target] = &[ARM, M68K];
-const RISCV: &[Target] = &[RISCV32, RISCV64];
 
 pub fn sample(index: usize, random: &mut Random) -> Result<Sample> {
     let invalid_before = index / PERIOD;

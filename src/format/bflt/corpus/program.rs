@@ -1,14 +1,15 @@
 //! A shape becomes a program, which gives both a file and the memory that a loader should make of it.
 
-use super::checker::{self, Anchor, Checker};
-use super::kinds::{self, BLACKFIN_PREFIX, Parts};
+use super::cpus;
+use super::cpus::checker::{self, Anchor, Checker};
+use super::cpus::kinds::{self, Parts};
 use super::shape::{Ends, Shape, stream_start};
 use crate::error::Result;
 use crate::format::bflt::gzip;
 use crate::format::bflt::header::{self, GOTPIC, Header};
 use crate::format::bflt::settings::Level;
 use crate::format::sample::{Random, Region};
-use crate::image::{Cpu, Endian};
+use crate::image::Endian;
 
 const CELL: u32 = 8;
 /// Nothing can point to address 0, so text starts with a word of padding.
@@ -151,14 +152,13 @@ impl Program {
         let entries = self.table.iter().flat_map(|&Pointer { place, value }| {
             let entry = match self.shape.kind {
                 Some(kind) => kind.tag | place,
-                // ColdFire counts places from text, and the others from data.
                 None if self.shape.is_old() => {
-                    let from = if self.shape.target.cpu == Cpu::M68k { 0 } else { self.ends.text };
+                    let from = if cpus::counts_from_text(self.shape.target.cpu) { 0 } else { self.ends.text };
                     self.segment_of(value).0 << 30 | place.wrapping_sub(from) & 0x3fff_ffff
                 }
                 None => self.shape.base() + place,
             };
-            let prefix = (self.shape.target.cpu == Cpu::Blackfin).then_some(BLACKFIN_PREFIX | value >> 16);
+            let prefix = cpus::prefix(self.shape.target.cpu).map(|tag| tag | value >> 16);
             prefix.into_iter().chain([entry])
         });
         entries.collect()
@@ -171,7 +171,8 @@ impl Program {
 
     pub fn memory(&self) -> Vec<Region> {
         let Ends { text: text_end, data: data_end, bss: bss_end } = self.ends;
-        let data_address = if self.shape.target.is_riscv() { TEXT_ADDRESS + text_end } else { DATA_ADDRESS };
+        let data_address =
+            if cpus::TOGETHER.contains(&self.shape.target) { TEXT_ADDRESS + text_end } else { DATA_ADDRESS };
         let mut text = self.image.clone();
         let (slots, listed) =
             (self.got.iter().map(|slot| (slot, None)), self.table.iter().map(|one| (one, self.shape.kind)));

@@ -1,10 +1,11 @@
 //! What varies between files. A case starts from a random shape and fixes what it is about.
 
-use super::checker::Checker;
-use super::kinds::Kind;
+use super::cpus;
+use super::cpus::checker::Checker;
+use super::cpus::kinds::Kind;
 use crate::format::bflt::header::{self, GOTPIC, GZDATA, GZIP, Header, OLD_REVISION, RAM, REVISION};
 use crate::format::sample::Random;
-use crate::image::{Cpu, Target};
+use crate::image::Target;
 
 /// Counts are of cells. A cell has room for one pointer, however it is aligned.
 #[derive(Clone, Copy)]
@@ -60,7 +61,7 @@ impl Shape {
     pub fn random(target: Target, random: &mut Random) -> Self {
         let mut between = |low: u32, high: u32| low + random.below((high - low + 1).into()) as u32;
         // These CPUs' loaders misread some entries with GOTPIC.
-        let may_have_got = !matches!(target.cpu, Cpu::Nios2 | Cpu::H8300 | Cpu::V850);
+        let may_have_got = cpus::may_have_got(target.cpu);
         let flags = if between(0, 1) == 1 && may_have_got { RAM | GOTPIC } else { RAM };
         let (stack_size, build_date) = (1024 * between(4, 16), between(0, 1 << 31));
         Self {

@@ -1,11 +1,11 @@
 //! The valid files: each flag, kind of relocation, boundary and CPU.
 
-use super::kinds::{KINDS, Kind};
+use super::cpus::kinds::{KINDS, Kind};
+use super::cpus::{self, APART, COMMON, TOGETHER};
 use super::shape::Shape;
-use super::{APART, COMMON, RISCV};
 use crate::BfltLoader;
 use crate::format::bflt::header::{GOTPIC, GZDATA, GZIP, KTRACE, L1STK, OLD_REVISION, RAM};
-use crate::image::{Cpu, Target};
+use crate::image::Target;
 
 type Vary = fn(&mut Shape);
 
@@ -28,7 +28,7 @@ const CASES: &[(&str, &[Target], Vary)] = &[
     ("revision-2", APART, |shape| shape.without(GOTPIC).header.revision = OLD_REVISION),
     ("shared-library", APART, |shape| shape.with(GOTPIC).library_id = 1),
     ("empty-got", COMMON, |shape| shape.with(GOTPIC).got_slots = 0),
-    ("got-header", RISCV, |shape| shape.with(GOTPIC).got_header = true),
+    ("got-header", TOGETHER, |shape| shape.with(GOTPIC).got_header = true),
     ("no-relocations", COMMON, |shape| _ = shape.without_pointers()),
     ("table-larger-than-bss-and-stack", COMMON, |shape| {
         (shape.empty().data, shape.data_pointers, shape.bss, shape.header.stack_size) = (300, 290, 8, 256);
@@ -66,8 +66,7 @@ pub struct Case {
 /// The cases above, then one for each other CPU and byte order, and one for each kind of entry.
 pub fn cases() -> Vec<Case> {
     let common = CASES.iter().map(|&(name, targets, vary)| Case { name, targets: targets.to_vec(), kind: None, vary });
-    // Blackfin and Nios II have no plain word, but a kind for it.
-    let is_other = |target: &Target| !COMMON.contains(target) && !matches!(target.cpu, Cpu::Blackfin | Cpu::Nios2);
+    let is_other = |target: &Target| !COMMON.contains(target) && cpus::has_plain_word(target.cpu);
     let others = Target::all().filter(|target| BfltLoader::Linux.runs(target.cpu)).filter(is_other);
     let others = others.map(|target| Case { name: "cpu", targets: vec![target], kind: None, vary: |_| () });
     let kinds = KINDS.iter().map(|kind| Case {

@@ -2,7 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::global_pointer::Mentions;
+use super::Mentions;
 use crate::arch::decode::Flow;
 use crate::arch::decode::riscv::Unit;
 use crate::image::Image;

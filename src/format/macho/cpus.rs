@@ -5,6 +5,9 @@ use object::macho::{self, CpuType};
 use crate::error::{Error, Result};
 use crate::image::{Cpu, Endian, Target};
 
+/// Marks the symbol of a function whose address has its [mode bit](Target::mode_bits) set. The value lacks the bit.
+pub const ODD_FUNCTION: macho::SymbolDesc = macho::N_ARM_THUMB_DEF;
+
 pub struct Machine {
     pub target: Target,
     pub cpu_type: CpuType,

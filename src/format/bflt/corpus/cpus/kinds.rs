@@ -1,4 +1,4 @@
-//! The kinds of table entry that only some CPUs have. They are written out again here, so as to test the reader's.
+//! The kinds of table entry that only some CPUs have.
 
 use crate::image::Cpu;
 
@@ -15,9 +15,6 @@ pub struct Kind {
     /// How the loader leaves the address.
     pub loaded: fn(u32) -> Parts,
 }
-
-/// On Blackfin, an entry with this tag gives the upper half of the values that follow.
-pub const BLACKFIN_PREFIX: u32 = 3 << 26;
 
 pub const KINDS: &[Kind] = &[
     kind("imm-pair", Cpu::Microblaze, 1 << 31, |value| [(0xffff, value >> 16), (0xffff, value)]),

@@ -4,10 +4,13 @@
 //! A first scan takes all of text for instructions. It settles the usual cases without reading a symbol: no access, or
 //! one write to gp that is the start-up code's. Otherwise a second scan leaves out what is not known to be code.
 
+mod explain;
+mod start_up;
+
 use std::collections::BTreeSet;
 
+use self::start_up::Outcome;
 use super::code::{Code, Mapping};
-use super::start_up::{self, Outcome};
 use super::{address_of, holds_address, names_symbol};
 use crate::arch::decode::Flow;
 use crate::arch::decode::riscv::{GP, Unit};
@@ -113,9 +116,12 @@ impl Mentions {
     }
 }
 
+pub fn check(lowering: &Lowering<'_, '_>) -> Result<Option<Diagnostic>> {
+    lowering.check_global_pointer()
+}
+
 impl Lowering<'_, '_> {
-    /// Returns a warning, if there is a doubt.
-    pub(super) fn check_global_pointer(&self) -> Result<Option<Diagnostic>> {
+    fn check_global_pointer(&self) -> Result<Option<Diagnostic>> {
         let image = &self.image;
         let quick = Mentions::in_all_text(image);
         let is_only_loaded = || quick.writes.iter().all(|&(at, _)| self.loads_pointer(at, None));

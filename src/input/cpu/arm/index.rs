@@ -1,0 +1,57 @@
+//! The unwind index: for each function, the distance to it, and its unwinding instructions or the distance to those.
+
+use std::ops::Range;
+
+use object::elf;
+
+use crate::arch::arm::PREL31;
+use crate::image::{Anchor, Fixup, Image, Place};
+use crate::input::elf::{Relocation, Section};
+use crate::input::linked::Linked;
+
+const ENTRY_SIZE: usize = 8;
+const CANNOT_UNWIND: u64 = 1;
+
+/// The addresses of the index in a section: all of it, or a part, as when elf2flt's script puts the index in `.text`.
+pub fn within(file: &Linked<'_>, section: &Section<'_>) -> Option<Range<u64>> {
+    let whole = section.address..section.address + section.size;
+    if section.kind == elf::SHT_ARM_EXIDX {
+        return Some(whole);
+    }
+    file.marked_index.clone().filter(|index| whole.contains(&index.start) && index.end <= whole.end)
+}
+
+/// Where the linker has dropped entries, some of the index's relocations lie past its end: they name sections, whereas
+/// the only others of their type name personality routines.
+pub fn owns(file: &Linked<'_>, index: &Range<u64>, relocation: &Relocation) -> bool {
+    let is_left_over = || {
+        relocation.kind == elf::R_ARM_PREL31.0
+            && file.elf.symbols.get(relocation.symbol).is_ok_and(|symbol| symbol.kind == elf::STT_SECTION)
+    };
+    relocation.offset >= index.start && (relocation.offset < index.end || is_left_over())
+}
+
+pub fn read(file: &Linked<'_>, image: &mut Image<'_>) {
+    let target = image.target;
+    for (number, table) in (0..).zip(&file.elf.sections) {
+        let Some((section, index)) = file.id(number).zip(within(file, table)) else { continue };
+        let (start, end) = ((index.start - table.address) as usize, (index.end - table.address) as usize);
+        let entries = table.data.get(start..end).unwrap_or_default().chunks_exact(ENTRY_SIZE);
+        for (at, entry) in (start..).step_by(ENTRY_SIZE).zip(entries) {
+            let action = target.endian.read(&entry[4..]);
+            let has_table = action != CANNOT_UNWIND && action >> 31 == 0;
+            for offset in [0, 4].into_iter().take(1 + usize::from(has_table)) {
+                let Some(value) = PREL31.read(&entry[offset..], target) else { continue };
+                let address = target.address(value.wrapping_add((table.address + (at + offset) as u64) as i64));
+                let (mut home, before) = (file.section_near(address), file.section_near(address.saturating_sub(1)));
+                // The last entry may point just past the code.
+                let ends_code = image.section(before).kind.is_code() && image.section(before).end() == address;
+                if offset == 0 && ends_code && !image.section(home).kind.is_code() {
+                    home = before;
+                }
+                let place = Place { section, offset: (at + offset) as u32 };
+                image.fixups.push(Fixup::relative(place, &PREL31, Anchor::Section(home), value));
+            }
+        }
+    }
+}

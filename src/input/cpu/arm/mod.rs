@@ -1,0 +1,71 @@
+//! What ARM's linkers leave in a linked file.
+//!
+//! Objects use REL, so the linker has overwritten each addend: a value cannot be worked out again, and the parts of a
+//! split one must be matched by their registers. The linker also adds veneers and edits the unwind index, and neither
+//! has relocations that can be trusted.
+
+mod index;
+mod marks;
+mod parts;
+mod veneers;
+
+use std::ops::Range;
+
+use super::{LINK_INSTEAD, Reading};
+use crate::arch::arm;
+use crate::error::Result;
+use crate::image::{Field, Image};
+use crate::input::abi::marks::Marks;
+use crate::input::elf::{Relocation, Section};
+use crate::input::linked::{Linked, Reader, Reference};
+
+/// For each field, the bits of its instruction that tell the kind, and their value.
+static OPCODES: [(&Field, u64, u64); 11] = [
+    (&arm::BRANCH24, 0x0e00_0000, 0x0a00_0000),
+    (&arm::THUMB_BRANCH25, 0xf800_8000, 0xf000_8000),
+    (&arm::THUMB_BRANCH21, 0xf800_d000, 0xf000_8000),
+    (&arm::MOVW, 0x0fb0_0000, 0x0300_0000),
+    (&arm::MOVT, 0x0fb0_0000, 0x0300_0000),
+    (&arm::THUMB_MOVW, 0xfb70_8000, 0xf240_0000),
+    (&arm::THUMB_MOVT, 0xfb70_8000, 0xf240_0000),
+    (&arm::THUMB_BYTE0, 0xe000, 0x2000),
+    (&arm::THUMB_BYTE1, 0xe000, 0x2000),
+    (&arm::THUMB_BYTE2, 0xe000, 0x2000),
+    (&arm::THUMB_BYTE3, 0xe000, 0x2000),
+];
+
+pub struct Arm;
+
+impl Reading for Arm {
+    fn marks(&self) -> &Marks {
+        &marks::MARKS
+    }
+
+    fn opcode(&self, field: &Field) -> Option<(u64, u64)> {
+        OPCODES.iter().find(|(known, ..)| *known == field).map(|&(_, mask, opcode)| (mask, opcode))
+    }
+
+    fn branch(&self, reader: &mut Reader<'_, '_>, reference: Reference) -> Result<()> {
+        veneers::branch(reader, reference)
+    }
+
+    fn join_parts(&self, reader: &mut Reader<'_, '_>, parts: &[Reference]) -> Result<()> {
+        parts::join(reader, parts)
+    }
+
+    fn guess_at_stale(&self, _: &Linked<'_>) -> &'static str {
+        LINK_INSTEAD
+    }
+
+    fn unwind_index(&self, file: &Linked<'_>, section: &Section<'_>) -> Option<Range<u64>> {
+        index::within(file, section)
+    }
+
+    fn is_of_index(&self, file: &Linked<'_>, index: &Range<u64>, relocation: &Relocation) -> bool {
+        index::owns(file, index, relocation)
+    }
+
+    fn read_unwind_index(&self, file: &Linked<'_>, image: &mut Image<'_>) {
+        index::read(file, image);
+    }
+}
