@@ -72,8 +72,7 @@ pub fn read(format: Format, input: &[u8]) {
         let render = if choices.flag() { render::json } else { render::text };
         render(format, &report);
     }
-    if let Some(elf) =
-        shown(backend.read(&file, &reading, crate::api::write_own).and_then(|read| elf::extract(format, &read)))
+    if let Some(elf) = shown(backend.read(&file, &reading, crate::api::write_own).and_then(|read| elf::extract(&read)))
     {
         convert_and_verify(&elf, &Options::new(format));
     }
@@ -151,10 +150,11 @@ pub fn manifest(input: &[u8]) {
     ];
     let parsed = manifest::decode(input).and_then(|text| manifest::parse(&text, "manifest"));
     let Some(tables) = shown(parsed) else { return };
-    for &format in Format::ALL.iter().filter(|format| tables.contains_key(format.name())) {
+    for &format in Format::ALL.iter().filter(|&&format| tables.has(format)) {
         // Zopfli is slow, and not ours.
-        let options = Options::new(format).merge(tables.clone()).set(Format::Bflt, "compress-level", "default");
-        shown(format.backend().needs(&options));
+        let quick = bflt::Given { compress_level: Some(bflt::settings::Level::Default), ..bflt::Given::default() };
+        let options = Options::new(format).with(tables.clone()).with(quick);
+        format.backend().needs(&options);
         PROGRAMS.iter().for_each(|program| convert_and_verify(program, &options));
     }
 }
@@ -204,7 +204,7 @@ fn convert_and_verify(elf: &[u8], options: &Options) {
 /// `elf` tells the image's CPU.
 fn assert_sound(image: &[u8], elf: &[u8], options: &Options) {
     let target = Some(Elf::parse(elf).unwrap().target);
-    let loader = options.settings().map_or(BfltLoader::Linux, |settings: bflt::Settings| settings.loader);
+    let loader = options.tables.bflt().loader;
     assert_eq!(first_error(options.format, image, &Reading { target, loader, relocations: false }), None);
 }
 

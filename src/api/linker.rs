@@ -101,7 +101,7 @@ impl Linker {
         then: impl FnOnce(&Placed<'_>) -> Result<T>,
     ) -> Result<T> {
         let backend = options.format.backend();
-        let (needs, files) = (backend.needs(options)?, self.request.open()?);
+        let (needs, files) = (backend.needs(options), self.request.open()?);
         outputs.spare(&options.files)?;
         for (file, (input, _)) in files.iter().zip(&self.request.inputs) {
             // An input in memory has a name that is only for messages.

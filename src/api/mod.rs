@@ -42,7 +42,8 @@ fn build<'a>(elf: &'a [u8], options: &Options) -> Result<Built<'a>> {
 
 /// Unless the options give a stack, takes the one that the linker was asked for with `-z stack-size`.
 fn with_linked_stack(elf: &[u8], options: Options) -> Result<Options> {
-    if options.format != Format::Bflt || options.has(Format::Bflt, "stack") {
+    let has_stack = options.tables.bflt.as_ref().is_some_and(|given| given.stack.is_some());
+    if options.format != Format::Bflt || has_stack {
         return Ok(options);
     }
     let size = stack_size::<FileHeader32<Endianness>>(elf).or_else(|| stack_size::<FileHeader64<Endianness>>(elf));

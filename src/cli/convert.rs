@@ -127,7 +127,7 @@ impl Extract {
             let format = Format::of(&file)?;
             let extracted = format.backend().read(&file, &self.assumptions.reading(), api::write_own)?;
             extracted.notes.iter().for_each(|note| terminal::note(note));
-            elf::extract(format, &extracted)
+            elf::extract(&extracted)
         };
         let elf = extract().map_err(|error| error.in_file(self.file.display()))?;
         output::write(&self.output, &elf, Mode::Executable)

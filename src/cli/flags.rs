@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use crate::error::{Error, Result};
-use crate::format::bflt::settings::Level;
+use crate::format::bflt::settings::{Given, Level};
 use crate::format::manifest::parse_size;
 use crate::format::{Format, Options, Reading};
 use crate::{BfltLoader, Compression, Placement, Target};
@@ -82,15 +82,21 @@ impl Writing {
             return Err(Error::usage(format!("the bFLT options do not apply to {}", options.format))
                 .help("drop them, or drop -f"));
         }
-        let placement = [(bflt.ram, Placement::Ram), (bflt.xip, Placement::Xip)].into_iter().find(|&(given, _)| given);
-        Ok(options
-            .set(Format::Bflt, "stack", bflt.stack)
-            .set(Format::Bflt, "placement", placement.map(|(_, placement)| placement))
-            .set(Format::Bflt, "compress", bflt.compress)
-            .set(Format::Bflt, "compress-level", bflt.compress_level)
-            .set(Format::Bflt, "ktrace", bflt.ktrace.then_some(true))
-            .set(Format::Bflt, "loader", bflt.loader)
-            .set(Format::Bflt, "library-id", bflt.library_id))
+        let placement = match (bflt.ram, bflt.xip) {
+            (true, _) => Some(Placement::Ram),
+            (false, true) => Some(Placement::Xip),
+            (false, false) => None,
+        };
+        Ok(options.with(Given {
+            stack: bflt.stack,
+            placement,
+            compress: bflt.compress,
+            compress_level: bflt.compress_level,
+            ktrace: bflt.ktrace.then_some(true),
+            loader: bflt.loader,
+            library_id: bflt.library_id,
+            ..Given::default()
+        }))
     }
 }
 

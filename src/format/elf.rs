@@ -4,7 +4,7 @@ use object::elf;
 use object::write::elf::{Encoder, FileHeader, FileHeaderLayout, ProgramHeader, Rel, SectionHeader, Sym};
 use object::{Endianness, write};
 
-use super::{Extracted, Format};
+use super::Extracted;
 use crate::arch::{Arch, Meaning};
 use crate::error::{Error, Result};
 use crate::image::{Anchor, Endian, Fixup, Image, Role, SectionId, SectionKind, Symbol, SymbolKind};
@@ -24,8 +24,8 @@ pub struct Extra<'a> {
 }
 
 /// An ELF file with relocations, and a note from which `convert` takes its settings.
-pub fn extract(format: Format, extracted: &Extracted<'_>) -> Result<Vec<u8>> {
-    let manifest = toml::Table::from_iter([(format.name().to_owned(), extracted.settings.clone().into())]).to_string();
+pub fn extract(extracted: &Extracted<'_>) -> Result<Vec<u8>> {
+    let manifest = super::manifest::write(&extracted.settings)?;
     let mut note = note(extracted.image.target.endian, b"flatlink", NOTE_MANIFEST, manifest.as_bytes());
     let extra = Extra { name: NOTE_SECTION.as_bytes(), kind: elf::SHT_NOTE, bytes: &note };
     let mut file = write(&extracted.image, &extracted.image.fixups, &[extra])?;

@@ -35,16 +35,21 @@ fn plain(text: &str) -> String {
     text.trim_start_matches('\u{feff}').replace("\r\n", "\n")
 }
 
-/// Checks every format's table, and returns them all.
-pub fn parse(text: &str, name: &str) -> Result<toml::Table> {
+/// Every format's table.
+pub fn parse(text: &str, name: &str) -> Result<Tables> {
     let text = &plain(text);
-    DeTable::parse(text).and_then(check).map_err(|error| explain(&error, text, name))
+    DeTable::parse(text).and_then(read).map_err(|error| explain(&error, text, name))
 }
 
 /// Like [`parse`], for tables that lie anywhere in a document.
-pub fn check(tables: Spanned<DeTable<'_>>) -> Result<toml::Table, toml::de::Error> {
-    Tables::deserialize(tables.clone().into_deserializer())?;
-    toml::Table::deserialize(tables.into_deserializer())
+pub fn read(tables: Spanned<DeTable<'_>>) -> Result<Tables, toml::de::Error> {
+    Tables::deserialize(tables.into_deserializer())
+}
+
+/// The text of a manifest with these tables.
+pub fn write(tables: &Tables) -> Result<String> {
+    let table = toml::Table::try_from(tables).map_err(|error| Error::refused(error.to_string()))?;
+    Ok(table.to_string())
 }
 
 /// Gives a TOML error its line, and a misspelt key or word the nearest valid one.
@@ -85,11 +90,12 @@ pub fn parse_size(text: &str) -> Result<u32, String> {
 }
 
 /// For `deserialize_with`: a size as a number, or as a string for [`parse_size`].
-pub fn size<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u32, D::Error> {
+pub fn size<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<u32>, D::Error> {
     match toml::Value::deserialize(deserializer)? {
         toml::Value::String(text) => parse_size(&text),
         other => parse_size(&other.to_string()),
     }
+    .map(Some)
     .map_err(de::Error::custom)
 }
 
@@ -99,6 +105,13 @@ pub fn at_most<'de, const MAX: u32, T: TryFrom<i64>, D: Deserializer<'de>>(deser
     let number = value.as_integer().filter(|number| (0..=MAX.into()).contains(number));
     let number = number.and_then(|number| number.try_into().ok());
     number.ok_or_else(|| de::Error::custom(format!("{value} is not a number from 0 to {MAX}")))
+}
+
+/// [`at_most`], for a setting.
+pub fn some_at_most<'de, const MAX: u32, T: TryFrom<i64>, D: Deserializer<'de>>(
+    deserializer: D,
+) -> Result<Option<T>, D::Error> {
+    at_most::<MAX, T, D>(deserializer).map(Some)
 }
 
 /// The meaning of one of `words`. [`explain`] finds the nearest to any other.

@@ -10,8 +10,10 @@ mod macho;
 pub mod manifest;
 mod options;
 mod pe;
+mod record;
 pub mod report;
 pub mod sample;
+pub mod settings;
 mod sketch;
 
 use std::fmt;
@@ -26,8 +28,8 @@ use crate::error::{Error, Result};
 use crate::image::{Image, Loader, Patches, Target};
 use crate::output::Output;
 
-/// Makes each folder a format: a variant of [`Format`], and a table in manifests. The folder supplies `BACKEND` and
-/// `Settings`.
+/// Makes each folder a format: a variant of [`Format`], and a table in manifests. The folder supplies `BACKEND`, and
+/// `Given` and `Settings` through `settings!`.
 macro_rules! formats {
     ($($(#[$doc:meta])* $variant:ident $folder:ident,)*) => {
         /// An output format.
@@ -54,13 +56,47 @@ macro_rules! formats {
             }
         }
 
-        /// A whole manifest. It is read only in order to check it.
-        #[derive(serde::Deserialize)]
+        /// One layer of settings for every format, as in a manifest.
+        #[derive(Debug, Clone, Default, serde::Serialize, serde::Deserialize)]
         #[serde(deny_unknown_fields)]
-        #[allow(dead_code)]
-        struct Tables {
-            $($folder: Option<$folder::Settings>,)*
+        pub struct Tables {
+            $(pub $folder: Option<$folder::Given>,)*
         }
+
+        impl Tables {
+            /// These, with `lower` for the keys that they leave out.
+            pub fn over(self, lower: Self) -> Self {
+                Self {
+                    $($folder: match (self.$folder, lower.$folder) {
+                        (Some(upper), Some(lower)) => Some(upper.over(lower)),
+                        (upper, lower) => upper.or(lower),
+                    },)*
+                }
+            }
+
+            /// Whether a format has a table, even an empty one.
+            pub fn has(&self, format: Format) -> bool {
+                match format {
+                    $(Format::$variant => self.$folder.is_some(),)*
+                }
+            }
+
+            $(pub fn $folder(&self) -> $folder::Settings {
+                self.$folder.clone().unwrap_or_default().or_defaults()
+            })*
+        }
+
+        $(impl From<$folder::Given> for Tables {
+            fn from(given: $folder::Given) -> Self {
+                Self { $folder: Some(given), ..Self::default() }
+            }
+        }
+
+        impl From<$folder::Settings> for Tables {
+            fn from(settings: $folder::Settings) -> Self {
+                $folder::Given::from(settings).into()
+            }
+        })*
     };
 }
 
@@ -88,13 +124,19 @@ pub trait Backend: Sync {
     fn loader(&self, target: Target, options: &Options) -> Result<Loader>;
 
     /// What the settings ask of `link`.
-    fn needs(&self, _options: &Options) -> Result<Needs> {
-        Ok(Needs::default())
+    fn needs(&self, _options: &Options) -> Needs {
+        Needs::default()
     }
 
-    /// Whether its settings have a `build-date`.
-    fn has_date(&self) -> bool {
-        false
+    /// The settings that give an image this date, if it has a place for one.
+    fn dated(&self, _seconds: u32) -> Tables {
+        Tables::default()
+    }
+
+    /// Fills in, from what is known of the package, the settings that `tables` leave out.
+    #[cfg(feature = "cli")]
+    fn describe(&self, _package: &settings::Package<'_>, _tables: &mut Tables) -> Result<(), String> {
+        Ok(())
     }
 
     /// Refuses an image that the format cannot hold, and says how to write any other.
@@ -166,15 +208,14 @@ pub struct Extracted<'a> {
     /// Its sections have the addresses that the writer would give them.
     pub image: Image<'a>,
     /// The format's manifest table, with which the image is written as the same file again.
-    pub settings: toml::Table,
+    pub settings: Tables,
     /// What the reader had to guess.
     pub notes: Vec<String>,
 }
 
 impl<'a> Extracted<'a> {
-    fn new(image: Image<'a>, settings: impl serde::Serialize, notes: impl IntoIterator<Item = String>) -> Result<Self> {
-        let settings = toml::Table::try_from(settings).map_err(|error| Error::refused(error.to_string()))?;
-        Ok(Self { image, settings, notes: notes.into_iter().collect() })
+    fn new(image: Image<'a>, settings: impl Into<Tables>, notes: impl IntoIterator<Item = String>) -> Self {
+        Self { image, settings: settings.into(), notes: notes.into_iter().collect() }
     }
 }
 

@@ -124,7 +124,7 @@ pub fn check_properties(format: super::Format) {
 
     let (backend, reading) = (format.backend(), Reading { relocations: true, ..Reading::default() });
     let back_from_elf = |file: &[u8]| {
-        let elf = elf::extract(format, &backend.read(file, &reading, crate::api::write_own)?)?;
+        let elf = elf::extract(&backend.read(file, &reading, crate::api::write_own)?)?;
         crate::convert(&elf, &Options::new(format))
     };
     let byte = prop_oneof![Just(0), Just(0xff), any::<u8>()];

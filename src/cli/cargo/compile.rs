@@ -11,7 +11,7 @@ use super::failed;
 use super::plan::Job;
 use crate::cli::script::Choices;
 use crate::error::{Error, Result};
-use crate::format::{Format, bflt};
+use crate::format::Format;
 use crate::output::{self, Mode};
 
 /// Options that mean what they mean to `cargo build`.
@@ -151,7 +151,7 @@ const RUSTC_ARGUMENTS: [&str; 4] =
 
 /// The name tells the contents, because Cargo links again when an argument changes and not when a file does.
 fn write_script(job: &Job) -> Result<PathBuf> {
-    let library_id = job.options.settings::<bflt::Settings>()?.library_id.unwrap_or(0);
+    let library_id = job.options.tables.bflt().library_id.unwrap_or(0);
     let script = Choices { library_id, ..Choices::new(job.target) }.script()?;
     let folder = job.target_folder.join("flatlink");
     let folder = fs::create_dir_all(&folder)

@@ -4,11 +4,11 @@ use std::path::{Path, PathBuf};
 
 use serde::de::{Error as _, IntoDeserializer};
 use serde::{Deserialize, Deserializer};
+use toml::Spanned;
 use toml::de::{DeTable, DeValue};
-use toml::{Spanned, Table};
 
 use crate::error::{Error, Result};
-use crate::format::{Format, Options, manifest};
+use crate::format::{Format, Options, Tables, manifest};
 use crate::input::Contents;
 
 /// One `metadata.flatlink` table.
@@ -21,7 +21,7 @@ struct Layer {
     runner: Option<Words>,
     /// Those of a manifest.
     #[serde(skip)]
-    tables: Table,
+    tables: Tables,
     /// Where its Cargo.toml is.
     #[serde(skip)]
     folder: PathBuf,
@@ -62,7 +62,7 @@ impl Metadata {
     /// The one that `format` names, or else the only one with a table.
     pub fn format(&self) -> Result<Format> {
         for layer in &self.0 {
-            let mut formats = layer.tables.keys().filter_map(|name| name.parse().ok());
+            let mut formats = Format::ALL.iter().copied().filter(|&format| layer.tables.has(format));
             match (layer.format, formats.next(), formats.next()) {
                 (Some(format), ..) | (None, Some(format), None) => return Ok(format),
                 (None, None, _) => {}
@@ -85,7 +85,7 @@ impl Metadata {
     }
 
     pub fn apply(&self, options: Options) -> Options {
-        self.0.iter().rev().fold(options, |options, layer| options.merge(layer.tables.clone()))
+        self.0.iter().rev().fold(options, |options, layer| options.with(layer.tables.clone()))
     }
 }
 
@@ -104,7 +104,7 @@ impl Layer {
         }
         let misplaced = format!("a format's settings go in a table such as [{root}.metadata.flatlink.bflt]");
         let layer = Self::deserialize(keys.into_deserializer()).map_err(|error| explain(error).help(misplaced))?;
-        let tables = manifest::check(Spanned::new(found.span(), tables)).map_err(explain)?;
+        let tables = manifest::read(Spanned::new(found.span(), tables)).map_err(explain)?;
         Ok(Self { tables, folder: path.parent().unwrap_or(path).to_owned(), ..layer })
     }
 }

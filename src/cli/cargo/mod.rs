@@ -5,7 +5,6 @@
 
 mod compile;
 mod metadata;
-mod package;
 mod plan;
 mod runner;
 mod select;

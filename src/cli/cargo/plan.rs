@@ -7,9 +7,10 @@ use cargo_config2::cfg::{TargetArch, TargetEndian};
 
 use super::metadata::Metadata;
 use super::select::Program;
-use super::{Build, failed, package};
+use super::{Build, failed};
 use crate::cpus::RUST_NAMES;
 use crate::error::{Error, Result};
+use crate::format::settings::Package;
 use crate::format::{Needs, Options};
 use crate::image::loader::Undefined;
 use crate::image::{Loader, Target};
@@ -33,14 +34,11 @@ pub fn plan(build: &Build, config: &Config, to_run: bool) -> Result<Vec<Job>> {
         let root = workspace.workspace_root.join("Cargo.toml");
         let metadata = Metadata::read(program.package.manifest_path.as_ref(), root.as_ref())?;
         let format = build.writing.format.map_or_else(|| metadata.format(), Ok)?;
-        let mut options =
-            build.writing.apply(metadata.apply(package::defaults(&program, format)))?.relocations_kept(true);
+        let mut options = build.writing.apply(metadata.apply(Options::new(format)))?.relocations_kept(true);
         let cargo_files = [&program.package.manifest_path, &root, &root.with_extension("lock")];
         options.files.extend(cargo_files.map(PathBuf::from));
-        // The tables have been checked, so a setting that is wrong here comes from the package.
-        let needs = format.backend().needs(&options).map_err(|error| {
-            error.help(format!("that comes from [package]: give another value in [package.metadata.flatlink.{format}]"))
-        })?;
+        describe(&program, &mut options)?;
+        let needs = format.backend().needs(&options);
         for triple in triples(&build.selection.target, &metadata, config)? {
             let target = target(&triple, config)?;
             let loader = format.backend().loader(target, &options)?;
@@ -60,6 +58,17 @@ pub fn plan(build: &Build, config: &Config, to_run: bool) -> Result<Vec<Job>> {
         }
     }
     Ok(jobs)
+}
+
+/// Takes from `[package]` what the format has a place for, and the options leave out.
+fn describe(Program { package, name, .. }: &Program, options: &mut Options) -> Result<()> {
+    let web_site = package.homepage.as_deref().or(package.repository.as_deref());
+    let package = Package { name, version: &package.version, license: package.license.as_deref(), web_site };
+    let format = options.format;
+    format.backend().describe(&package, &mut options.tables).map_err(|message| {
+        Error::usage(format!("[{format}]: {message}"))
+            .help(format!("that comes from [package]: give another value in [package.metadata.flatlink.{format}]"))
+    })
 }
 
 fn linker_arguments(needs: &Needs, loader: &Loader) -> Vec<String> {

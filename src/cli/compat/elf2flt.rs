@@ -10,6 +10,7 @@ use super::{getopt, with_suffix};
 use crate::cli::flags::source_date_epoch;
 use crate::cli::terminal;
 use crate::error::{Diagnostic, Error, Result};
+use crate::format::bflt::Given;
 use crate::format::bflt::header::{self, Header};
 use crate::input::elf::{Elf, Home, Section, Symbol};
 use crate::input::{Contents, os_string};
@@ -82,17 +83,18 @@ impl Flags {
             .placement(if has_got && !self.ram { Placement::Auto } else { Placement::Ram })
             .compression(self.compression)
             .build_date(source_date_epoch()?.unwrap_or_else(now))
-            .set(Format::Bflt, "stack", self.stack)
-            .set(Format::Bflt, "ktrace", self.ktrace))
+            .with(Given { stack: self.stack, ktrace: Some(self.ktrace), ..Given::default() }))
     }
 
     /// Lays those that were given over another command's options.
     pub fn lay_over(&self, options: Options) -> Options {
-        options
-            .set(Format::Bflt, "placement", self.ram.then_some(Placement::Ram))
-            .set(Format::Bflt, "compress", Some(self.compression).filter(|&part| part != Compression::None))
-            .set(Format::Bflt, "stack", self.stack)
-            .set(Format::Bflt, "ktrace", self.ktrace.then_some(true))
+        options.with(Given {
+            placement: self.ram.then_some(Placement::Ram),
+            compress: (self.compression != Compression::None).then_some(self.compression),
+            stack: self.stack,
+            ktrace: self.ktrace.then_some(true),
+            ..Given::default()
+        })
     }
 
     /// A warning for each word of `source` that means nothing to a linker, which names its own files.

@@ -39,7 +39,7 @@ pub fn read<'a>(file: &File<'a>) -> Result<Extracted<'a>> {
     image.source = Box::new(symbols.collect::<Vec<_>>());
 
     let settings = Settings { magic, relocations: !image.fixups.is_empty(), symbols: true };
-    Extracted::new(image, settings, [])
+    Ok(Extracted::new(image, settings, []))
 }
 
 /// None for the types of undefined symbols and debug information.

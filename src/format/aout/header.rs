@@ -3,10 +3,12 @@
 use serde::{Deserialize, Serialize};
 
 use super::cpus::MACHINES;
+use crate::error::{Error, Result};
+use crate::format::record::{Record, record};
 use crate::format::report::Finding;
 use crate::image::Target;
 
-pub const SIZE: u64 = 32;
+pub const SIZE: u64 = Stored::SIZE as u64;
 pub const PAGE: u64 = 4096;
 /// Linux rounds the address of data up to this, and ZMAGIC's text starts here in the file.
 const BLOCK: u64 = 1024;
@@ -59,7 +61,21 @@ impl Magic {
     }
 }
 
-/// Sizes are in bytes.
+record! {
+    /// The header on disk.
+    struct Stored {
+        /// The magic number in the low half, and above it the machine type and flags, a byte each.
+        info: u32,
+        text: u32,
+        data: u32,
+        bss: u32,
+        symbols: u32,
+        entry: u32,
+        relocations: [u32; 2],
+    }
+}
+
+/// What the header means. Sizes are in bytes, and wide enough that sums of them cannot overflow.
 #[derive(Debug, Clone, Copy)]
 pub struct Header {
     pub target: Target,
@@ -90,21 +106,36 @@ impl Header {
 
     pub fn parse(file: &[u8]) -> Result<Self, Finding> {
         let (target, magic) = Self::identify(file)?;
-        let words = file.get(4..SIZE as usize).ok_or_else(|| {
-            Finding::error("header-size", format!("the file has {} bytes, and a header takes {SIZE}", file.len()))
-        })?;
-        let [text, data, bss, symbols, entry, relocations @ ..] =
-            std::array::from_fn::<_, 7, _>(|index| target.endian.read(&words[4 * index..][..4]));
-        Ok(Self { target, magic, text, data, bss, symbols, entry, relocations })
+        let stored = Stored::read_header(file, target.endian)?;
+        Ok(Self {
+            target,
+            magic,
+            text: stored.text.into(),
+            data: stored.data.into(),
+            bss: stored.bss.into(),
+            symbols: stored.symbols.into(),
+            entry: stored.entry.into(),
+            relocations: stored.relocations.map(u64::from),
+        })
     }
 
-    pub fn store(&self, file: &mut [u8]) {
-        let machine = MACHINES.iter().find(|(target, _)| *target == self.target).map_or(0, |(_, types)| types[0]);
-        let first = u64::from(machine) << 16 | self.magic as u64;
-        let words = [first, self.text, self.data, self.bss, self.symbols, self.entry].into_iter();
-        for (bytes, word) in file.chunks_exact_mut(4).zip(words.chain(self.relocations)) {
-            self.target.endian.write(bytes, word);
-        }
+    /// Writes it over the start of `file`.
+    pub fn store(&self, file: &mut [u8]) -> Result<()> {
+        let Some((_, machines)) = MACHINES.iter().find(|(target, _)| *target == self.target) else {
+            return Err(Error::internal("an a.out is being written for a CPU that has none"));
+        };
+        let word = |size: u64| u32::try_from(size).map_err(|_| Error::internal("a part of an a.out takes 4 GiB"));
+        let stored = Stored {
+            info: u32::from(machines[0]) << 16 | self.magic as u32,
+            text: word(self.text)?,
+            data: word(self.data)?,
+            bss: word(self.bss)?,
+            symbols: word(self.symbols)?,
+            entry: word(self.entry)?,
+            relocations: [word(self.relocations[0])?, word(self.relocations[1])?],
+        };
+        file[..Stored::SIZE].copy_from_slice(&stored.encode(self.target.endian));
+        Ok(())
     }
 
     pub fn text_end(&self) -> u64 {

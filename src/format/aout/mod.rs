@@ -9,29 +9,19 @@ mod inspect;
 mod verify;
 mod write;
 
-use serde::{Deserialize, Serialize};
-
 use self::file::File;
 use self::header::{Header, Magic};
 use super::report::{Finding, Report};
 use super::sample::{Random, Sample};
+use super::settings::settings;
 use super::{Backend, Extracted, Options, Pipeline, Plan, Reading};
 use crate::error::Result;
 use crate::image::{Image, Loader, Target};
 
-/// The `[aout]` table of a manifest.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
-pub struct Settings {
-    magic: Magic,
-    relocations: bool,
-    symbols: bool,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Self { magic: Magic::Zmagic, relocations: false, symbols: true }
-    }
+settings! {
+    magic: Magic = Magic::Zmagic,
+    relocations: bool = false,
+    symbols: bool = true,
 }
 
 pub struct Aout;
@@ -40,11 +30,11 @@ pub static BACKEND: Aout = Aout;
 
 impl Backend for Aout {
     fn loader(&self, target: Target, options: &Options) -> Result<Loader> {
-        write::loader(target, &options.settings()?)
+        write::loader(target, &options.tables.aout())
     }
 
     fn plan(&self, image: &mut Image<'_>, options: &Options) -> Result<Plan> {
-        write::plan(image, options.settings()?)
+        write::plan(image, options.tables.aout())
     }
 
     /// Two bytes of magic would fit too many files, so the machine must be known as well.

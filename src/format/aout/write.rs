@@ -90,7 +90,7 @@ fn write(image: &Image<'_>, Patches { relocations, .. }: Patches, settings: &Set
         target.endian.push(&mut bytes, 4 + strings.len() as u64, 4);
         bytes.append(&mut strings);
     }
-    header.store(&mut bytes);
+    header.store(&mut bytes)?;
     Ok(Output::new(bytes))
 }
 

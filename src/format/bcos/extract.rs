@@ -22,7 +22,7 @@ pub fn read(file: &[u8], pipeline: Pipeline) -> Result<Extracted<'_>> {
     if !write::through(pipeline, image(file, &header)?, &settings).is_ok_and(|again| again == file) {
         notes.push("flatlink would lay this file out differently, so converting back gives other bytes".into());
     }
-    Extracted::new(image(file, &header)?, settings, notes)
+    Ok(Extracted::new(image(file, &header)?, settings, notes))
 }
 
 fn image<'a>(file: &'a [u8], header: &Header) -> Result<Image<'a>> {

@@ -3,10 +3,11 @@
 use std::ops::Range;
 
 use super::cpus::PLATFORMS;
+use crate::format::record::{Record, record};
 use crate::format::report::Finding;
-use crate::image::Target;
+use crate::image::{Endian, Target};
 
-pub const SIZE: usize = 0x90;
+pub const SIZE: usize = Header::SIZE;
 pub const PAGE_SIZE: u64 = 4096;
 pub const COMPLIANCE: &[u8; 8] = b"BCOS_NFF";
 /// Minor, then major.
@@ -17,99 +18,47 @@ pub const DEBUG: u32 = 1;
 pub const ALL: u64 = u64::MAX;
 const CRC: Range<usize> = 0x10..0x14;
 
-/// A header field, stored with its lowest byte first.
-trait Field: Sized {
-    fn take(bytes: &mut &[u8]) -> Option<Self>;
-    fn put(self, bytes: &mut Vec<u8>);
-}
+record! {
+    pub struct Header {
+        file_size: u64,
+        compliance: [u8; 8],
+        crc: u32,
+        file_type: u32,
+        reserved_18: u64,
 
-macro_rules! numbers {
-    ($($number:ty)*) => {$(
-        impl Field for $number {
-            fn take(bytes: &mut &[u8]) -> Option<Self> {
-                Some(Self::from_le_bytes(bytes.split_off(..size_of::<Self>())?.try_into().ok()?))
-            }
+        format_version: [u8; 2],
+        reserved_22: u16,
+        reliability: u8,
+        /// Revision, minor and major, in BCD.
+        version: [u8; 3],
+        /// Where each of [`KINDS`](super::strings::KINDS) is, or 0.
+        strings: [u16; 6],
+        strings_end: u32,
+        flags: u32,
+        platform: [u8; 4],
 
-            fn put(self, bytes: &mut Vec<u8>) {
-                bytes.extend(self.to_le_bytes());
-            }
-        }
-    )*};
-}
-
-numbers!(u8 u16 u32 u64 u128);
-
-impl<T: Field, const N: usize> Field for [T; N] {
-    fn take(bytes: &mut &[u8]) -> Option<Self> {
-        (0..N).map(|_| T::take(bytes)).collect::<Option<Vec<T>>>()?.try_into().ok()
+        required_features: u128,
+        beneficial_features: u128,
+        executable_end: u64,
+        read_only_end: u64,
+        uninitialized_end: u64,
+        /// In GiB.
+        process_space: u32,
+        reserved_7c: u32,
+        entry: u64,
+        reserved_88: u64,
     }
-
-    fn put(self, bytes: &mut Vec<u8>) {
-        self.into_iter().for_each(|item| item.put(bytes));
-    }
-}
-
-/// Declares the fields in the order of the file, which is then the order of reading and of writing.
-macro_rules! header {
-    ($($(#[$doc:meta])* $name:ident: $type:ty,)*) => {
-        #[derive(Debug, Clone, Copy, Default)]
-        pub struct Header {
-            $($(#[$doc])* pub $name: $type,)*
-        }
-
-        impl Field for Header {
-            fn take(bytes: &mut &[u8]) -> Option<Self> {
-                Some(Self { $($name: Field::take(bytes)?,)* })
-            }
-
-            fn put(self, bytes: &mut Vec<u8>) {
-                $(self.$name.put(bytes);)*
-            }
-        }
-    };
-}
-
-header! {
-    file_size: u64,
-    compliance: [u8; 8],
-    crc: u32,
-    file_type: u32,
-    reserved_18: u64,
-
-    format_version: [u8; 2],
-    reserved_22: u16,
-    reliability: u8,
-    /// Revision, minor and major, in BCD.
-    version: [u8; 3],
-    /// Where each of [`KINDS`](super::strings::KINDS) is, or 0.
-    strings: [u16; 6],
-    strings_end: u32,
-    flags: u32,
-    platform: [u8; 4],
-
-    required_features: u128,
-    beneficial_features: u128,
-    executable_end: u64,
-    read_only_end: u64,
-    uninitialized_end: u64,
-    /// In GiB.
-    process_space: u32,
-    reserved_7c: u32,
-    entry: u64,
-    reserved_88: u64,
 }
 
 impl Header {
     pub fn parse(file: &[u8]) -> Result<Self, Finding> {
-        let message = || format!("the file has {} bytes, and the headers take {SIZE}", file.len());
-        Self::take(&mut &*file).ok_or_else(|| Finding::error("header-size", message()))
+        Self::read_header(file, Endian::Little)
     }
 
     /// Writes the headers over the start of `file`, with its size, and with its CRC unless one is given.
     pub fn store(self, file: &mut [u8], given_crc: Option<u32>) {
-        let mut bytes = Vec::new();
-        Self { file_size: file.len() as u64, ..self }.put(&mut bytes);
-        file[..SIZE].copy_from_slice(&bytes);
+        let header = Self { file_size: file.len() as u64, ..self };
+        file[..SIZE].copy_from_slice(&header.encode(Endian::Little));
         let crc = given_crc.unwrap_or_else(|| crc(file));
         file[CRC].copy_from_slice(&crc.to_le_bytes());
     }

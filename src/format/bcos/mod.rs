@@ -11,7 +11,7 @@ mod verify;
 mod version;
 mod write;
 
-pub use settings::Settings;
+pub use settings::{Given, Settings};
 
 use super::report::{Finding, Report};
 use super::sample::{Random, Sample};
@@ -25,16 +25,21 @@ pub static BACKEND: Bcos = Bcos;
 
 impl Backend for Bcos {
     fn loader(&self, target: Target, options: &Options) -> Result<Loader> {
-        write::loader(target, &options.settings()?)
+        write::loader(target, &options.tables.bcos())
     }
 
-    fn needs(&self, options: &Options) -> Result<Needs> {
-        let Settings { entry, .. } = options.settings()?;
-        Ok(Needs { roots: entry.iter().cloned().collect(), entry, is_library: false })
+    fn needs(&self, options: &Options) -> Needs {
+        let Settings { entry, .. } = options.tables.bcos();
+        Needs { roots: entry.iter().cloned().collect(), entry, is_library: false }
+    }
+
+    #[cfg(feature = "cli")]
+    fn describe(&self, package: &super::settings::Package<'_>, tables: &mut super::Tables) -> Result<(), String> {
+        tables.bcos.get_or_insert_default().describe(package)
     }
 
     fn plan(&self, image: &mut Image<'_>, options: &Options) -> Result<Plan> {
-        write::plan(image, options.settings()?)
+        write::plan(image, options.tables.bcos())
     }
 
     fn recognises(&self, file: &[u8]) -> bool {

@@ -6,44 +6,66 @@ use toml::Value;
 use super::header::{self, ALL, PAGE_SIZE};
 use super::strings;
 use super::version::{RATINGS, Version};
-use crate::format::manifest::{self, at_most};
+use crate::format::manifest::{self, some_at_most};
+use crate::format::settings::settings;
+#[cfg(feature = "cli")]
+use crate::format::settings::{Package, fill};
 
 /// The CPU features whose bits are known.
 const FEATURES: [(&str, u8); 1] = [("fpu", 0)];
 
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields, rename_all = "kebab-case", expecting = "a table")]
-pub struct Settings {
-    pub name: Option<Text<0>>,
-    pub support_email: Option<Text<1>>,
-    pub bug_report_email: Option<Text<2>>,
-    pub web_site: Option<Text<3>>,
-    pub copyright_owner: Option<Text<4>>,
-    pub copyright_description: Option<Text<5>>,
-    pub version: Version,
+settings! {
+    name: Text<0>,
+    support_email: Text<1>,
+    bug_report_email: Text<2>,
+    web_site: Text<3>,
+    copyright_owner: Text<4>,
+    copyright_description: Text<5>,
+    version: Version = Version::default(),
     #[serde(deserialize_with = "reliability")]
-    pub reliability: u8,
-    pub debug: bool,
-    pub required_features: Vec<Feature>,
-    pub beneficial_features: Vec<Feature>,
+    reliability: u8 = 0,
+    debug: bool = false,
+    required_features: Vec<Feature> = Vec::new(),
+    beneficial_features: Vec<Feature> = Vec::new(),
     /// In GiB. By default, what the program needs.
-    #[serde(deserialize_with = "some_word")]
-    pub process_space: Option<u32>,
-    pub entry: Option<String>,
-    pub layout: Layout,
-    pub executable_end: Option<End>,
-    pub read_only_end: Option<End>,
-    pub uninitialized_end: Option<End>,
+    #[serde(deserialize_with = "some_at_most::<{ u32::MAX }, _, _>")]
+    process_space: u32,
+    entry: String,
+    layout: Layout = Layout::Protected,
+    executable_end: End,
+    read_only_end: End,
+    uninitialized_end: End,
     /// Where the strings end and the code starts, where that must not be worked out anew.
-    #[serde(deserialize_with = "strings_end")]
-    pub strings_end: Option<u32>,
+    #[serde(deserialize_with = "some_at_most::<{ 1 << 30 }, _, _>")]
+    strings_end: u32,
     #[serde(deserialize_with = "page_size")]
-    pub page_size: Option<u32>,
-    pub compliance: Compliance,
-    #[serde(deserialize_with = "at_most::<{ u32::MAX }, _, _>")]
-    pub file_type: u32,
-    #[serde(deserialize_with = "some_word")]
-    pub crc: Option<u32>,
+    page_size: u32,
+    compliance: Compliance = Compliance::default(),
+    #[serde(deserialize_with = "some_at_most::<{ u32::MAX }, _, _>")]
+    file_type: u32 = 0,
+    #[serde(deserialize_with = "some_at_most::<{ u32::MAX }, _, _>")]
+    crc: u32,
+}
+
+#[cfg(feature = "cli")]
+impl Given {
+    /// Takes from `package` what is not given.
+    pub fn describe(&mut self, package: &Package<'_>) -> Result<(), String> {
+        let version = package.version;
+        // The minor number is a decimal fraction here, so only with two digits does 1.10 come after 1.9.
+        let dotted = format!("{}.{:02}-r{}", version.major, version.minor, version.patch);
+        let rating = match version.pre.split(|c: char| !c.is_ascii_alphabetic()).next() {
+            _ if version.pre.is_empty() => "stable",
+            Some("beta" | "rc") => "beta",
+            Some("alpha") => "alpha",
+            _ => "developer",
+        };
+        self.reliability.get_or_insert(manifest::word(rating, &RATINGS)?);
+        fill(&mut self.name, Some(package.name))?;
+        fill(&mut self.version, Some(&dotted))?;
+        fill(&mut self.web_site, package.web_site)?;
+        fill(&mut self.copyright_description, package.license)
+    }
 }
 
 impl Settings {
@@ -181,24 +203,15 @@ fn feature<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u8, D::Error> {
     byte_or_word(&Value::deserialize(deserializer)?, 127, &FEATURES).map_err(de::Error::custom)
 }
 
-fn reliability<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u8, D::Error> {
-    byte_or_word(&Value::deserialize(deserializer)?, u8::MAX, &RATINGS).map_err(de::Error::custom)
-}
-
-fn some_word<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<u32>, D::Error> {
-    at_most::<{ u32::MAX }, _, _>(deserializer).map(Some)
-}
-
-fn strings_end<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<u32>, D::Error> {
-    at_most::<{ 1 << 30 }, _, _>(deserializer).map(Some)
+fn reliability<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<u8>, D::Error> {
+    byte_or_word(&Value::deserialize(deserializer)?, u8::MAX, &RATINGS).map(Some).map_err(de::Error::custom)
 }
 
 fn page_size<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<u32>, D::Error> {
-    let size = manifest::size(deserializer)?;
-    let is_valid = size.is_power_of_two() && (PAGE_SIZE..=4 << 20).contains(&size.into());
-    if is_valid {
-        Ok(Some(size))
-    } else {
-        Err(de::Error::custom(format!("{size} is not a power of two from 4K to 4M")))
+    match manifest::size(deserializer)? {
+        Some(size) if !size.is_power_of_two() || !(PAGE_SIZE..=4 << 20).contains(&size.into()) => {
+            Err(de::Error::custom(format!("{size} is not a power of two from 4K to 4M")))
+        }
+        size => Ok(size),
     }
 }

@@ -68,7 +68,7 @@ pub fn read<'a>(bytes: &'a [u8], reading: &Reading) -> Result<Extracted<'a>> {
         data_address: Some((data - base) as u32),
         ..Settings::default()
     };
-    Extracted::new(image, settings, note)
+    Ok(Extracted::new(image, settings, note))
 }
 
 /// The entry point, and any mapping symbol that tells a disassembler which instruction set it uses.

@@ -1,10 +1,12 @@
 //! The 64 bytes that start a file: the magic number, then big-endian words.
 
 use super::Compression;
+use crate::format::record::{Record, record};
 use crate::format::report::Finding;
+use crate::image::Endian;
 
 pub const MAGIC: &[u8; 4] = b"bFLT";
-pub const SIZE: u32 = 64;
+pub const SIZE: u32 = Header::SIZE as u32;
 pub const REVISION: u32 = 4;
 /// Read, and never written.
 pub const OLD_REVISION: u32 = 2;
@@ -24,75 +26,39 @@ pub const L1STK: u32 = 0x20;
 pub const FLAGS: [(u32, &str); 6] =
     [(RAM, "RAM"), (GOTPIC, "GOTPIC"), (GZIP, "GZIP"), (GZDATA, "GZDATA"), (KTRACE, "KTRACE"), (L1STK, "L1STK")];
 
-/// Positions are offsets in the file as it would be without compression.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Header {
-    pub revision: u32,
-    pub entry: u32,
-    pub data_start: u32,
-    pub data_end: u32,
-    pub bss_end: u32,
-    pub stack_size: u32,
-    pub reloc_start: u32,
-    pub reloc_count: u32,
-    pub flags: u32,
-    pub build_date: u32,
-    pub reserved: [u32; 5],
+record! {
+    /// Positions are offsets in the file as it would be without compression.
+    pub struct Header {
+        magic: [u8; 4],
+        revision: u32,
+        entry: u32,
+        data_start: u32,
+        data_end: u32,
+        bss_end: u32,
+        stack_size: u32,
+        reloc_start: u32,
+        reloc_count: u32,
+        flags: u32,
+        build_date: u32,
+        reserved: [u32; 5],
+    }
 }
 
 impl Header {
+    /// That of an empty file of today's revision.
+    pub fn new() -> Self {
+        Self { magic: *MAGIC, revision: REVISION, ..Self::default() }
+    }
+
     pub fn parse(file: &[u8]) -> Result<Self, Finding> {
         if !file.starts_with(MAGIC) {
             return Err(Finding::error("magic", "the file does not start with `bFLT`"));
         }
-        let short =
-            || Finding::error("header-size", format!("the file has {} bytes, and a header takes {SIZE}", file.len()));
-        let (words, _) = file.get(4..SIZE as usize).ok_or_else(short)?.as_chunks();
-        let [
-            revision,
-            entry,
-            data_start,
-            data_end,
-            bss_end,
-            stack_size,
-            reloc_start,
-            reloc_count,
-            flags,
-            build_date,
-            reserved @ ..,
-        ] = std::array::from_fn::<u32, 15, _>(|index| u32::from_be_bytes(words[index]));
-        Ok(Self {
-            revision,
-            entry,
-            data_start,
-            data_end,
-            bss_end,
-            stack_size,
-            reloc_start,
-            reloc_count,
-            flags,
-            build_date,
-            reserved,
-        })
+        Self::read_header(file, Endian::Big)
     }
 
     pub fn to_bytes(self) -> Vec<u8> {
-        let Self {
-            revision,
-            entry,
-            data_start,
-            data_end,
-            bss_end,
-            stack_size,
-            reloc_start,
-            reloc_count,
-            flags,
-            build_date,
-            reserved,
-        } = self;
-        let words =
-            [revision, entry, data_start, data_end, bss_end, stack_size, reloc_start, reloc_count, flags, build_date];
-        MAGIC.iter().copied().chain(words.into_iter().chain(reserved).flat_map(u32::to_be_bytes)).collect()
+        self.encode(Endian::Big)
     }
 
     /// In revision 2, any flag means RAM and nothing else.

@@ -19,11 +19,11 @@ pub mod table;
 pub mod verify;
 mod write;
 
-pub use settings::{BfltLoader, Compression, Placement, Settings};
+pub use settings::{BfltLoader, Compression, Given, Placement, Settings};
 
 use super::report::{Finding, Report};
 use super::sample::{Random, Sample};
-use super::{Backend, Extracted, Needs, Options, Pipeline, Plan, Reading};
+use super::{Backend, Extracted, Needs, Options, Pipeline, Plan, Reading, Tables};
 use crate::error::Result;
 use crate::image::{Image, Loader, Target};
 
@@ -33,20 +33,20 @@ pub static BACKEND: Bflt = Bflt;
 
 impl Backend for Bflt {
     fn loader(&self, target: Target, options: &Options) -> Result<Loader> {
-        loaders::for_linking(target, &options.settings()?)
+        loaders::for_linking(target, &options.tables.bflt())
     }
 
-    fn needs(&self, options: &Options) -> Result<Needs> {
-        let is_library = options.settings::<Settings>()?.library_id.is_some_and(|id| id != 0);
-        Ok(Needs { entry: is_library.then(|| references::ENTRY.to_owned()), ..Needs::default() })
+    fn needs(&self, options: &Options) -> Needs {
+        let is_library = options.tables.bflt().library_id.is_some_and(|id| id != 0);
+        Needs { entry: is_library.then(|| references::ENTRY.to_owned()), ..Needs::default() }
     }
 
-    fn has_date(&self) -> bool {
-        true
+    fn dated(&self, seconds: u32) -> Tables {
+        Given { build_date: Some(seconds), ..Given::default() }.into()
     }
 
     fn plan(&self, image: &mut Image<'_>, options: &Options) -> Result<Plan> {
-        write::plan(image, options.settings()?)
+        write::plan(image, options.tables.bflt())
     }
 
     fn recognises(&self, file: &[u8]) -> bool {

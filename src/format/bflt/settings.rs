@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::format::manifest;
+use crate::format::settings::settings;
 
 /// Where a bFLT's text runs.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -60,40 +61,20 @@ pub enum Level {
     Max,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
-pub struct Settings {
+settings! {
     #[serde(deserialize_with = "manifest::size")]
-    pub stack: u32,
-    pub placement: Placement,
-    pub compress: Compression,
-    pub compress_level: Level,
-    pub ktrace: bool,
-    pub l1_stack: bool,
-    pub loader: BfltLoader,
+    stack: u32 = 4096,
+    placement: Placement = Placement::Auto,
+    compress: Compression = Compression::None,
+    compress_level: Level = Level::Default,
+    ktrace: bool = false,
+    l1_stack: bool = false,
+    loader: BfltLoader = BfltLoader::Linux,
     /// 0 for a program that uses shared libraries.
-    pub library_id: Option<u8>,
-    pub build_date: u32,
+    library_id: u8,
+    build_date: u32 = 0,
     /// Whether the loader finds the GOT's slots by itself. By default it does when there is a GOT and that works.
-    pub gotpic: Option<bool>,
+    gotpic: bool,
     /// The address of data, where that must not be worked out anew.
-    pub data_address: Option<u32>,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Self {
-            stack: 4096,
-            placement: Placement::Auto,
-            compress: Compression::None,
-            compress_level: Level::Default,
-            ktrace: false,
-            l1_stack: false,
-            loader: BfltLoader::Linux,
-            library_id: None,
-            build_date: 0,
-            gotpic: None,
-            data_address: None,
-        }
-    }
+    data_address: u32,
 }

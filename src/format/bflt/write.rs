@@ -1,7 +1,7 @@
 //! An image becomes a file.
 
 use super::file::{self, File};
-use super::header::{self, ENTRY_LIMIT, GOTPIC, Header, KTRACE, L1STK, RAM, REVISION};
+use super::header::{self, ENTRY_LIMIT, GOTPIC, Header, KTRACE, L1STK, RAM};
 use super::library::{self, Module};
 use super::table::{Dialect, Listed};
 use super::{BfltLoader, Placement, Settings, block, loaders, references};
@@ -97,7 +97,6 @@ fn contents(image: &Image<'_>, entries: usize, settings: &Settings) -> Result<(H
     let entry = image.entry_point()?;
     let offset = |address: u64| u32::try_from(address - text.address + u64::from(header::SIZE)).unwrap_or(u32::MAX);
     let header = Header {
-        revision: REVISION,
         entry: offset(image.address(entry)),
         data_start: offset(data.address),
         data_end: offset(data.address + data.file_size),
@@ -105,7 +104,7 @@ fn contents(image: &Image<'_>, entries: usize, settings: &Settings) -> Result<(H
         stack_size: settings.stack,
         reloc_start: offset(data.address + data.file_size),
         build_date: settings.build_date,
-        ..Header::default()
+        ..Header::new()
     };
     check_limits(&header)?;
     if image.address(entry) == text.address && image.bytes(entry).starts_with(&[0; 4]) {

@@ -25,5 +25,5 @@ pub fn read<'a>(file: &File<'a>) -> Result<Extracted<'a>> {
     let mut image = Image::new(HOST, [text].into_iter().chain(file.placed_records().map(section)).collect());
     image.entry = image.place(start);
     let settings = Settings { encoding, version: file.version };
-    Extracted::new(image, settings, [])
+    Ok(Extracted::new(image, settings, []))
 }

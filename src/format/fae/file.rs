@@ -1,15 +1,27 @@
 //! The header, the data records and the text.
 
 use super::instruction::{Encoding, Listing};
+use crate::format::record::{Record as _, record};
 use crate::format::report::Finding;
 use crate::image::Endian;
 
 pub const MAGIC: &[u8; 4] = b"FAE\0";
-pub const HEADER_SIZE: u64 = 17;
+pub const HEADER_SIZE: u64 = Header::SIZE as u64;
 /// A record's tag and count.
 pub const RECORD_HEAD: u64 = 5;
 /// The registers and flags lie below.
 pub const DATA_ADDRESS: u64 = 33;
+
+record! {
+    /// The three parts whose sizes it has follow it, in this order.
+    struct Header {
+        magic: [u8; 4],
+        version: u8,
+        information_size: u32,
+        data_size: u32,
+        text_size: u32,
+    }
+}
 
 #[derive(Debug, Clone, Copy)]
 pub struct Kind {
@@ -56,16 +68,17 @@ impl<'a> File<'a> {
         if !file.starts_with(MAGIC) {
             return Err(Finding::error("magic", "the file does not start with `FAE` and a zero"));
         }
-        let (header, mut rest) = file.split_at_checked(HEADER_SIZE as usize).ok_or_else(|| {
-            Finding::error("header-size", format!("the file has {} bytes, and a header takes 17", file.len()))
-        })?;
-        let mut take = |what: &str, field: usize| {
-            let section = rest.split_off(..Endian::Big.read(&header[field..][..4]) as usize);
+        let header = Header::read_header(file, Endian::Big)?;
+        let mut rest = &file[Header::SIZE..];
+        let mut take = |what: &str, size: u32| {
+            let section = rest.split_off(..size as usize);
             section.ok_or_else(|| Finding::error("truncated", format!("the file ends within its {what}")))
         };
-        let (information, data, text) = (take("header information", 5)?, take("data", 9)?, take("text", 13)?);
+        let information = take("header information", header.information_size)?;
+        let data = take("data", header.data_size)?;
+        let text = take("text", header.text_size)?;
         Ok(Self {
-            version: header[4],
+            version: header.version,
             information_size: information.len() as u64,
             data_size: data.len() as u64,
             records: parse_records(data)?,
@@ -120,9 +133,9 @@ fn parse_records(mut data: &[u8]) -> Result<Vec<Record<'_>>, Finding> {
 
 /// A file up to its text, which has `text_size` bytes.
 pub fn start(version: u8, records: &[Record<'_>], text_size: u64) -> Vec<u8> {
-    let mut file = [&MAGIC[..], &[version]].concat();
-    let data_size = records.iter().map(|record| RECORD_HEAD + record.bytes.len() as u64).sum();
-    [0, data_size, text_size].into_iter().for_each(|size| Endian::Big.push(&mut file, size, 4));
+    let data_size: u64 = records.iter().map(|record| RECORD_HEAD + record.bytes.len() as u64).sum();
+    let (data_size, text_size) = (data_size as u32, text_size as u32);
+    let mut file = Header { magic: *MAGIC, version, information_size: 0, data_size, text_size }.encode(Endian::Big);
     for record in records {
         file.push(record.kind.tag);
         Endian::Big.push(&mut file, record.size / record.kind.element_size, 4);

@@ -12,12 +12,11 @@ mod instruction;
 mod verify;
 mod write;
 
-use serde::{Deserialize, Serialize};
-
 use self::file::File;
 use self::instruction::Encoding;
 use super::report::{Finding, Report};
 use super::sample::{Random, Sample};
+use super::settings::settings;
 use super::{Backend, Extracted, Options, Pipeline, Plan, Reading};
 use crate::error::Result;
 use crate::image::{Image, Loader, Target};
@@ -25,12 +24,9 @@ use crate::image::{Image, Loader, Target};
 /// The instruction set, as macros for GNU as.
 pub const MACROS: &str = include_str!("flex.inc");
 
-/// The `[fae]` table of a manifest.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
-pub struct Settings {
-    encoding: Encoding,
-    version: u8,
+settings! {
+    encoding: Encoding = Encoding::Tools,
+    version: u8 = 0,
 }
 
 pub struct Fae;
@@ -43,7 +39,7 @@ impl Backend for Fae {
     }
 
     fn plan(&self, image: &mut Image<'_>, options: &Options) -> Result<Plan> {
-        write::plan(image, options.settings()?)
+        write::plan(image, options.tables.fae())
     }
 
     fn recognises(&self, file: &[u8]) -> bool {

@@ -4,7 +4,7 @@
 //! sample's exit status, or 1 as soon as a word is wrong.
 
 use super::cpus::TARGET;
-use super::header::{self, BLOCKS, CODE, DATA, IN_ORDER, READ_ONLY, Slot};
+use super::header::{self, CODE, DATA, Header, IN_ORDER, READ_ONLY};
 use super::inspect::facts;
 use super::module::{ABSOLUTE, Call, Function, Implementation, Interface, MAX_NAME, Module, Text, Used};
 use crate::error::Result;
@@ -79,8 +79,9 @@ const VALID: &[(&str, Build)] = &[
 #[derive(Clone, Copy)]
 enum Damage {
     Module(fn(&mut Module<'_>)),
-    /// The digest is mended afterwards.
+    /// After this and the next, the digest is mended.
     File(fn(&mut Vec<u8>)),
+    Parts(fn(&mut Header, &mut Vec<u8>)),
     Unsealed(fn(&mut Vec<u8>)),
 }
 
@@ -89,42 +90,33 @@ const INVALID: &[(&str, Damage)] = &[
     ("magic", Damage::File(|file| file[header::MAGIC_AT + 3] = b'5')),
     ("header-size", Damage::File(|file| file.truncate(header::SIZE - 1))),
     ("section-bounds", Damage::File(|file| file.truncate(file.len() - 1))),
-    ("section-overlap", Damage::File(|file| add(file, BLOCKS[READ_ONLY].start, -4))),
-    ("section-size", Damage::File(|file| add(file, header::CALLS.size, -1))),
+    ("section-overlap", Damage::Parts(|header, _| header.read_only.start -= 4)),
+    ("section-size", Damage::Parts(|header, _| header.calls.size -= 1)),
     ("data-size", Damage::Module(|module| module.bss_size = u32::MAX)),
-    ("strings-first", Damage::File(|file| section(file, header::STRINGS.start)[0] = b'x')),
-    ("strings-end", Damage::File(|file| add(file, header::STRINGS.size, -1))),
+    ("strings-first", Damage::Parts(|header, file| file[header.strings_start as usize] = b'x')),
+    ("strings-end", Damage::Parts(|header, _| header.strings_size -= 1)),
     (
         "strings-unique",
-        Damage::File(|file| {
+        Damage::Parts(|header, file| {
             file.extend(b"Own\0");
-            add(file, header::STRINGS.size, 4);
+            header.strings_size += 4;
         }),
     ),
-    ("string-index", Damage::File(|file| header::COMMENT.set(file, 0xffff))),
+    ("string-index", Damage::Parts(|header, _| header.comment = 0xffff)),
     ("name-length", Damage::Module(|module| module.used[0].interface = Text(&[b'N'; MAX_NAME + 1]))),
     ("import-order", Damage::Module(|module| module.calls.reverse())),
     ("import-index", Damage::Module(|module| module.calls[0].used = module.used.len() as u32)),
     ("import-place", Damage::Module(|module| module.calls.push(Call { offset: u32::MAX - 3, ..module.calls[0] }))),
-    ("interface-size", Damage::File(|file| add(file, header::INTERFACES.size, -6))),
-    ("function-table", Damage::File(|file| section(file, header::INTERFACES.start)[6..10].fill(0xff))),
+    ("interface-size", Damage::Parts(|header, _| header.interfaces.size -= 6)),
+    ("function-table", Damage::Parts(|header, file| file[header.interfaces.start as usize..][6..10].fill(0xff))),
     ("function-start", Damage::Module(|m| m.interfaces[0].implementations[0].functions[0].offset = code_end(m))),
     ("implementation-twice", Damage::Module(|module| module.interfaces.push(module.interfaces[0].clone()))),
-    ("relocation-blocks", Damage::File(|file| section(file, header::RELOCATIONS[DATA].start)[0] ^= 4)),
+    ("relocation-blocks", Damage::Parts(|header, file| file[header.relocations[DATA].start as usize] ^= 4)),
     ("relocation-place", Damage::Module(|m| m.relocations[CODE][DATA].push(code_end(m) - 3))),
     ("relocation-overlap", Damage::Module(|m| m.relocations[DATA][CODE].push(m.relocations[DATA][DATA][0]))),
     ("start", Damage::Module(|module| module.start = Some(code_end(module)))),
     ("shutdown", Damage::Module(|module| module.shutdown = Some(code_end(module)))),
 ];
-
-fn add(file: &mut [u8], slot: Slot, amount: i32) {
-    slot.set(file, slot.get(file).wrapping_add_signed(amount));
-}
-
-fn section(file: &mut [u8], start: Slot) -> &mut [u8] {
-    let start = start.get(file) as usize;
-    &mut file[start..]
-}
 
 fn code_end(module: &Module<'_>) -> u32 {
     module.blocks[CODE].len() as u32
@@ -155,11 +147,19 @@ pub fn sample(index: usize, random: &mut Random) -> Result<Sample> {
         damage(&mut module);
     }
     let mut bytes = module.to_bytes()?;
-    if let Damage::File(apply) | Damage::Unsealed(apply) = damage {
-        apply(&mut bytes);
-    }
-    if let Damage::File(_) = damage {
-        header::seal(&mut bytes);
+    match damage {
+        Damage::Module(_) => {}
+        Damage::Unsealed(apply) => apply(&mut bytes),
+        Damage::File(apply) => {
+            apply(&mut bytes);
+            header::seal(&mut bytes);
+        }
+        Damage::Parts(apply) => {
+            let mut header = Header::parse(&bytes)?;
+            apply(&mut header, &mut bytes);
+            header.store(&mut bytes);
+            header::seal(&mut bytes);
+        }
     }
     Ok(Sample { name: rule.to_owned(), bytes, rule: Some(rule), ..Sample::default() })
 }

@@ -32,7 +32,7 @@ pub fn read(file: &[u8], pipeline: Pipeline) -> Result<Extracted<'_>> {
     let is_ours = plan(&copy, settings.clone()).and_then(|plan| pipeline(copy, plan)).is_ok_and(|again| again == file);
     let image = named(names)?;
     let note = "flatlink would lay this module out differently, so converting back gives other bytes";
-    Extracted::new(image, settings, (!is_ours).then(|| note.to_owned()))
+    Ok(Extracted::new(image, settings, (!is_ours).then(|| note.to_owned())))
 }
 
 fn image(module: &Module<'_>) -> Result<Image<'static>> {

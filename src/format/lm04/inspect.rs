@@ -1,7 +1,7 @@
 //! Explains a module.
 
 use super::cpus::TARGET;
-use super::header::{self, BLOCKS, CODE, DATA, IN_ORDER, READ_ONLY};
+use super::header::{self, BLOCK_NAMES, CODE, DATA, Header, IN_ORDER, READ_ONLY};
 use super::module::{Function, Module, Used};
 use super::parse::parse;
 use super::settings::Version;
@@ -12,8 +12,8 @@ use crate::format::report::{Report, Table, Value};
 
 pub fn inspect(file: &[u8], reading: &Reading) -> Result<Report> {
     let module = parse(file)?.module;
-    let blocks = IN_ORDER.map(|block| (BLOCKS[block].name.to_owned(), module.blocks[block].len() as u64));
-    let mut tables = vec![sections(file), imports(&module), exports(&module)];
+    let blocks = IN_ORDER.map(|block| (BLOCK_NAMES[block].to_owned(), module.blocks[block].len() as u64));
+    let mut tables = vec![sections(&Header::parse(file)?), imports(&module), exports(&module)];
     tables.extend(reading.relocations.then(|| relocations(&module)));
     Ok(Report {
         facts: facts(&module, file),
@@ -44,11 +44,11 @@ pub fn facts(module: &Module<'_>, file: &[u8]) -> Vec<(&'static str, Value)> {
     facts
 }
 
-fn sections(file: &[u8]) -> Table {
+fn sections(header: &Header) -> Table {
     let row = |part: header::Part| {
-        vec![Value::text(part.name), Value::Hex(part.start.get(file).into()), Value::Size(part.size.get(file).into())]
+        vec![Value::text(part.name), Value::Hex(part.span.start.into()), Value::Size(part.span.size.into())]
     };
-    let rows = header::parts().filter(|part| part.size.get(file) > 0).map(row).collect();
+    let rows = header.parts().into_iter().filter(|part| part.span.size > 0).map(row).collect();
     Table { key: "sections", columns: &["name", "offset", "size"], rows }
 }
 
@@ -81,9 +81,9 @@ fn exports(module: &Module<'_>) -> Table {
 fn relocations(module: &Module<'_>) -> Table {
     let row = |home: usize, offset: u32, kind: &str, target: String| {
         let value = Value::Hex(module.word(home, offset).unwrap_or(0).into());
-        vec![Value::text(BLOCKS[home].name), Value::Hex(offset.into()), Value::text(kind), value, Value::Text(target)]
+        vec![Value::text(BLOCK_NAMES[home]), Value::Hex(offset.into()), Value::text(kind), value, Value::Text(target)]
     };
-    let words = module.words().map(|(home, target, offset)| row(home, offset, "absolute", BLOCKS[target].name.into()));
+    let words = module.words().map(|(home, target, offset)| row(home, offset, "absolute", BLOCK_NAMES[target].into()));
     let calls = module.calls.iter().map(|call| {
         let name = |used: &Used<'_>| format!("{} {} {}", used.interface, used.implementation, used.number);
         let target = module.used.get(call.used as usize).map_or("nothing".to_owned(), name);

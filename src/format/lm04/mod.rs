@@ -11,7 +11,7 @@ mod settings;
 mod verify;
 mod write;
 
-pub use settings::Settings;
+pub use settings::{Given, Settings};
 
 use super::report::{Finding, Report};
 use super::sample::{Random, Sample};
@@ -28,14 +28,19 @@ impl Backend for Lm04 {
         write::loader(target)
     }
 
-    fn needs(&self, options: &Options) -> Result<Needs> {
-        let Settings { start, shutdown, exports, .. } = options.settings()?;
+    fn needs(&self, options: &Options) -> Needs {
+        let Settings { start, shutdown, exports, .. } = options.tables.lm04();
         let exported = exports.into_iter().flat_map(|export| export.functions).filter(|name| !name.is_empty());
-        Ok(Needs { roots: start.into_iter().chain(shutdown).chain(exported).collect(), entry: None, is_library: true })
+        Needs { roots: start.into_iter().chain(shutdown).chain(exported).collect(), entry: None, is_library: true }
+    }
+
+    #[cfg(feature = "cli")]
+    fn describe(&self, package: &super::settings::Package<'_>, tables: &mut super::Tables) -> Result<(), String> {
+        tables.lm04.get_or_insert_default().describe(package)
     }
 
     fn plan(&self, image: &mut Image<'_>, options: &Options) -> Result<Plan> {
-        write::plan(image, options.settings()?)
+        write::plan(image, options.tables.lm04())
     }
 
     fn recognises(&self, file: &[u8]) -> bool {

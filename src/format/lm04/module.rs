@@ -4,7 +4,7 @@ use std::fmt;
 
 use rustc_hash::FxHashMap;
 
-use super::header::{self, Part, push};
+use super::header::{self, CODE, DATA, Header, READ_ONLY, Span, push};
 use crate::error::{Error, Result};
 
 /// The most bytes in the name of an interface or implementation, without the terminator.
@@ -126,10 +126,18 @@ impl<'a> Module<'a> {
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
         let mut strings = Strings { bytes: vec![0], indexes: FxHashMap::from_iter([(Text::default(), 0)]) };
         let mut file = vec![0; header::SIZE];
-        file[header::MAGIC_AT..][..4].copy_from_slice(header::MAGIC);
-        for block in header::IN_ORDER {
-            append(&mut file, header::BLOCKS[block], &self.blocks[block]);
-        }
+        let mut header = Header {
+            magic: *header::MAGIC,
+            code: append(&mut file, &self.blocks[CODE]),
+            read_only: append(&mut file, &self.blocks[READ_ONLY]),
+            data: append(&mut file, &self.blocks[DATA]),
+            bss_size: self.bss_size,
+            version: self.version,
+            properties: self.properties,
+            start: self.start.unwrap_or(header::NO_FUNCTION),
+            shutdown: self.shutdown.unwrap_or(header::NO_FUNCTION),
+            ..Header::default()
+        };
 
         let (mut used, mut calls) = (Vec::new(), Vec::new());
         for &Used { interface, implementation, number, properties } in &self.used {
@@ -139,37 +147,28 @@ impl<'a> Module<'a> {
         for call in &self.calls {
             push(&mut calls, [(call.offset, 4), (call.properties.into(), 1), (call.used, 3)]);
         }
-        append(&mut file, header::USED, &used);
-        append(&mut file, header::CALLS, &calls);
+        header.used = append(&mut file, &used);
+        header.calls = append(&mut file, &calls);
         let interfaces = self.interface_section(&mut file, &mut strings);
-        append(&mut file, header::INTERFACES, &interfaces);
+        header.interfaces = append(&mut file, &interfaces);
 
-        for (part, lists) in header::RELOCATIONS.into_iter().zip(&self.relocations) {
+        for (span, lists) in header.relocations.iter_mut().zip(&self.relocations) {
             if lists.iter().any(|list| !list.is_empty()) {
                 let words = lists.iter().map(|list| 4 * list.len() as u32).chain(lists.concat());
-                append(&mut file, part, &words.flat_map(u32::to_le_bytes).collect::<Vec<_>>());
+                *span = append(&mut file, &words.flat_map(u32::to_le_bytes).collect::<Vec<_>>());
             }
         }
-        for (slot, value) in [
-            (header::BSS_SIZE, self.bss_size),
-            (header::VERSION, self.version.into()),
-            (header::PROPERTIES, self.properties.into()),
-            (header::COMMENT, strings.index(self.comment)),
-            (header::START, self.start.unwrap_or(header::NO_FUNCTION)),
-            (header::SHUTDOWN, self.shutdown.unwrap_or(header::NO_FUNCTION)),
-        ] {
-            slot.set(&mut file, value);
-        }
-        append(&mut file, header::STRINGS, &strings.bytes);
-
-        if strings.bytes.len() > u16::MAX.into() {
-            let size = strings.bytes.len();
+        let comment = strings.index(self.comment);
+        let size = strings.bytes.len();
+        let (Ok(strings_size), Ok(comment)) = (u16::try_from(size), u16::try_from(comment)) else {
             return Err(Error::refused(format!("the names and the comment take {size} bytes, and LM04 allows 65535"))
                 .help("shorten them in the manifest"));
-        }
+        };
+        let strings_start = append(&mut file, &strings.bytes).start;
         if u32::try_from(file.len()).is_err() {
             return Err(Error::refused("the module takes 4 GiB or more").help("split it"));
         }
+        Header { strings_start, strings_size, comment, ..header }.store(&mut file);
         header::seal(&mut file);
         Ok(file)
     }
@@ -189,14 +188,15 @@ impl<'a> Module<'a> {
     }
 }
 
-fn append(file: &mut Vec<u8>, part: Part, bytes: &[u8]) {
-    if !bytes.is_empty() {
-        let start = file.len().next_multiple_of(4);
-        part.start.set(file, start as u32);
-        part.size.set(file, bytes.len() as u32);
-        file.resize(start, 0);
-        file.extend_from_slice(bytes);
+/// Adds a section. An empty one is nowhere.
+fn append(file: &mut Vec<u8>, bytes: &[u8]) -> Span {
+    if bytes.is_empty() {
+        return Span::default();
     }
+    let start = file.len().next_multiple_of(4);
+    file.resize(start, 0);
+    file.extend_from_slice(bytes);
+    Span { start: start as u32, size: bytes.len() as u32 }
 }
 
 /// The strings section, which holds each string once.

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::header::{self, Part, number};
+use super::header::{self, Header, Part, number};
 use super::module::{Call, ENTRY_SIZE, Function, Implementation, Interface, MAX_NAME, Module, Text, Used};
 use crate::format::report::{Finding, Findings};
 
@@ -21,24 +21,25 @@ struct Parser<'a> {
 
 /// Fails if the header cannot be read, or a section is missing: the other rules would then blame what is sound.
 pub fn parse(file: &[u8]) -> Result<Parsed<'_>, Finding> {
-    header::check(file)?;
+    let header = Header::parse(file)?;
+    let [code, read_only, data, used, calls, interfaces, relocations @ .., strings] = header.parts();
     let mut parser = Parser { file, strings: &[], table_budget: file.len(), findings: Findings::default() };
-    parser.check_sections()?;
-    parser.read_strings();
-    let function = |slot: header::Slot| Some(slot.get(file)).filter(|&offset| offset != header::NO_FUNCTION);
+    parser.check_sections(&header)?;
+    parser.read_strings(strings);
+    let function = |offset: u32| (offset != header::NO_FUNCTION).then_some(offset);
     let call = |entry: &[u8; 8]| Call { offset: number(&entry[..4]), properties: entry[4], used: number(&entry[5..]) };
     let module = Module {
-        blocks: header::BLOCKS.map(|part| parser.section(part).to_vec()),
-        bss_size: header::BSS_SIZE.get(file),
-        relocations: header::RELOCATIONS.map(|part| parser.relocations(part)),
-        used: parser.entries(header::USED).iter().map(|entry| parser.used(entry)).collect(),
-        calls: parser.entries(header::CALLS).iter().map(call).collect(),
-        interfaces: parser.interfaces(),
-        version: header::VERSION.get(file) as u16,
-        properties: header::PROPERTIES.get(file) as u16,
-        comment: parser.string(header::COMMENT.get(file)),
-        start: function(header::START),
-        shutdown: function(header::SHUTDOWN),
+        blocks: [read_only, data, code].map(|part| parser.section(part).to_vec()),
+        bss_size: header.bss_size,
+        relocations: relocations.map(|part| parser.relocations(part)),
+        used: parser.entries(used).iter().map(|entry| parser.used(entry)).collect(),
+        calls: parser.entries(calls).iter().map(call).collect(),
+        interfaces: parser.interfaces(interfaces),
+        version: header.version,
+        properties: header.properties,
+        comment: parser.string(header.comment.into()),
+        start: function(header.start),
+        shutdown: function(header.shutdown),
     };
     Ok(Parsed { module, findings: parser.findings })
 }
@@ -48,9 +49,9 @@ impl<'a> Parser<'a> {
         self.findings.push(Finding::error(rule, message));
     }
 
-    fn check_sections(&mut self) -> Result<(), Finding> {
-        let span = |part: Part| (u64::from(part.start.get(self.file)), u64::from(part.size.get(self.file)), part.name);
-        let mut spans: Vec<_> = header::parts().map(span).filter(|&(_, size, _)| size > 0).collect();
+    fn check_sections(&mut self, header: &Header) -> Result<(), Finding> {
+        let span = |part: Part| (u64::from(part.span.start), u64::from(part.span.size), part.name);
+        let mut spans: Vec<_> = header.parts().into_iter().map(span).filter(|&(_, size, _)| size > 0).collect();
         spans.sort_unstable();
         let (mut end, mut before) = (header::SIZE as u64, "the header");
         for (start, size, name) in spans {
@@ -67,7 +68,7 @@ impl<'a> Parser<'a> {
     }
 
     fn section(&self, part: Part) -> &'a [u8] {
-        let (start, size) = (part.start.get(self.file) as usize, part.size.get(self.file) as usize);
+        let (start, size) = (part.span.start as usize, part.span.size as usize);
         self.file.get(start..).and_then(|rest| rest.get(..size)).unwrap_or_default()
     }
 
@@ -79,8 +80,8 @@ impl<'a> Parser<'a> {
         entries
     }
 
-    fn read_strings(&mut self) {
-        self.strings = self.section(header::STRINGS);
+    fn read_strings(&mut self, part: Part) {
+        self.strings = self.section(part);
         if self.strings.first().is_some_and(|&first| first != 0) {
             self.error("strings-first", "the first string is not the empty one");
         }
@@ -128,8 +129,8 @@ impl<'a> Parser<'a> {
         sizes.map(|size| offsets.by_ref().take(size as usize / 4).collect())
     }
 
-    fn interfaces(&mut self) -> Vec<Interface<'a>> {
-        let (mut entries, mut interfaces) = (self.entries::<ENTRY_SIZE>(header::INTERFACES), Vec::new());
+    fn interfaces(&mut self, part: Part) -> Vec<Interface<'a>> {
+        let (mut entries, mut interfaces) = (self.entries::<ENTRY_SIZE>(part), Vec::new());
         while let Some((head, rest)) = entries.split_first() {
             let (name, count) = (self.name(&head[..2]), number(&head[2..4]) as usize);
             let Some((listed, rest)) = rest.split_at_checked(number(&head[4..]) as usize) else {

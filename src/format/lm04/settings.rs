@@ -6,24 +6,37 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Deserializer, Serialize};
 
 use super::module::{MAX_NAME, Text};
-use crate::format::manifest::{self, at_most};
+use crate::format::manifest::{self, at_most, some_at_most};
+use crate::format::settings::settings;
+#[cfg(feature = "cli")]
+use crate::format::settings::{Package, fill};
 
 /// A file counts an interface's functions and implementations, and the bytes of its strings, in 16 bits.
 const MAX_COUNT: usize = 0xffff;
 
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields, expecting = "a table")]
-pub struct Settings {
-    pub version: Version,
-    #[serde(deserialize_with = "at_most::<0xffff, _, _>")]
-    pub properties: u16,
-    pub comment: Limited<0, { MAX_COUNT - 2 }>,
-    pub start: Option<String>,
-    pub shutdown: Option<String>,
+settings! {
+    version: Version = Version(0),
+    #[serde(deserialize_with = "some_at_most::<0xffff, _, _>")]
+    properties: u16 = 0,
+    comment: Limited<0, { MAX_COUNT - 2 }> = Limited::default(),
+    start: String,
+    shutdown: String,
     #[serde(rename = "import", deserialize_with = "imports")]
-    pub imports: Vec<Import>,
+    imports: Vec<Import> = Vec::new(),
     #[serde(rename = "export", deserialize_with = "exports")]
-    pub exports: Vec<Export>,
+    exports: Vec<Export> = Vec::new(),
+}
+
+#[cfg(feature = "cli")]
+impl Given {
+    /// Takes from `package` what is not given.
+    pub fn describe(&mut self, package: &Package<'_>) -> Result<(), String> {
+        let version = package.version;
+        let comment: Vec<&str> =
+            [Some(package.name), package.license, package.web_site].into_iter().flatten().collect();
+        fill(&mut self.comment, Some(&comment.join(", ")))?;
+        fill(&mut self.version, Some(&format!("{}.{}.{}", version.major, version.minor, version.patch)))
+    }
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -47,14 +60,15 @@ pub struct Export {
     pub functions: Vec<String>,
 }
 
-fn imports<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Import>, D::Error> {
+fn imports<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Vec<Import>>, D::Error> {
     let mut symbols = FxHashSet::default();
     manifest::list(deserializer, |Import { symbol, .. }: &Import| {
         if symbols.insert(symbol.clone()) { Ok(()) } else { Err(format!("`{symbol}` is imported twice")) }
     })
+    .map(Some)
 }
 
-fn exports<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Export>, D::Error> {
+fn exports<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Vec<Export>>, D::Error> {
     let mut interfaces = FxHashMap::default();
     manifest::list(deserializer, |export: &Export| {
         let (interface, implementation, count) =
@@ -72,6 +86,7 @@ fn exports<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Export>, D:
             Ok(())
         }
     })
+    .map(Some)
 }
 
 /// A string of `MIN` to `MAX` bytes that a zero can end.

@@ -2,13 +2,13 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::header::{self, BLOCKS, CODE, DATA};
+use super::header::{self, BLOCK_NAMES, CODE, DATA, Header};
 use super::module::{ABSOLUTE, Module, NOT_IMPLEMENTED, Used};
 use super::parse::{Parsed, parse};
 use crate::format::report::{Finding, Findings};
 
 pub fn verify(file: &[u8]) -> Vec<Finding> {
-    let is_altered = header::check(file).is_ok() && !file.starts_with(&header::digest(file));
+    let is_altered = Header::parse(file).is_ok() && !file.starts_with(&header::digest(file));
     let md5 = is_altered.then(|| Finding::error("md5", "the MD5 is not that of the rest of the file"));
     let rest = parse(file).map_or_else(|fatal| vec![fatal], check);
     md5.into_iter().chain(rest).collect()
@@ -51,13 +51,13 @@ fn check_calls(module: &Module<'_>, findings: &mut Findings) {
 fn check_words(module: &Module<'_>, findings: &mut Findings) {
     let mut places: Vec<(usize, u32)> = module.words().map(|(home, _, offset)| (home, offset)).collect();
     for &(home, offset) in places.iter().filter(|&&(home, offset)| module.word(home, offset).is_none()) {
-        let message = format!("the relocated word at {offset:#x} is not in the {}", BLOCKS[home].name);
+        let message = format!("the relocated word at {offset:#x} is not in the {}", BLOCK_NAMES[home]);
         findings.push(Finding::error("relocation-place", message));
     }
     places.extend(module.calls.iter().map(|call| (CODE, call.offset)));
     places.sort_unstable();
     for pair in places.windows(2).filter(|pair| pair[0].0 == pair[1].0 && pair[1].1 - pair[0].1 < 4) {
-        let message = format!("the word at {:#x} in the {} is relocated twice", pair[1].1, BLOCKS[pair[1].0].name);
+        let message = format!("the word at {:#x} in the {} is relocated twice", pair[1].1, BLOCK_NAMES[pair[1].0]);
         findings.push(Finding::error("relocation-overlap", message));
     }
 }

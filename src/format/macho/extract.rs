@@ -27,7 +27,7 @@ pub fn read<'a>(file: &File<'a>) -> Result<Extracted<'a>> {
 
     let kind = Kind::of(file.file_type).unwrap_or(Kind::Executable);
     let settings = Settings { kind, address: text.vmaddr, cpu_subtype: Some(file.subtype), symbols: true };
-    Extracted::new(image, settings, [])
+    Ok(Extracted::new(image, settings, []))
 }
 
 fn section<'a>(file: &File<'a>, segment: &SegmentCommand, header: &SectionHeader) -> Section<'a> {

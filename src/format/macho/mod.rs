@@ -10,7 +10,7 @@ mod settings;
 mod verify;
 mod write;
 
-pub use settings::Settings;
+pub use settings::{Given, Settings};
 
 use self::file::File;
 use super::report::{Finding, Report};
@@ -28,11 +28,11 @@ pub static BACKEND: Macho = Macho;
 impl Backend for Macho {
     fn loader(&self, target: Target, options: &Options) -> Result<Loader> {
         cpus::Machine::for_target(target)?;
-        Ok(write::loader(&options.settings()?, PAGE))
+        Ok(write::loader(&options.tables.macho(), PAGE))
     }
 
     fn plan(&self, image: &mut Image<'_>, options: &Options) -> Result<Plan> {
-        write::plan(image, options.settings()?)
+        write::plan(image, options.tables.macho())
     }
 
     fn recognises(&self, file: &[u8]) -> bool {

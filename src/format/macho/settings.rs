@@ -4,6 +4,7 @@ use object::macho::{self, FileType};
 use serde::{Deserialize, Deserializer, Serialize, de};
 
 use super::PAGE;
+use crate::format::settings::settings;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -30,26 +31,19 @@ impl Kind {
     }
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
-pub struct Settings {
-    pub kind: Kind,
-    /// Where `__TEXT` starts.
+settings! {
+    kind: Kind = Kind::Executable,
+    /// Where `__TEXT` starts. The default is low enough for code that holds addresses in 32 bits.
     #[serde(deserialize_with = "address")]
-    pub address: u64,
-    pub cpu_subtype: Option<u32>,
-    pub symbols: bool,
+    address: u64 = 0x1_0000,
+    cpu_subtype: u32,
+    symbols: bool = true,
 }
 
-impl Default for Settings {
-    /// The address is low enough for x86-64 code that is not position-independent.
-    fn default() -> Self {
-        Self { kind: Kind::Executable, address: 0x1_0000, cpu_subtype: None, symbols: true }
-    }
-}
-
-fn address<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u64, D::Error> {
+fn address<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<u64>, D::Error> {
     let address = u64::deserialize(deserializer)?;
-    let is_valid = address.is_multiple_of(PAGE) && address >> 60 == 0;
-    is_valid.then_some(address).ok_or_else(|| de::Error::custom("the address is a multiple of 0x1000, below 2^60"))
+    if !address.is_multiple_of(PAGE) || address >> 60 != 0 {
+        return Err(de::Error::custom("the address is a multiple of 0x1000, below 2^60"));
+    }
+    Ok(Some(address))
 }

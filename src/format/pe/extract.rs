@@ -50,7 +50,7 @@ pub fn read<'a>(file: &File<'a>) -> Result<Extracted<'a>> {
     let is_lost = |index| index != pe::IMAGE_DIRECTORY_ENTRY_BASERELOC && file.directories.get(index).is_some();
     let note = "the file has a signature or other tables that `convert` will not write again";
     let notes = (0..file.directories.len()).any(is_lost).then(|| note.to_owned());
-    Extracted::new(image, settings, notes)
+    Ok(Extracted::new(image, settings, notes))
 }
 
 /// All but the base relocations and the symbols, and the names that the writer would not give by itself.

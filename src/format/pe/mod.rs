@@ -11,11 +11,11 @@ mod symbols;
 mod verify;
 mod write;
 
-pub use settings::Settings;
+pub use settings::{Given, Settings};
 
 use super::report::{Finding, Report};
 use super::sample::{Random, Sample};
-use super::{Backend, Extracted, Options, Pipeline, Plan, Reading};
+use super::{Backend, Extracted, Options, Pipeline, Plan, Reading, Tables};
 use crate::error::Result;
 use crate::image::{Image, Loader, Target};
 
@@ -25,15 +25,15 @@ pub static BACKEND: Pe = Pe;
 
 impl Backend for Pe {
     fn loader(&self, target: Target, options: &Options) -> Result<Loader> {
-        Ok(firmware::describe(cpus::Machine::for_target(target)?, &options.settings()?))
+        Ok(firmware::describe(cpus::Machine::for_target(target)?, &options.tables.pe()))
     }
 
-    fn has_date(&self) -> bool {
-        true
+    fn dated(&self, seconds: u32) -> Tables {
+        Given { build_date: Some(seconds), ..Given::default() }.into()
     }
 
     fn plan(&self, image: &mut Image<'_>, options: &Options) -> Result<Plan> {
-        write::plan(image, options.settings()?)
+        write::plan(image, options.tables.pe())
     }
 
     fn recognises(&self, file: &[u8]) -> bool {

@@ -3,6 +3,8 @@
 use object::pe;
 use serde::{Deserialize, Deserializer, Serialize, de};
 
+use crate::format::settings::settings;
+
 /// The sections that the writer names itself.
 pub const OWN_SECTIONS: [&str; 6] = [".text", ".rdata", ".data", ".bss", ".reloc", super::symbols::SECTION];
 
@@ -43,32 +45,17 @@ impl Subsystem {
     }
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
-pub struct Settings {
-    pub subsystem: Subsystem,
+settings! {
+    subsystem: Subsystem = Subsystem::Application,
     /// Input sections that keep their names, besides `.sbat`.
     #[serde(deserialize_with = "sections")]
-    pub sections: Vec<String>,
+    sections: Vec<String> = Vec::new(),
     #[serde(deserialize_with = "image_base")]
-    pub image_base: u64,
+    image_base: u64 = 0,
     /// The image says that no page of it is both written and executed.
-    pub nx_compat: bool,
-    pub symbols: bool,
-    pub build_date: u32,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Self {
-            subsystem: Subsystem::default(),
-            sections: Vec::new(),
-            image_base: 0,
-            nx_compat: true,
-            symbols: true,
-            build_date: 0,
-        }
-    }
+    nx_compat: bool = true,
+    symbols: bool = true,
+    build_date: u32 = 0,
 }
 
 impl Settings {
@@ -80,7 +67,7 @@ impl Settings {
     }
 }
 
-fn sections<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
+fn sections<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Vec<String>>, D::Error> {
     let names = Vec::<String>::deserialize(deserializer)?;
     if names.len() > MAX_SECTIONS {
         return Err(de::Error::custom(format!("at most {MAX_SECTIONS} sections can keep their names")));
@@ -95,11 +82,13 @@ fn sections<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D
         };
         return Err(de::Error::custom(format!("`{name}` {fault}")));
     }
-    Ok(names)
+    Ok(Some(names))
 }
 
-fn image_base<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u64, D::Error> {
+fn image_base<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<u64>, D::Error> {
     let base = u64::deserialize(deserializer)?;
-    let is_valid = base.is_multiple_of(1 << 16) && base >> 60 == 0;
-    is_valid.then_some(base).ok_or_else(|| de::Error::custom("the image base is a multiple of 0x10000, below 2^60"))
+    if !base.is_multiple_of(1 << 16) || base >> 60 != 0 {
+        return Err(de::Error::custom("the image base is a multiple of 0x10000, below 2^60"));
+    }
+    Ok(Some(base))
 }

@@ -12,16 +12,17 @@ use super::origins::Origins;
 use super::script::{self, Script};
 use super::toolchain::Toolchain;
 use super::{files, library, remove_stale, sums, target, unrecorded};
+use crate::Output;
 use crate::cli::compat::elf2flt::{self, Flags};
 use crate::cli::script::Choices;
 use crate::cli::terminal;
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
+use crate::format::bflt::Given;
 use crate::format::bflt::header::{self, Header};
 use crate::image::{Anchor, Fixup, SectionKind};
 use crate::input::elf::Elf;
 use crate::input::{Contents, abi, linked};
 use crate::output::{self, Mode};
-use crate::{Format, Output};
 
 pub fn run(toolchain: &Toolchain, arguments: &Arguments) -> Result<ExitCode> {
     if arguments.shared && arguments.library_id.is_none() {
@@ -265,7 +266,8 @@ impl Link<'_> {
             abi::refuse_fdpic_input(&path, &elf)?;
         }
         let has_got = elf.symbols.find("_GLOBAL_OFFSET_TABLE_").is_some();
-        let options = self.flags.options(has_got)?.set(Format::Bflt, "library-id", self.arguments.library_id);
+        let options =
+            self.flags.options(has_got)?.with(Given { library_id: self.arguments.library_id, ..Given::default() });
         let image = crate::convert(linked, &options.relocations_kept(true))?;
         let origin = u64::from(self.choices.library_id) << 24;
         let data = origin + u64::from(Header::parse(image.bytes())?.data_start - header::SIZE);

@@ -3,7 +3,7 @@
 use super::cpus;
 use super::cpus::checker::Checker;
 use super::cpus::kinds::Kind;
-use crate::format::bflt::header::{self, GOTPIC, GZDATA, GZIP, Header, OLD_REVISION, RAM, REVISION};
+use crate::format::bflt::header::{self, GOTPIC, GZDATA, GZIP, Header, OLD_REVISION, RAM};
 use crate::format::sample::Random;
 use crate::image::Target;
 
@@ -66,7 +66,7 @@ impl Shape {
         let (stack_size, build_date) = (1024 * between(4, 16), between(0, 1 << 31));
         Self {
             target,
-            header: Header { revision: REVISION, flags, stack_size, build_date, ..Header::default() },
+            header: Header { flags, stack_size, build_date, ..Header::new() },
             text: between(4, 24),
             data: between(12, 40),
             data_tail: 0,
