@@ -1,6 +1,7 @@
 //! The registry: every CPU, its names, and where its parts are.
 //!
-//! Outside this file, only a CPU's own files name it, and each format's list of the CPUs that it has.
+//! Outside this file, only a CPU's own files name it, and each format's list of the CPUs that it has. It joins the
+//! folders, so every folder may use it.
 
 use crate::arch::{self, Arch};
 use crate::image::{Endian, Target};

@@ -65,8 +65,13 @@ impl Diagnostic {
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}", Escaped(&self.message))?;
-        self.locations.iter().try_for_each(|location| write!(f, "\n  --> {}", Escaped(location)))?;
-        self.help.iter().try_for_each(|help| write!(f, "\nhelp: {}", Escaped(help)))
+        for location in &self.locations {
+            write!(f, "\n  --> {}", Escaped(location))?;
+        }
+        for help in &self.help {
+            write!(f, "\nhelp: {}", Escaped(help))?;
+        }
+        Ok(())
     }
 }
 

@@ -155,7 +155,9 @@ pub fn manifest(input: &[u8]) {
         let quick = bflt::Given { compress_level: Some(bflt::settings::Level::Default), ..bflt::Given::default() };
         let options = Options::new(format).with(tables.clone()).with(quick);
         format.backend().needs(&options);
-        PROGRAMS.iter().for_each(|program| convert_and_verify(program, &options));
+        for program in PROGRAMS.iter() {
+            convert_and_verify(program, &options);
+        }
     }
 }
 

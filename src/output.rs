@@ -86,7 +86,9 @@ pub(crate) fn stage(path: &Path, parts: &[&[u8]], mode: Mode) -> Result<Staged> 
 }
 
 fn write_parts(mut to: impl Write, parts: &[&[u8]]) -> io::Result<()> {
-    parts.iter().try_for_each(|part| to.write_all(part))?;
+    for part in parts.iter() {
+        to.write_all(part)?;
+    }
     to.flush()
 }
 

@@ -73,7 +73,10 @@ impl Built<'_> {
     /// Writes the image, and gives it and the files that are already `staged` their names: all, or none.
     pub fn commit(&self, path: &Path, mut staged: Vec<Staged>) -> Result<()> {
         staged.push(output::stage(path, &[&self.output.bytes], Mode::Executable)?);
-        staged.into_iter().try_for_each(Staged::commit)
+        for file in staged {
+            file.commit()?;
+        }
+        Ok(())
     }
 }
 

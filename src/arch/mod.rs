@@ -21,7 +21,7 @@ pub(crate) use row::table;
 pub use row::{DYNAMIC_LINKING, FDPIC, INDIRECT_FUNCTION, Meaning, Row, Table};
 
 use self::decode::Machine;
-use crate::image::{Cpu, Field, Fixup, Target};
+use crate::image::{Anchor, Cpu, Field, Fixup, Target};
 use crate::layout::Extras;
 
 /// The symbol at the origin of the global offset table.
@@ -217,6 +217,12 @@ impl Arch {
         Some(self.table.get(fixup.origin.relocation?.into())?.meaning)
     }
 
+    /// Whether a field keeps its value however sections move, and so needs no fixup.
+    #[inline]
+    pub fn never_changes(&self, fixup: &Fixup) -> bool {
+        fixup.target == fixup.base.map_or(Anchor::Fixed, Anchor::Section) && !self.can_make_absolute(fixup)
+    }
+
     /// Whether `lower::got` may turn this distance from the GOT into an address. If so, it needs a fixup even when its
     /// target is in the GOT's own section.
     pub fn can_make_absolute(&self, fixup: &Fixup) -> bool {
@@ -241,6 +247,8 @@ impl Arch {
 /// Instructions, each `N` bytes long, in the target's byte order for code.
 pub fn assemble<const N: usize>(target: Target, units: impl IntoIterator<Item = u32>) -> Vec<u8> {
     let mut code = Vec::new();
-    units.into_iter().for_each(|unit| target.code_endian.push(&mut code, unit.into(), N));
+    for unit in units {
+        target.code_endian.push(&mut code, unit.into(), N);
+    }
     code
 }

@@ -15,10 +15,17 @@ use crate::layout::{Extras, Purpose, Spot};
 pub static RISCV32: Arch = riscv(Cpu::Riscv32);
 pub static RISCV64: Arch = riscv(Cpu::Riscv64);
 
+/// The two differ in one bit of their first byte.
+fn auipc_to_lui(instruction: &mut [u8]) {
+    if let Some(opcode) = instruction.first_mut() {
+        *opcode |= (LUI ^ AUIPC) as u8;
+    }
+}
+
 const fn riscv(cpu: Cpu) -> Arch {
     Arch {
         refine,
-        make_absolute: Some(|auipc| auipc.iter_mut().take(1).for_each(|opcode| *opcode |= (LUI ^ AUIPC) as u8)),
+        make_absolute: Some(auipc_to_lui),
         detour: Some(detour),
         startup: Some(|target, _| assemble::<4>(target, STARTUP)),
         emulations: if matches!(cpu, Cpu::Riscv32) {

@@ -82,19 +82,35 @@ impl Row {
 /// A CPU's rows, found by number in constant time.
 pub struct Table {
     pub rows: &'static [Row],
-    index: [u8; 256],
+    /// For each number up to the highest, the position of its row. [`NO_ROW`] is past the last.
+    pub index: &'static [u8],
 }
 
+const NO_ROW: u8 = u8::MAX;
+
 impl Table {
-    pub const fn new(rows: &'static [Row]) -> Self {
-        let mut index = [u8::MAX; 256];
+    /// The length of the index for these numbers.
+    pub const fn span(mut numbers: &[usize]) -> usize {
+        let mut span = 0;
+        while let [number, rest @ ..] = numbers {
+            if *number >= span {
+                span = *number + 1;
+            }
+            numbers = rest;
+        }
+        span
+    }
+
+    pub const fn index<const SPAN: usize>(numbers: &[usize]) -> [u8; SPAN] {
+        assert!(numbers.len() <= NO_ROW as usize, "the table has too many rows");
+        let mut index = [NO_ROW; SPAN];
         let mut at = 0;
-        while at < rows.len() {
-            assert!(index[rows[at].number as usize] == u8::MAX, "two rows have one number");
-            index[rows[at].number as usize] = at as u8;
+        while at < numbers.len() {
+            assert!(index[numbers[at]] == NO_ROW, "two rows have one number");
+            index[numbers[at]] = at as u8;
             at += 1;
         }
-        Self { rows, index }
+        index
     }
 
     pub fn get(&self, number: u32) -> Option<&'static Row> {
@@ -108,7 +124,9 @@ macro_rules! table {
         static ROWS: &[$crate::arch::Row] = &[$(
             table!(@row $number, stringify!($name), $crate::arch::Meaning::$meaning $(($argument))? $(, $field)?)
         ),*];
-        $crate::arch::Table::new(ROWS)
+        const NUMBERS: &[usize] = &[$($number),*];
+        static INDEX: [u8; $crate::arch::Table::span(NUMBERS)] = $crate::arch::Table::index(NUMBERS);
+        $crate::arch::Table { rows: ROWS, index: &INDEX }
     }};
     (@row $number:expr, $name:expr, $meaning:expr) => { $crate::arch::Row::bare($number, $name, $meaning) };
     (@row $number:expr, $name:expr, $meaning:expr, $field:ident) => {
@@ -120,3 +138,11 @@ pub(crate) use table;
 pub const DYNAMIC_LINKING: &str = "dynamic linking";
 pub const INDIRECT_FUNCTION: &str = "an indirect function (ifunc)";
 pub const FDPIC: &str = "the FDPIC ABI";
+
+#[test]
+fn a_table_finds_numbers_in_any_order_and_above_255() {
+    static TABLE: Table = table! { 1027 RELATIVE Rebase; 0 NONE Nothing; 257 ABS64 Absolute; };
+    let name = |number: u32| TABLE.get(number).map(|row| row.name);
+    assert_eq!([0, 257, 1027].map(name), [Some("NONE"), Some("ABS64"), Some("RELATIVE")]);
+    assert_eq!([1, 256, 1028, u32::MAX].map(name), [None; 4]);
+}

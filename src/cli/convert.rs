@@ -96,7 +96,9 @@ impl Edit {
         let in_file = |error: Error| error.in_file(self.file.display());
         let edited =
             bflt::edit::edit(&Contents::open(&self.file)?, &edit, &self.assumptions.reading()).map_err(in_file)?;
-        edited.note.iter().for_each(|note| terminal::note(note));
+        for note in &edited.note {
+            terminal::note(note);
+        }
         if !edited.harms.is_empty() {
             return Err(in_file(Error::new(ErrorKind::Refused, edited.harms)));
         }
@@ -126,7 +128,9 @@ impl Extract {
         let extract = || {
             let format = Format::of(&file)?;
             let extracted = format.backend().read(&file, &self.assumptions.reading(), api::write_own)?;
-            extracted.notes.iter().for_each(|note| terminal::note(note));
+            for note in &extracted.notes {
+                terminal::note(note);
+            }
             elf::extract(&extracted)
         };
         let elf = extract().map_err(|error| error.in_file(self.file.display()))?;

@@ -19,11 +19,15 @@ pub fn print(text: impl AsRef<[u8]>) -> Result<()> {
 
 pub fn errors(error: &Error) {
     warnings(&error.warnings);
-    error.diagnostics().iter().for_each(|diagnostic| labelled("error", 31, diagnostic));
+    for diagnostic in error.diagnostics().iter() {
+        labelled("error", 31, diagnostic);
+    }
 }
 
 pub fn warnings(warnings: &[Diagnostic]) {
-    warnings.iter().for_each(|warning| labelled("warning", 33, warning));
+    for warning in warnings {
+        labelled("warning", 33, warning);
+    }
 }
 
 pub fn note(note: &str) {

@@ -101,7 +101,9 @@ pub fn write(image: &Image<'_>, fixups: &[Fixup], extras: &[Extra<'_>]) -> Resul
         (header.sh_offset, end) = (end, end + header.sh_size);
     }
     encoder.null_section_header(&mut file.bytes, &layout);
-    file.headers.iter().for_each(|header| encoder.section_header(&mut file.bytes, header));
+    for header in &file.headers {
+        encoder.section_header(&mut file.bytes, header);
+    }
     let header = FileHeader {
         e_type: elf::ET_EXEC,
         e_machine: machine,
@@ -113,7 +115,9 @@ pub fn write(image: &Image<'_>, fixups: &[Fixup], extras: &[Extra<'_>]) -> Resul
     encoder
         .file_header(&mut start, &header, &layout)
         .map_err(|error: write::Error| Error::refused(error.to_string()))?;
-    segments.iter().for_each(|segment| encoder.program_header(&mut start, segment));
+    for segment in segments.iter() {
+        encoder.program_header(&mut start, segment);
+    }
     file.bytes[..start.len()].copy_from_slice(&start);
     Ok(file.bytes)
 }

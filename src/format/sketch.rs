@@ -142,7 +142,9 @@ pub fn check_properties(format: super::Format) {
             prop_assert!(back_from_elf(&bytes)?.bytes == bytes, "{name} came back changed");
         }
         let size = bytes.len();
-        damage.iter().for_each(|&(at, byte)| bytes[at % size] = byte);
+        for &(at, byte) in damage.iter() {
+            bytes[at % size] = byte;
+        }
         drop((backend.verify(&bytes, &reading), backend.inspect(&bytes, &reading), back_from_elf(&bytes)));
         Ok(())
     });

@@ -13,7 +13,9 @@ pub struct Functions<'i> {
 impl<'i> Functions<'i> {
     pub fn of(image: &'i Image<'_>) -> Self {
         let mut by_name: FxHashMap<_, Vec<_>> = FxHashMap::default();
-        image.source.symbols().into_iter().for_each(|symbol| by_name.entry(symbol.name).or_default().push(symbol));
+        for symbol in image.source.symbols() {
+            by_name.entry(symbol.name).or_default().push(symbol);
+        }
         Self { image, by_name }
     }
 

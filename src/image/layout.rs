@@ -42,9 +42,8 @@ impl Layout {
 }
 
 /// The index of the loader's segment for each section.
-pub fn assign(sections: &[Section<'_>], loader: &Loader) -> Vec<usize> {
-    let index = |role: &Role| loader.segment(role).unwrap_or(0);
-    let (text, data, read_only) = (index(&Role::Text), index(&Role::Data), loader.segment(&Role::ReadOnly));
+pub fn assign(sections: &[Section<'_>], loader: &Loader) -> Result<Vec<usize>> {
+    let ((text, data), read_only) = (loader.text_and_data()?, loader.segment(&Role::ReadOnly));
     let mut previous = text;
     let segment_of = |section: &Section<'_>| {
         let is_named = |role: &Role| matches!(role, Role::Named(name) if name.as_bytes() == &*section.name);
@@ -58,7 +57,7 @@ pub fn assign(sections: &[Section<'_>], loader: &Loader) -> Vec<usize> {
         };
         previous
     };
-    sections.iter().map(segment_of).collect()
+    Ok(sections.iter().map(segment_of).collect())
 }
 
 /// Places `sections`, each in the segment that `assigned` gives. With `rigid`, much wider holes are kept.

@@ -1,7 +1,7 @@
 //! What a loader can do. Each format describes its loaders with this type; `link` and `lower` obey it.
 
 use super::Field;
-use crate::error::Diagnostic;
+use crate::error::{Diagnostic, Error, Result};
 
 /// What a segment holds.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -164,5 +164,13 @@ impl Loader {
     /// The index of the segment with this role.
     pub fn segment(&self, role: &Role) -> Option<usize> {
         self.segments.iter().position(|rule| rule.role == *role)
+    }
+
+    /// The indexes of the text and data segments, which every loader has.
+    pub fn text_and_data(&self) -> Result<(usize, usize)> {
+        match (self.segment(&Role::Text), self.segment(&Role::Data)) {
+            (Some(text), Some(data)) => Ok((text, data)),
+            _ => Err(Error::internal(format!("{} has no segment for text or for data", self.name))),
+        }
     }
 }

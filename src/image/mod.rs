@@ -263,7 +263,9 @@ impl<'a> Image<'a> {
     pub fn segment_indexes(&self) -> Vec<usize> {
         let mut indexes = vec![0; self.sections.len()];
         for (index, segment) in self.segments.iter().enumerate() {
-            segment.sections.iter().for_each(|id| indexes[id.index()] = index);
+            for id in segment.sections.iter() {
+                indexes[id.index()] = index;
+            }
         }
         indexes
     }

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Anchor, Image, Place, Symbol, SymbolKind, demangle};
+use super::{Anchor, Image, Place, Symbol, SymbolKind, Target, demangle};
 use crate::error::Diagnostic;
 
 /// No more files than this are named, unless the user asks for all.
@@ -19,13 +19,17 @@ pub struct Names<'i> {
 
 impl<'i> Names<'i> {
     pub fn of(image: &'i Image<'_>) -> Self {
+        Self::among(image.source.symbols(), image.target)
+    }
+
+    pub fn among(candidates: impl IntoIterator<Item = Symbol<'i>>, target: Target) -> Self {
         let mut symbols = Vec::new();
-        for symbol in image.source.symbols() {
+        for symbol in candidates {
             let Anchor::Section(section) = symbol.anchor else { continue };
             let is_function = symbol.kind == SymbolKind::Function;
             // Labels without a size only mark positions, as `_stext` does.
             if is_function || symbol.size > 0 {
-                let mode = i64::from(image.target.mode_bits(is_function));
+                let mode = i64::from(target.mode_bits(is_function));
                 symbols.push((section.index(), symbol.offset & !mode, symbol));
             }
         }
@@ -94,4 +98,26 @@ impl Image<'_> {
             (None, None) => position,
         }
     }
+}
+
+#[test]
+fn a_name_covers_its_size_or_for_a_function_without_one_all_until_the_next() {
+    let anchor = Anchor::Section(super::SectionId::new(0));
+    let symbol = |name: &'static str, offset, size, kind| Symbol {
+        name: name.as_bytes(),
+        anchor,
+        offset,
+        size,
+        kind,
+        global: true,
+    };
+    let symbols = [
+        symbol("thumb", 1, 4, SymbolKind::Function),
+        symbol("mark", 2, 0, SymbolKind::Other),
+        symbol("unsized", 8, 0, SymbolKind::Function),
+        symbol("odd", 21, 1, SymbolKind::Object),
+    ];
+    let names = Names::among(symbols, "arm".parse().unwrap());
+    let found = [0, 3, 4, 8, 20, 21, 22].map(|offset| names.at(anchor, offset).unwrap_or_default());
+    assert_eq!(found, ["`thumb`", "`thumb`", "", "`unsized`", "`unsized`", "`odd`", ""]);
 }

@@ -35,8 +35,16 @@ impl Endian {
                 [*a, *b, *c, *d] = (number as u32).to_le_bytes()
             }
             (Self::Little, [a, b]) | (Self::Big, [b, a]) => [*a, *b] = (number as u16).to_le_bytes(),
-            (Self::Little, bytes) => bytes.iter_mut().zip(low).for_each(|(byte, value)| *byte = value),
-            (Self::Big, bytes) => bytes.iter_mut().rev().zip(low).for_each(|(byte, value)| *byte = value),
+            (Self::Little, bytes) => {
+                for (byte, value) in bytes.iter_mut().zip(low) {
+                    *byte = value;
+                }
+            }
+            (Self::Big, bytes) => {
+                for (byte, value) in bytes.iter_mut().rev().zip(low) {
+                    *byte = value;
+                }
+            }
         }
     }
 

@@ -8,7 +8,7 @@ use crate::image::{Anchor, Loader, Mobility, Motion, SectionId, Start};
 
 impl Lowering<'_, '_> {
     pub(super) fn arrange_first(&mut self) -> Result<()> {
-        self.segment_of = layout::assign(&self.image.sections, self.loader);
+        self.segment_of = layout::assign(&self.image.sections, self.loader)?;
         // The linker knows every alignment exactly, so its own layout for this loader may be tighter than ours.
         if !self.image.segments.is_empty() {
             return Ok(());
@@ -45,7 +45,9 @@ impl Lowering<'_, '_> {
         if !is_allowed {
             return Err(self.lacks_relocations(format!("{} needs another layout than it has", self.loader.name)));
         }
-        self.image.sections.iter_mut().zip(layout.addresses).for_each(|(section, address)| section.address = address);
+        for (section, address) in self.image.sections.iter_mut().zip(layout.addresses) {
+            section.address = address;
+        }
         self.image.segments = layout.segments;
         if !moves {
             return Ok(());

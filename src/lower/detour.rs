@@ -49,7 +49,9 @@ impl Lowering<'_, '_> {
         for (place, field, jump) in jumps {
             field.store(self.image.bytes_mut(place), target, jump);
         }
-        added.into_iter().try_for_each(|fixup| self.add_fixup(fixup))?;
+        for fixup in added {
+            self.add_fixup(fixup)?;
+        }
         self.arrange()?;
         Ok(true)
     }

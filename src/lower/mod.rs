@@ -10,18 +10,18 @@ mod explain;
 mod got;
 pub mod registers;
 mod startup;
+#[cfg(test)]
+mod tests;
 mod thunk;
 
 use self::check::Verdict;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::image::loader::Entry;
-use crate::image::{Fixup, Image, Loader, Patches, Place, Role, Section, SectionId, SectionKind};
+use crate::image::{Fixup, Image, Loader, Patches, Place, Section, SectionId, SectionKind};
 
 /// Returns the image with the loader's segments and its final addresses, and what is left for the loader.
 pub fn lower<'a>(mut image: Image<'a>, loader: &Loader) -> Result<(Image<'a>, Patches)> {
-    let (Some(text), Some(data)) = (loader.segment(&Role::Text), loader.segment(&Role::Data)) else {
-        return Err(Error::internal(format!("{} has no segment for text or for data", loader.name)));
-    };
+    let (text, data) = loader.text_and_data()?;
     image.warnings.extend(loader.warnings.iter().cloned());
     let is_exact = !image.segments.is_empty();
     let mut lowering = Lowering { segment_of: Vec::new(), image, loader, text, data };

@@ -35,7 +35,9 @@ impl Lowering<'_, '_> {
             let Some(value) = addressed_import(&fixup).and_then(|import| addresses[import]) else { continue };
             self.replace_fixup(index, Fixup { target: Anchor::Section(section), value, ..fixup })?;
         }
-        jumps.into_iter().try_for_each(|jump| self.add_fixup(jump))?;
+        for jump in jumps {
+            self.add_fixup(jump)?;
+        }
         self.arrange()
     }
 }

@@ -24,7 +24,7 @@ fn allowed() -> Vec<(String, Vec<String>)> {
     .collect()
 }
 
-fn sources(folder: &Path) -> Vec<PathBuf> {
+pub fn sources(folder: &Path) -> Vec<PathBuf> {
     let entries = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
     entries.flat_map(|path| if path.is_dir() { sources(&path) } else { vec![path] }).collect()
 }
@@ -47,8 +47,20 @@ fn folders_use_only_what_the_table_allows() {
         );
         for path in sources(&project("src").join(folder)) {
             let text = fs::read_to_string(&path).unwrap();
-            // Unit tests end a file, and may use anything.
-            let code = text.split("#[cfg(test)]").next().unwrap().split("#[test]").next().unwrap();
+            // Unit tests end a file or have their own, and may use anything.
+            if path.ends_with("tests.rs") {
+                continue;
+            }
+            let code = text
+                .split("#[cfg(test)]\nmod tests {")
+                .next()
+                .unwrap()
+                .split("#[cfg(test)]\npub fn")
+                .next()
+                .unwrap()
+                .split("#[test]")
+                .next()
+                .unwrap();
             for line in code.lines().filter(|line| !line.trim_start().starts_with("//")) {
                 for rest in line.split("crate::").skip(1) {
                     let used = rest.split("::").next().unwrap();

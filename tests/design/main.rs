@@ -3,6 +3,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod cpu_names;
 mod imports;
 mod routines;
 

@@ -19,6 +19,7 @@ pub static MACHINE: Machine = Machine {
     needs_mappings: true,
     looks_up_got: false,
     unfollowed: &[&THUMB_BYTE0],
+    switch_helpers: &[b"__gnu_thumb1_case_"],
 };
 
 fn decode(code: &[u8], address: u64, target: Target) -> Option<Instruction> {
@@ -148,7 +149,11 @@ impl Decoder {
         let (first, second, to_core) = (bits(unit, 12, 4), bits(unit, 16, 4), bit(unit, 20));
         match bits(unit, 21, 7) {
             // MRRC and MCRR
-            0b110_0010 if to_core => [first, second].into_iter().for_each(|number| self.clobber(number)),
+            0b110_0010 if to_core => {
+                for number in [first, second] {
+                    self.clobber(number);
+                }
+            }
             // LDC and STC, which VPUSH and VPOP are
             0b110_0000..=0b110_1111 if bit(unit, 21) => {
                 self.set(second, self.read(second).and(up_or_down(bit(unit, 23), 4 * bits(unit, 0, 8))));
@@ -241,7 +246,11 @@ impl Decoder {
             (0x32 | 0x36, _) | (0x12, 7) => {}
             (0x12, kind @ (1 | 3)) => self.exchange(bits(unit, 0, 4), kind == 3),
             // Multiplications of halves, of which SMLAL writes two registers
-            (0x14, 8..) => [low, high].into_iter().for_each(|number| self.clobber(number)),
+            (0x14, 8..) => {
+                for number in [low, high] {
+                    self.clobber(number);
+                }
+            }
             (_, 8..) => self.clobber(high),
             _ => self.clobber(low),
         }
@@ -282,7 +291,11 @@ impl Decoder {
             // UDF
             0b11111 if bits(unit, 5, 3) == 7 => self.out.flow = Flow::Stop,
             // SMLALD
-            0b10100 => [low, high].into_iter().for_each(|number| self.clobber(number)),
+            0b10100 => {
+                for number in [low, high] {
+                    self.clobber(number);
+                }
+            }
             // Other multiplications, divisions, and USAD8
             0b10000..=0b11000 => self.clobber(high),
             _ => self.clobber(low),

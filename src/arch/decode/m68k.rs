@@ -19,6 +19,7 @@ pub static MACHINE: Machine = Machine {
     needs_mappings: false,
     looks_up_got: true,
     unfollowed: &[],
+    switch_helpers: &[],
 };
 
 /// Addressing modes.
@@ -428,7 +429,9 @@ impl Decoder<'_> {
             _ if mode <= ADDRESS => {
                 self.take(if kind == OR && form > 4 { 2 } else { 0 })?;
                 let written = if mode == DATA { [result; 2] } else { [address(word), address(word >> 9)] };
-                written.into_iter().for_each(|register| self.clobber(register));
+                for register in written {
+                    self.clobber(register);
+                }
             }
             _ => self.modify(word, size)?,
         }

@@ -141,12 +141,20 @@ pub struct Machine {
     pub looks_up_got: bool,
     /// The fields of addresses that code puts together in a way that the decoder does not follow.
     pub unfollowed: &'static [&'static Field],
+    /// How the names start of the compiler's helpers that jump by a table which follows the call.
+    pub switch_helpers: &'static [&'static [u8]],
 }
 
 impl Machine {
     pub fn name(&self, register: Register) -> &'static str {
         self.names[register.index()]
     }
+}
+
+/// Where the code lies that a pointer leads to. No decoded CPU has an instruction at an odd address, so bit 0 is free
+/// to name an instruction set.
+pub fn address_of(pointer: impl Into<u64>) -> u64 {
+    pointer.into() & !1
 }
 
 /// `count` bits of `unit`, starting at bit `low`.

@@ -139,7 +139,11 @@ impl Decoder {
             0xf9 if !bit(unit, 20) => self.vector_transfer(unit),
             0xf8 | 0xf9 => self.wide_transfer(unit),
             // Long multiplications
-            0xfb if bit(unit, 23) => [result, bits(unit, 12, 4)].into_iter().for_each(|number| self.clobber(number)),
+            0xfb if bit(unit, 23) => {
+                for number in [result, bits(unit, 12, 4)] {
+                    self.clobber(number);
+                }
+            }
             0xfa | 0xfb => self.clobber(result),
             _ => self.coprocessor(unit),
         }

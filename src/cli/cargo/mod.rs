@@ -83,7 +83,10 @@ impl Build {
         if self.output.is_some() {
             only(&jobs, "-o names one file")?;
         }
-        jobs.iter().try_for_each(|job| self.package(job).map(drop))
+        for job in jobs.iter() {
+            self.package(job)?;
+        }
+        Ok(())
     }
 
     /// Returns the image's path.

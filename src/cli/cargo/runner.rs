@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 pub fn find(given: Option<String>, job: &Job, config: &Config) -> Result<Command> {
     let missing = || {
         Error::usage(format!("no runner is configured for {}", job.triple))
-            .help("pass --runner, or add a line such as `runner = \"qemu-arm\"` to [package.metadata.flatlink]")
+            .help("pass --runner, or add a line such as `runner = \"./run-on-board\"` to [package.metadata.flatlink]")
     };
     let given = given.map(|line| (line.split_whitespace().map(str::to_owned).collect(), PathBuf::new()));
     let Some((words, folder)) = given.or_else(|| job.runner.clone()) else {

@@ -192,10 +192,11 @@ fn make(flags: &Flags, source: &Path, contents: &Path) -> Result<Output> {
 /// `ld -r` records the entry point as a number, in a file whose sections may all be at 0.
 fn entry_symbol(elf: &Elf<'_>) -> Result<String> {
     let usual = format!("{}_start", elf.arch.symbol_prefix);
+    let mode = u64::from(elf.target.mode_bits(true));
     let is_entry = |symbol: &Symbol| {
         let Home::Section(index) = symbol.home else { return false };
         let starts_there = |section: &Section<'_>| {
-            section.has(elf::SHF_EXECINSTR) && section.address.wrapping_add(symbol.value) | 1 == elf.entry | 1
+            section.has(elf::SHF_EXECINSTR) && section.address.wrapping_add(symbol.value) | mode == elf.entry | mode
         };
         symbol.binding != elf::STB_LOCAL && elf.section(index).is_ok_and(starts_there)
     };

@@ -43,7 +43,9 @@ impl InstallLinks {
         fs::create_dir_all(&self.folder).map_err(|error| Error::io("make", &self.folder, &error))?;
         self.spare(&program)?;
         let install = |path: PathBuf| self.install(&program, &path).map_err(|error| Error::io("write", &path, &error));
-        ["elf2flt", "flthdr", "ld-elf2flt"].into_iter().try_for_each(|name| install(self.path(name)))?;
+        for name in ["elf2flt", "flthdr", "ld-elf2flt"] {
+            install(self.path(name))?;
+        }
         if moves_ld {
             fs::rename(&ld, &real_ld).map_err(|error| Error::io("rename", &ld, &error))?;
         }

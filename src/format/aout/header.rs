@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::cpus::MACHINES;
+use super::cpus::{MACHINES, NAMES};
 use crate::error::{Error, Result};
 use crate::format::record::{Record, record};
 use crate::format::report::Finding;
@@ -99,7 +99,7 @@ impl Header {
             if machines.contains(&machine) {
                 return Ok((target, magic));
             }
-            finding = Finding::error("machine", format!("the machine type is {machine}, not Linux's i386 or m68k"));
+            finding = Finding::error("machine", format!("the machine type is {machine}, not Linux's {NAMES}"));
         }
         Err(finding)
     }

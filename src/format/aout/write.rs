@@ -1,7 +1,7 @@
 //! An image becomes a file.
 
 use super::Settings;
-use super::cpus::MACHINES;
+use super::cpus::{MACHINES, NAMES};
 use super::file::{ABSOLUTE, BSS, DATA, EXTERNAL, RELOCATION_SIZE, Relocation, SYMBOL_SIZE, TEXT};
 use super::header::{Header, Magic, PAGE};
 use crate::error::{Error, Result};
@@ -18,7 +18,7 @@ use crate::output::Output;
 pub fn loader(target: Target, settings: &Settings) -> Result<Loader> {
     if !MACHINES.iter().any(|&(known, _)| known == target) {
         return Err(Error::refused(format!("there is no a.out for {target}"))
-            .help("build for i386 or m68k, or choose another format with -f"));
+            .help(format!("build for {NAMES}, or choose another format with -f")));
     }
     let (name, motion, keeps_alignment) = if settings.relocations {
         ("a relocating a.out loader", Motion::Apart, PAGE)

@@ -1,6 +1,6 @@
 //! An image becomes a file. The system maps that at address 0, so an address is also an offset.
 
-use super::cpus::PLATFORMS;
+use super::cpus;
 use super::header::{DEBUG, FORMAT_VERSION, Header};
 use super::settings::{End, Feature, Settings};
 use super::strings;
@@ -28,10 +28,7 @@ fn loader_for(header: &Header, settings: &Settings) -> Loader {
 ///
 /// The executable area starts with the page in which the strings end. They end on a boundary, to stay out of it.
 fn head(target: Target, settings: &Settings) -> Result<(Header, Vec<u8>)> {
-    let &(platform, _) = PLATFORMS.iter().find(|(_, known)| *known == target).ok_or_else(|| {
-        Error::refused(format!("BCOS runs on i386 and x86-64, and the input is for {target}"))
-            .help("choose another format with -f")
-    })?;
+    let platform = cpus::platform(target)?;
     if settings.name.is_none() {
         return Err(Error::refused("a BCOS executable must have a name")
             .help("pass --manifest with a file that has these lines:")

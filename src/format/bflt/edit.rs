@@ -40,9 +40,13 @@ pub fn edit(bytes: &[u8], edit: &Edit, reading: &Reading) -> Result<Edited> {
     let header = &mut file.header;
     header.stack_size = edit.stack.unwrap_or(header.stack_size);
     for (flag, on) in [(RAM, edit.ram), (KTRACE, edit.ktrace), (L1STK, edit.l1_stack)] {
-        on.into_iter().for_each(|on| header.set(flag, on));
+        if let Some(on) = on {
+            header.set(flag, on);
+        }
     }
-    edit.compression.into_iter().for_each(|compression| header.set_compression(compression));
+    if let Some(compression) = edit.compression {
+        header.set_compression(compression);
+    }
     if old.revision == OLD_REVISION && (header.flags ^ old.flags) & !RAM != 0 {
         return Err(Error::refused("a revision 2 file has no flag but RAM, and cannot be compressed")
             .help("bring it to revision 4 first, with `flatlink extract` and `flatlink convert`"));

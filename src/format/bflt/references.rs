@@ -105,7 +105,7 @@ fn check(image: &Image<'_>, loader: &Loader, fixup: &Fixup, id: u8, settings: &S
         }
         Some(_)
             if loader.text == TextAccess::InPlace
-                && layout::assign(&image.sections, loader)[fixup.place.section.index()] == 0 =>
+                && layout::assign(&image.sections, loader)?[fixup.place.section.index()] == 0 =>
         {
             Err(refuse(", and --xip code cannot be patched").help("reach it through a pointer variable, or drop --xip"))
         }

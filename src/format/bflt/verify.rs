@@ -68,7 +68,9 @@ fn check_words(file: &File<'_>, dialect: Dialect, findings: &mut Findings) {
     }
     let module = Module::new(file, dialect);
     let broken = module.words.iter().filter_map(|word| check_word(&module, dialect, word));
-    broken.chain(module.warnings()).for_each(|finding| findings.push(finding));
+    for finding in broken.chain(module.warnings()) {
+        findings.push(finding);
+    }
     let mut words = module.words;
     // The standalone loader reads such a word byte by byte.
     let is_misaligned = |word: &&Word| word.value.is_some() && !word.address.is_multiple_of(dialect.word_alignment());
@@ -131,6 +133,7 @@ pub fn in_text<'w>(file: &File<'_>, dialect: Dialect, words: &'w [Word]) -> impl
 
 /// Whether the program starts with our start-up routine, and that writes to text.
 pub fn patches_itself(file: &File<'_>, dialect: Dialect) -> bool {
-    let code = file.bytes.get(library::offset_of(file.header.entry) as usize & !1..).unwrap_or_default();
-    dialect.target.cpu.arch().startup_patches_text(code, dialect.target, file.header.entry & 1 != 0)
+    let (entry, mode) = (library::offset_of(file.header.entry), u32::from(dialect.target.mode_bits(true)));
+    let code = file.bytes.get((entry & !mode) as usize..).unwrap_or_default();
+    dialect.target.cpu.arch().startup_patches_text(code, dialect.target, entry & mode != 0)
 }

@@ -41,7 +41,9 @@ pub fn valid(case: usize, random: &mut Random) -> Result<Sample> {
             text.bytes.push(4);
             Endian::Big.push(&mut text.bytes, text_address, 4);
         } else {
-            form.chars().for_each(|kind| text.operand(kind));
+            for kind in form.chars() {
+                text.operand(kind);
+            }
         }
     }
     let version = u8::from(case % 3 == 2);

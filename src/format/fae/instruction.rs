@@ -197,7 +197,10 @@ impl Decoder<'_> {
 impl fmt::Display for Instruction {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.mnemonic)?;
-        self.operands.iter().zip([" ", ", "]).try_for_each(|(operand, before)| write!(f, "{before}{operand}"))
+        for (operand, before) in self.operands.iter().zip([" ", ", "]) {
+            write!(f, "{before}{operand}")?;
+        }
+        Ok(())
     }
 }
 

@@ -3,7 +3,7 @@
 //! Code and data have separate addresses. Data starts at 33, and the address of code is its offset in the file, which
 //! depends on the records before it: one that defines the initialised data, and one that reserves the rest.
 
-use super::cpus::HOST;
+use super::cpus::refuse_other;
 use super::file::{self, DATA_ADDRESS, DEFINE, File, HEADER_SIZE, KINDS, RECORD_HEAD, RESERVE, Record};
 use super::instruction::{Encoding, JMP};
 use super::{Settings, verify};
@@ -19,10 +19,7 @@ const JUMP_SIZE: u64 = 6;
 
 /// With `jumps`, text leaves room before it for a jump to the entry point.
 pub fn loader(target: Target, jumps: bool) -> Result<Loader> {
-    if target != HOST {
-        return Err(Error::refused(format!("the input is for {target}, and Flex code comes in m68k objects"))
-            .help("assemble it with m68k-linux-gnu-as and the macros that `flatlink flex-macros` prints"));
-    }
+    refuse_other(target)?;
     // Nothing is aligned, but GNU as asks for 4 in every section that it makes itself.
     let rule = |role, start| SegmentRule { role, start, keeps_alignment: 4 };
     let text = if jumps { |data: &Segment| text_address(data) + JUMP_SIZE } else { text_address };

@@ -211,7 +211,9 @@ impl<'r> Builder<'r> {
     fn everything(&mut self) {
         let padding = self.random.below(64) as usize;
         self.pad_to(padding);
-        (0..9).for_each(|pair| self.pointer(pair / 3, pair % 3));
+        for pair in 0..9 {
+            self.pointer(pair / 3, pair % 3);
+        }
         self.relative_import(2);
         self.implement(Text(b"Second"), IMPLEMENTATION);
         self.absolute_import(2);

@@ -70,7 +70,9 @@ fn image(module: &Module<'_>) -> Result<Image<'static>> {
         }
     });
     let fixups: Vec<Fixup> = words.chain(calls).collect();
-    fixups.iter().for_each(|fixup| target.endian.write(&mut image.bytes_mut(fixup.place)[..4], fixup.value as u64));
+    for fixup in fixups.iter() {
+        target.endian.write(&mut image.bytes_mut(fixup.place)[..4], fixup.value as u64);
+    }
     Ok(Image { fixups, mobility: Mobility::Settled, ..image })
 }
 

@@ -114,5 +114,7 @@ pub fn number(bytes: &[u8]) -> u32 {
 
 /// Appends numbers, each with its size.
 pub fn push<const N: usize>(bytes: &mut Vec<u8>, numbers: [(u32, usize); N]) {
-    numbers.into_iter().for_each(|(number, size)| Endian::Little.push(bytes, number.into(), size));
+    for (number, size) in numbers {
+        Endian::Little.push(bytes, number.into(), size);
+    }
 }

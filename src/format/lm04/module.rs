@@ -181,7 +181,9 @@ impl<'a> Module<'a> {
             push(&mut section, [(strings.index(*name), 2), (count, 2), (implementations.len() as u32, 2)]);
             for Implementation { name, functions } in implementations {
                 push(&mut section, [(file.len() as u32, 4), (strings.index(*name), 2)]);
-                functions.iter().for_each(|each| push(file, [(each.offset, 4), (each.properties.into(), 2)]));
+                for each in functions.iter() {
+                    push(file, [(each.offset, 4), (each.properties.into(), 2)]);
+                }
             }
         }
         section

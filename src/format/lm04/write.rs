@@ -88,7 +88,9 @@ fn write(
 fn bind(image: &Image<'_>, imports: &[Import]) -> Result<Bound> {
     let import_of = |fixup: &Fixup| if let Anchor::Import(index) = fixup.target { Some(index as usize) } else { None };
     let mut is_needed = vec![false; image.imports.len()];
-    image.fixups.iter().filter_map(import_of).for_each(|index| is_needed[index] = true);
+    for index in image.fixups.iter().filter_map(import_of) {
+        is_needed[index] = true;
+    }
     let needed = || image.imports.iter().zip(&is_needed).filter(|(_, needed)| **needed).map(|(name, _)| &**name);
 
     let names: FxHashSet<&[u8]> = needed().collect();

@@ -8,6 +8,12 @@ use crate::image::{Cpu, Endian, Target};
 /// Marks the symbol of a function whose address has its [mode bit](Target::mode_bits) set. The value lacks the bit.
 pub const ODD_FUNCTION: macho::SymbolDesc = macho::N_ARM_THUMB_DEF;
 
+/// For messages.
+pub const NAMES: &str = "x86-64, i386 or arm";
+
+/// The fix for a 64-bit image whose addresses do not fit 32 bits.
+pub const HIGH_ADDRESS_ADVICE: &str = "above 2 GiB, x86-64 code needs -fPIE";
+
 pub struct Machine {
     pub target: Target,
     pub cpu_type: CpuType,
@@ -35,7 +41,7 @@ impl Machine {
     pub fn for_target(target: Target) -> Result<&'static Self> {
         MACHINES.iter().find(|machine| machine.target == target).ok_or_else(|| {
             Error::refused(format!("there is no Mach-O for {target}"))
-                .help("build for x86-64, i386 or arm, or choose another format with -f")
+                .help(format!("build for {NAMES}, or choose another format with -f"))
         })
     }
 

@@ -5,7 +5,7 @@ use object::read::macho::{MachHeader, Nlist as _, Segment as _};
 use object::write::macho::{Nlist, SectionHeader, SegmentCommand};
 use object::{LittleEndian as LE, read};
 
-use super::cpus::{MACHINES, Machine};
+use super::cpus::{MACHINES, Machine, NAMES};
 use crate::format::report::Finding;
 use crate::input::expansion::check_names;
 
@@ -51,7 +51,7 @@ impl<'a> File<'a> {
         let cpu_type = header.cputype(LE);
         let fits = |machine: &&Machine| machine.cpu_type == cpu_type && machine.target.is_64() == header.is_type_64();
         let machine = MACHINES.iter().find(fits).ok_or_else(|| {
-            let message = format!("the CPU type, {cpu_type:#x}, is not x86-64, i386 or ARM in a header of its width");
+            let message = format!("the CPU type, {cpu_type:#x}, is not {NAMES} in a header of its width");
             Finding::error("cpu", message)
         })?;
         let mut file = Self {

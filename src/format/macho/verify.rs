@@ -25,7 +25,9 @@ pub fn check(file: &File<'_>) -> Vec<Finding> {
     } else {
         check_thread(file, &mut findings);
     }
-    file.segments.iter().for_each(|segment| check_segment(file, segment, &mut findings));
+    for segment in &file.segments {
+        check_segment(file, segment, &mut findings);
+    }
     let mut mapped: Vec<&SegmentCommand> = commands(file).filter(|segment| segment.vmsize > 0).collect();
     mapped.sort_by_key(|segment| segment.vmaddr);
     for pair in mapped.windows(2).filter(|pair| pair[1].vmaddr - pair[0].vmaddr < pair[0].vmsize) {

@@ -7,7 +7,7 @@ use object::LittleEndian as LE;
 use object::macho::{self, CpuSubtype, SectionFlags, VM_PROT_EXECUTE, VM_PROT_READ, VM_PROT_WRITE, VmProt};
 use object::write::macho::{Encoder, MachHeader, Nlist, SectionHeader, SegmentCommand, SymtabCommand};
 
-use super::cpus::{Machine, ODD_FUNCTION};
+use super::cpus::{HIGH_ADDRESS_ADVICE, Machine, ODD_FUNCTION};
 use super::file::Segment;
 use super::settings::Kind;
 use super::{PAGE, Settings, names};
@@ -43,7 +43,7 @@ pub fn plan(image: &Image<'_>, settings: Settings) -> Result<Plan> {
     }
     let headers = (HEADERS.0 + HEADERS.1 * count).next_multiple_of(PAGE);
     let is_high = image.target.is_64() && settings.address >> 31 != 0;
-    let advice = is_high.then_some("above 2 GiB, x86-64 code needs -fPIE");
+    let advice = is_high.then_some(HIGH_ADDRESS_ADVICE);
     Ok(Plan {
         advice,
         ..Plan::new(loader(&settings, headers), move |image, _| write(image, machine, headers, &settings))
@@ -85,7 +85,9 @@ fn write(image: &Image<'_>, machine: &Machine, headers: u64, settings: &Settings
     let mut commands = Vec::new();
     for Segment { command, sections } in &segments {
         encoder.segment_command(&mut commands, command);
-        sections.iter().for_each(|section| encoder.section_header(&mut commands, section));
+        for section in sections.iter() {
+            encoder.section_header(&mut commands, section);
+        }
     }
     encoder.symtab_command(&mut commands, &symbols);
     encoder.load_command(&mut commands, macho::LC_UNIXTHREAD, &machine.thread(entry));

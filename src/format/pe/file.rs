@@ -4,7 +4,7 @@ use object::read::coff::{SectionTable, SymbolTable};
 use object::read::pe::{DataDirectories, ImageNtHeaders, ImageOptionalHeader, optional_header_magic};
 use object::{LittleEndian as LE, pe};
 
-use super::cpus::{MACHINES, Machine, Relocation};
+use super::cpus::{MACHINES, Machine, NAMES, Relocation};
 use crate::format::report::Finding;
 use crate::image::{Endian, SectionKind};
 
@@ -71,9 +71,10 @@ impl<'a> File<'a> {
         let table = nt.sections(bytes, end).map_err(broken_headers)?;
         let (header, optional) = (nt.file_header(), nt.optional_header());
         let number = header.machine.get(LE);
-        let machine = MACHINES.iter().find(|machine| machine.numbers.contains(&number)).ok_or_else(|| {
-            Finding::error("machine", format!("the machine is {number:#x}, not x86-64, i386, ARM or RISC-V 64"))
-        })?;
+        let machine = MACHINES
+            .iter()
+            .find(|machine| machine.numbers.contains(&number))
+            .ok_or_else(|| Finding::error("machine", format!("the machine is {number:#x}, not {NAMES}")))?;
         Ok(Self {
             bytes,
             machine,

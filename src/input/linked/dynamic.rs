@@ -53,7 +53,9 @@ fn disarm(file: &Linked<'_>, image: &mut Image<'_>, dynamic: &Section<'_>) -> Re
         }
         let place = image.place(dynamic.address.wrapping_add(((2 * index + 1) * size) as u64));
         if let Some(place) = place.filter(|_| SIZES.contains(&tag)) {
-            image.bytes_mut(place).iter_mut().take(size).for_each(|byte| *byte = 0);
+            for byte in image.bytes_mut(place).iter_mut().take(size) {
+                *byte = 0;
+            }
         }
     }
     Ok(())

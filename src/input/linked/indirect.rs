@@ -95,7 +95,7 @@ impl Reader<'_, '_> {
         };
         let fixup = Fixup { target: Anchor::Section(first.section), ..reference.fixup(base, value) };
         self.push(fixup);
-        self.add_slots(reference, slots);
+        self.add_slots(reference, slots)?;
         Ok(fixup)
     }
 
@@ -103,14 +103,14 @@ impl Reader<'_, '_> {
     pub fn slots_of(&mut self, reference: &Reference) -> Result<Anchor> {
         let slots = self.slots_holding(reference.symbol.value)?;
         let first = *slots.first().ok_or_else(|| self.contradiction(reference))?;
-        self.add_slots(reference, slots);
+        self.add_slots(reference, slots)?;
         Ok(Anchor::Section(first.section))
     }
 
-    fn add_slots(&mut self, reference: &Reference, slots: Vec<Place>) {
+    fn add_slots(&mut self, reference: &Reference, slots: Vec<Place>) -> Result<()> {
         for slot in slots {
             if self.gots.known.insert((slot, reference.anchor)) {
-                let held = self.pointer_at(slot).unwrap_or(0) as i64;
+                let held = self.pointer_at(slot).ok_or_else(|| Error::internal("a GOT slot is cut short"))? as i64;
                 self.push(Fixup {
                     place: slot,
                     field: Field::pointer(self.image.target),
@@ -118,6 +118,7 @@ impl Reader<'_, '_> {
                 });
             }
         }
+        Ok(())
     }
 
     /// The table is the `.got` section, or else runs from its start to a word of all ones.

@@ -353,21 +353,17 @@ impl Reader<'_, '_> {
         }
     }
 
-    /// Records a fixup, unless it never changes.
+    /// Records a fixup, unless it is a distance that never changes. A fixed address is kept, since it may yet turn out
+    /// to lie in the image or in a shared library.
     #[inline]
     pub fn push(&mut self, mut fixup: Fixup) {
-        match (fixup.target, fixup.base) {
-            (Anchor::Section(target), Some(base))
-                if target == base && !self.file.elf.arch.can_make_absolute(&fixup) =>
-            {
-                return;
-            }
-            // An address just below 0 is stored as one just below 4 GiB.
-            (Anchor::Section(target), None) => {
-                let start = self.image.section(target).address;
-                fixup.value = (start as i64).wrapping_add(self.image.target.distance(start, fixup.value as u64));
-            }
-            _ => {}
+        if fixup.base.is_some() && self.file.elf.arch.never_changes(&fixup) {
+            return;
+        }
+        // An address just below 0 is stored as one just below 4 GiB.
+        if let (Anchor::Section(target), None) = (fixup.target, fixup.base) {
+            let start = self.image.section(target).address;
+            fixup.value = (start as i64).wrapping_add(self.image.target.distance(start, fixup.value as u64));
         }
         self.image.fixups.push(fixup);
     }

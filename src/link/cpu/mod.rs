@@ -112,7 +112,8 @@ pub trait Linking: Sync {
         sum
     }
 
-    /// The address that a PC-relative field at `place` counts from.
+    /// The address that a PC-relative field at `place` counts from. For a field that holds a distance in pages, that is
+    /// the start of its own page.
     fn counts_from(&self, _field: &Field, place: u64) -> u64 {
         place
     }

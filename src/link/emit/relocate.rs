@@ -67,7 +67,7 @@ impl<'p> Relocator<'p> {
             let place = Place { offset: start.offset + relocation.offset, ..start };
             let fixup =
                 Fixup { place, field: relocation.field, target, base, value, origin: origin(resolved, relocation) };
-            if target != base.map_or(Anchor::Fixed, Anchor::Section) || resolved.arch.can_make_absolute(&fixup) {
+            if !resolved.arch.never_changes(&fixup) {
                 fixups.push(fixup);
                 // At another distance this addend could carry into the high part, so the distance must be kept.
                 if matches!(relocation.formula, Formula::LowOf(_)) && relocation.addend != 0 {

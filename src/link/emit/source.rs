@@ -7,7 +7,9 @@ use object::elf;
 
 use super::debug::debug_sections;
 use crate::error::Result;
-use crate::image::{Anchor, Compiler, DebugSection, Linkage, Origin, Place, Source, Symbol, SymbolKind, demangle};
+use crate::image::{
+    Anchor, Compiler, DebugSection, Linkage, Names, Origin, Place, SectionId, Source, Symbol, SymbolKind,
+};
 use crate::input::{compiler, lines};
 use crate::link::chunk::Relocation;
 use crate::link::index::{ChunkId, GlobalId, Id};
@@ -52,15 +54,29 @@ pub fn named<'p>(placed: &'p Placed<'p>) -> impl Iterator<Item = (&'p [u8], symb
     locals.chain(globals.map(|(id, global)| (global.name, placed.symbol(Ref::Global(id)), !global.is_hidden)))
 }
 
-/// The function or variable at an offset in a chunk.
+/// The quoted name of the function or variable at an offset in a chunk.
 pub fn name_in(placed: &Placed<'_>, id: ChunkId, offset: u64) -> Option<String> {
     let object = &placed.resolved.objects[placed.chunk(id).object?];
-    let is_before = |symbol: &symbol::Symbol| {
-        let start = placed.locate(symbol, 0).1 & !placed.resolved.cpu.mode_bits(symbol);
-        symbol.home == Home::Chunk(id) && matches!(symbol.kind, elf::STT_FUNC | elf::STT_OBJECT) && start <= offset
-    };
-    let before = object.elf.symbols.iter().map(|(_, symbol)| symbol).filter(|symbol| is_before(&object.define(symbol)));
-    before.max_by_key(|symbol| symbol.value).map(|symbol| demangle(object.elf.symbols.name(&symbol)))
+    // The chunk may have no place yet, so it stands for a section by itself.
+    let anchor = Anchor::Section(SectionId::new(0));
+    let mut candidates = Vec::new();
+    for (index, entry) in object.elf.symbols.iter() {
+        let symbol = object.define(&entry);
+        if symbol.home == Home::Chunk(id) {
+            let (name, offset) = (object.elf.symbols.name(&entry), placed.locate(&symbol, 0).1 as i64);
+            let (kind, global) = (kind_of(&symbol), index >= object.first_global);
+            candidates.push(Symbol { name, anchor, offset, size: symbol.size, kind, global });
+        }
+    }
+    Names::among(candidates, placed.resolved.target).at(anchor, offset as i64)
+}
+
+fn kind_of(symbol: &symbol::Symbol) -> SymbolKind {
+    match symbol.kind {
+        elf::STT_FUNC => SymbolKind::Function,
+        elf::STT_OBJECT | elf::STT_COMMON => SymbolKind::Object,
+        _ => SymbolKind::Other,
+    }
 }
 
 /// Where a relocation is: its source line, its function, and its place in its object.
@@ -80,7 +96,7 @@ impl<'a> Origins<'a> {
         if let Some(start) = placed.try_start_of(id).filter(|_| chunk.kind.is_code()) {
             parts.extend(self.line(Place { offset: start.offset + relocation.offset, ..start }));
         }
-        parts.extend(name_in(placed, id, relocation.offset.into()).map(|name| format!("in `{name}`")));
+        parts.extend(name_in(placed, id, relocation.offset.into()).map(|name| format!("in {name}")));
         let mut place = format!("{}, {}", placed.resolved.file_of(chunk), chunk.display());
         if let Some(number) = relocation.number {
             place = format!("{place}, {}", placed.resolved.arch.relocation_name(number.into()));
@@ -93,16 +109,14 @@ impl<'a> Origins<'a> {
         let placed = self.placed;
         let (anchor, address) = placed.address(symbol, 0)?;
         let start = if let Anchor::Section(section) = anchor { placed.outputs[section].section.address } else { 0 };
-        let (kind, size) = match symbol.kind {
-            elf::STT_FUNC => {
-                // Shortening may have taken bytes out of it.
-                let end =
-                    placed.address(&symbol::Symbol { value: symbol.value.wrapping_add(symbol.size), ..*symbol }, 0);
-                (SymbolKind::Function, end.map_or(symbol.size, |(_, end)| end.wrapping_sub(address)))
-            }
-            elf::STT_OBJECT | elf::STT_COMMON => (SymbolKind::Object, symbol.size),
-            _ => (SymbolKind::Other, symbol.size),
-        };
+        let (kind, mut size) = (kind_of(symbol), symbol.size);
+        // Shortening may have taken bytes out of a function.
+        let last = symbol::Symbol { value: symbol.value.wrapping_add(symbol.size), ..*symbol };
+        if kind == SymbolKind::Function
+            && let Some((_, end)) = placed.address(&last, 0)
+        {
+            size = end.wrapping_sub(address);
+        }
         Some(Symbol { name, anchor, offset: address.wrapping_sub(start) as i64, size, kind, global })
     }
 

@@ -42,10 +42,8 @@ fn referrer(placed: &Placed<'_>, by: ChunkId, target: ChunkId) -> String {
     let chunk = placed.chunk(by);
     let reference =
         chunk.relocations.iter().find(|relocation| placed.symbol(relocation.symbol).chunk() == Some(target));
-    let name = match name_in(placed, by, reference.map_or(0, |relocation| relocation.offset.into())) {
-        Some(name) => format!("`{name}`"),
-        None => chunk.display().into_owned(),
-    };
+    let name = reference.and_then(|relocation| name_in(placed, by, relocation.offset.into()));
+    let name = name.or_else(|| name_in(placed, by, 0)).unwrap_or_else(|| chunk.display().into_owned());
     format!("{name} in {}", placed.resolved.file_of(chunk))
 }
 

@@ -9,7 +9,7 @@ pub fn assign(placed: &mut Placed<'_>) -> Result<()> {
     let given = pack(placed)?;
     let mut loader = placed.resolved.loader.clone();
     let mut sections = placed.sections();
-    let assigned = layout::assign(&sections, &loader);
+    let assigned = layout::assign(&sections, &loader)?;
     // End to end, but far from any real address, so that each segment's sections are moved as one.
     let mut ends: Vec<u64> = (1..=loader.segments.len() as u64).map(|segment| segment << 48).collect();
     for (section, &segment) in sections.iter_mut().zip(&assigned) {

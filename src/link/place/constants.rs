@@ -43,7 +43,9 @@ pub fn in_data(placed: &Placed<'_>, runs: &[Vec<ChunkId>]) -> Table<ChunkId, boo
     // What must stay in order goes to data as a whole.
     for run in runs {
         if run.iter().any(|&id| in_data[id] || placed.chunk(id).kind == SectionKind::Data) {
-            run.iter().for_each(|&id| in_data[id] = true);
+            for &id in run.iter() {
+                in_data[id] = true;
+            }
         }
     }
     in_data

@@ -15,7 +15,7 @@ use super::code::Code;
 use super::routine::{Call, Program, Routine, Summary, Use};
 use super::value::{Table, Value, untouched};
 use crate::arch::Meaning;
-use crate::arch::decode::{Flow, Machine, Register};
+use crate::arch::decode::{Flow, Machine, Register, address_of};
 use crate::image::loader::Module;
 use crate::image::{Anchor, Image, Loader};
 use crate::lower::check::is_unwind_table;
@@ -229,7 +229,7 @@ impl<'g> Graph<'g> {
         taken: &BTreeSet<u64>,
     ) -> Self {
         let mut calls: BTreeMap<Callee, Vec<(Callee, Call)>> = BTreeMap::new();
-        let name = |start: u64| program.code.holder(start & !1).unwrap_or_default();
+        let name = |start: u64| program.code.holder(address_of(start)).unwrap_or_default();
         let can_be_forced = routines.keys().any(|&start| name(start).ends_with(b"_Unwind_ForcedUnwind"));
         for (&start, routine) in routines {
             let unknown = if is_unwinder(name(start), can_be_forced) { Callee::Personality } else { Callee::Pointer };
@@ -267,7 +267,7 @@ impl<'g> Graph<'g> {
     /// At the instruction `at` in `need.callee`, the register must have the GOT's address, and it has `value`.
     fn demand(&mut self, need: Need, value: Value, at: u64, mut reason: Reason) {
         let through_pointer = reason.through_pointer;
-        let culprit = if let Value::Spoiled(start) = value { u64::from(start & !1) } else { at };
+        let culprit = if let Value::Spoiled(start) = value { address_of(start) } else { at };
         let fault = Overwritten { at, culprit, register: need.register, user: reason.used.at, through_pointer };
         let earlier = match value {
             Value::Entry(register) => Need { register, ..need },

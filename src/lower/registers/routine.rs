@@ -10,7 +10,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::code::{Code, Extent, Mapping};
 use super::value::{Registers, State, Table, Value, join};
-use crate::arch::decode::{Effect, Flow, Instruction, Machine, Register, Sum};
+use crate::arch::decode::{Effect, Flow, Instruction, Machine, Register, Sum, address_of};
 use crate::image::{Endian, SectionKind};
 
 /// What every routine is read against.
@@ -70,7 +70,7 @@ pub struct Routine {
 impl Program<'_> {
     /// Whether a pointer with this value could be called.
     pub fn is_routine(&self, pointer: u64) -> bool {
-        let address = pointer & !1;
+        let address = address_of(pointer);
         let Some(extent) = self.code.extent(address) else { return false };
         if extent.is_function {
             return extent.range.start == address;
@@ -81,11 +81,11 @@ impl Program<'_> {
     }
 
     pub fn decode(&self, pointer: u64) -> Option<Instruction> {
-        (self.machine.decode)(self.code.bytes(pointer & !1), pointer, self.code.target)
+        (self.machine.decode)(self.code.bytes(address_of(pointer)), pointer, self.code.target)
     }
 
     pub fn follow(&self, start: u64) -> Routine {
-        let Some(extent) = self.code.extent(start & !1) else { return Routine::default() };
+        let Some(extent) = self.code.extent(address_of(start)) else { return Routine::default() };
         let mut walk = Walk {
             program: self,
             start,
@@ -154,7 +154,7 @@ struct Walk<'w> {
 
 impl Walk<'_> {
     fn is_whole_function(&self) -> bool {
-        self.extent.is_function && self.extent.range.start == self.start & !1
+        self.extent.is_function && self.extent.range.start == address_of(self.start)
     }
 
     fn reach(&mut self, position: Position, state: &State) {
@@ -205,7 +205,9 @@ impl Walk<'_> {
         // Cases lead back to their `switch`, and change what is known there.
         loop {
             let state = self.state_of_leftovers();
-            leftovers.iter().for_each(|&pointer| self.reach(Position::at(pointer), &state));
+            for &pointer in leftovers.iter() {
+                self.reach(Position::at(pointer), &state);
+            }
             if self.pending.is_empty() {
                 return;
             }
@@ -225,7 +227,7 @@ impl Walk<'_> {
     }
 
     fn visit(&mut self, position: Position, mut state: State, found: &mut Findings) {
-        let (pointer, at) = (position.pointer, position.pointer & !1);
+        let (pointer, at) = (position.pointer, address_of(position.pointer));
         let Some(instruction) = self.decode(pointer) else {
             self.is_incomplete = true;
             return;
@@ -253,7 +255,9 @@ impl Walk<'_> {
                 self.go(at, after, &state, found);
             }
             // Thumb-1 has no other way to jump far.
-            Flow::Call(to) if self.extent.is_function && to != self.start && self.extent.range.contains(&(to & !1)) => {
+            Flow::Call(to)
+                if self.extent.is_function && to != self.start && self.extent.range.contains(&address_of(to)) =>
+            {
                 self.go(at, Position::at(to), &state, found);
             }
             Flow::Call(_) if self.program.addresses.get(&(at + 2)) == Some(&false) => {
@@ -291,7 +295,7 @@ impl Walk<'_> {
 
     /// Control moves on. If it leaves the function, that is a tail call.
     fn go(&mut self, at: u64, to: Position, state: &State, found: &mut Findings) {
-        let address = to.pointer & !1;
+        let address = address_of(to.pointer);
         if !self.extent.range.contains(&address) {
             self.tail_call(at, Value::Address(to.pointer as u32), state.clone(), found);
         } else if !self.program.code.is_data(address, &self.extent) {
@@ -301,7 +305,7 @@ impl Walk<'_> {
 
     /// What follows a call of `exit` may be data or the next function.
     fn come_back(&mut self, to: Position, state: &State) {
-        let (code, address) = (self.program.code, to.pointer & !1);
+        let (code, address) = (self.program.code, address_of(to.pointer));
         let starts_function = !self.extent.is_function && code.label_at(address).is_some_and(|label| label.is_function);
         if self.extent.range.contains(&address) && !starts_function && !code.is_data(address, &self.extent) {
             self.reach(to, state);
@@ -309,10 +313,10 @@ impl Walk<'_> {
     }
 
     fn call(&mut self, at: u64, callee: Value, after: Position, mut state: State, found: &mut Findings) {
-        // Thumb-1 code has these helpers jump by the table that follows the call.
+        let helpers = self.program.machine.switch_helpers;
         let is_switch = |to: u32| {
-            let label = self.program.code.label_at(u64::from(to & !1));
-            label.is_some_and(|label| label.name.starts_with(b"__gnu_thumb1_case_"))
+            let label = self.program.code.label_at(address_of(to));
+            label.is_some_and(|label| helpers.iter().any(|start| label.name.starts_with(start)))
         };
         if matches!(callee, Value::Address(to) if is_switch(to)) {
             return self.switch(&state);
@@ -336,7 +340,7 @@ impl Walk<'_> {
         match callee {
             // Outside the image, or an undefined weak function, whose address is that of the padding before text
             Value::Number(_) => {}
-            Value::Address(to) if program.code.bytes(u64::from(to & !1)).starts_with(&[0; 4]) => {}
+            Value::Address(to) if program.code.bytes(address_of(to)).starts_with(&[0; 4]) => {}
             Value::Address(to) => {
                 found.call = Some(Call { at, callee: Some(to.into()), registers }.into());
                 summary = program.summaries.get(&to.into());
@@ -346,7 +350,9 @@ impl Walk<'_> {
                 summary = Some(&program.by_pointer);
             }
         }
-        program.machine.scratch.iter().for_each(|&register| state.set(register, Value::Unknown));
+        for &register in program.machine.scratch {
+            state.set(register, Value::Unknown);
+        }
         let Some(summary) = summary else { return true };
         for &(register, value) in &summary.changes {
             state.set(register, if let Value::Entry(source) = value { registers[source.index()] } else { value });

@@ -135,7 +135,10 @@ impl Args {
             }
             names.truncate(self.tests.unwrap_or(if self.quick { 40 } else { usize::MAX }));
             let findings = self.in_rounds(tools, &driver, &names, |round, names, folder| {
-                names.iter().try_for_each(|name| torture.add(round, name, folder, self.is_single()))
+                for name in names.iter() {
+                    torture.add(round, name, folder, self.is_single())?;
+                }
+                Ok(())
             })?;
             parts.push(Part { inputs: "gcc", board, findings });
         }

@@ -34,7 +34,9 @@ pub fn export_weakly(file: &[u8]) -> Result<Vec<u8>> {
     }
     symbols.sort();
     let mut new_index = vec![0; symbols.len()];
-    (0..).zip(&symbols).for_each(|(new, &(_, old, _))| new_index[old] = new);
+    for (new, &(_, old, _)) in (0..).zip(&symbols) {
+        new_index[old] = new;
+    }
 
     let mut edited = file.to_vec();
     let offset_of = |part: &[u8]| part.as_ptr().addr() - file.as_ptr().addr();

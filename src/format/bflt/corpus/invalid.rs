@@ -1,7 +1,7 @@
 //! The invalid files. Each is a sound program with one fault.
 
 use super::cpus::kinds::KINDS;
-use super::cpus::{APART, COMMON, TOGETHER, WITH_SPARE_TAGS};
+use super::cpus::{APART, COMMON, TOGETHER_IN_PLACE, TOGETHER_UNALIGNED, WITH_SPARE_TAGS};
 use super::program::{Pointer, Program};
 use super::shape::Shape;
 use crate::format::bflt::header::{self, GOTPIC, GZIP, Header, RAM};
@@ -18,7 +18,7 @@ pub struct Case {
     pub corrupt: fn(&mut Vec<u8>, &Header),
 }
 
-const fn case(rule: &'static str, name: &'static str) -> Case {
+pub const fn case(rule: &'static str, name: &'static str) -> Case {
     Case { rule, name, targets: COMMON, prepare: |_| (), damage: |_| (), corrupt: |_, _| () }
 }
 
@@ -27,11 +27,11 @@ const fn compressed(name: &'static str) -> Case {
 }
 
 impl Case {
-    const fn on(self, targets: &'static [Target]) -> Self {
+    pub const fn on(self, targets: &'static [Target]) -> Self {
         Self { targets, ..self }
     }
 
-    const fn prepare(self, prepare: fn(&mut Shape)) -> Self {
+    pub const fn prepare(self, prepare: fn(&mut Shape)) -> Self {
         Self { prepare, ..self }
     }
 
@@ -72,10 +72,12 @@ pub const CASES: &[Case] = &[
         .prepare(|shape| _ = shape.with(GOTPIC))
         .damage(|program| program.got[0].value = program.ends.bss + 1),
     case("got-end", "endless-got").prepare(|shape| _ = shape.with(GOTPIC)).damage(|program| {
-        program.image[program.ends.text as usize..].iter_mut().filter(|byte| **byte == 0xff).for_each(|byte| *byte = 0);
+        for byte in program.image[program.ends.text as usize..].iter_mut().filter(|byte| **byte == 0xff) {
+            *byte = 0;
+        }
     }),
-    case("riscv-ram", "riscv-in-place").on(TOGETHER).prepare(|shape| _ = shape.without(RAM)),
-    case("riscv-data-start", "riscv-unaligned-data-start").on(TOGETHER).prepare(|shape| shape.data_skew = 8),
+    TOGETHER_IN_PLACE,
+    TOGETHER_UNALIGNED,
     case("relocation-type", "unknown-type").on(WITH_SPARE_TAGS).prepare(tagged_words).corrupt(|file, header| {
         file[header.reloc_start as usize] = 3 << 4;
     }),

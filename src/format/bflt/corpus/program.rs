@@ -118,14 +118,18 @@ impl Program {
         let records = pointers.chain(constants).chain([[exit_status.into(), 0, checker::END]]);
         let distance = if anchor == Anchor::Distance { data - list } else { 0 };
         let words: Vec<u32> = [distance].into_iter().chain(records.flatten()).collect();
-        (list..).step_by(4).zip(words).for_each(|(place, word)| store(&mut self.image, place, word, endian));
+        for (place, word) in (list..).step_by(4).zip(words) {
+            store(&mut self.image, place, word, endian);
+        }
         self.table.extend((anchor == Anchor::Pointer).then_some(Pointer { place: list, value: data }));
     }
 
     /// The file. The header is taken as it is, so that a case can make it lie.
     pub fn file(&self) -> Result<Vec<u8>> {
         let (endian, base, mut body) = (self.shape.target.endian, self.shape.base(), self.image.clone());
-        self.got.iter().for_each(|slot| store(&mut body, slot.place, base + slot.value, endian));
+        for slot in &self.got {
+            store(&mut body, slot.place, base + slot.value, endian);
+        }
         let order = if self.header.flags & GOTPIC != 0 { endian } else { Endian::Big };
         for &Pointer { place, value } in &self.table {
             match self.shape.kind {

@@ -8,6 +8,9 @@ use crate::error::{Error, Result};
 use crate::image::field::{WORD32, WORD64};
 use crate::image::{Cpu, Endian, Field, Image, Target};
 
+/// For messages.
+pub const NAMES: &str = "x86-64, i386, arm or riscv64";
+
 pub struct Machine {
     pub target: Target,
     /// The first is the one to write.
@@ -58,7 +61,7 @@ impl Machine {
     pub fn for_target(target: Target) -> Result<&'static Self> {
         MACHINES.iter().find(|machine| machine.target == target).ok_or_else(|| {
             Error::refused(format!("there is no PE for {target}"))
-                .help("build for x86-64, i386, arm or riscv64, or choose another format with -f")
+                .help(format!("build for {NAMES}, or choose another format with -f"))
         })
     }
 }

@@ -51,7 +51,9 @@ fn join_bytes(reader: &mut Reader<'_, '_>, bytes: &[&Reference]) -> Result<()> {
         let value = parts.iter().fold(0, |value, part| value | part.stored);
         let is_in_order = parts.iter().rev().map(|part| part.row.field).eq(BYTES);
         if is_in_order && is_plausible(byte, value) {
-            parts.drain(..).for_each(|part| reader.push(part.fixup(None, value)));
+            for part in parts.drain(..) {
+                reader.push(part.fixup(None, value));
+            }
         } else {
             alone.append(parts);
         }
@@ -83,7 +85,8 @@ fn pair_by_register(reader: &mut Reader<'_, '_>, halves: &[&Reference]) -> Resul
     }
     let mut waiting: FxHashMap<(u64, (u32, bool)), Option<i64>> = FxHashMap::default();
     for half in halves {
-        let unit = half.row.field.load(reader.image.bytes(half.place), reader.image.target).unwrap_or(0);
+        let unit = half.row.field.load(reader.image.bytes(half.place), reader.image.target);
+        let unit = unit.ok_or_else(|| Error::internal("an instruction that was read is no longer there"))?;
         let register = ((reader.file.elf.arch.destination)(half.row.field, unit), key(half));
         if is_low(half) {
             let known = waiting.entry(register).or_insert(Some(half.stored));

@@ -123,7 +123,10 @@ pub fn lay_out(placed: &mut Placed<'_>) -> Result<()> {
             has_changed |= veneers.serve(branch)?;
         }
         if !has_changed {
-            return branches.iter().try_for_each(|branch| choose_instruction(veneers.placed, branch));
+            for branch in &branches {
+                choose_instruction(veneers.placed, branch)?;
+            }
+            return Ok(());
         }
         veneers.insert_added();
     }

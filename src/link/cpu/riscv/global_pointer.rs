@@ -72,14 +72,19 @@ pub fn centre(placed: &mut Placed<'_>) -> Result<()> {
 }
 
 /// None if code cannot count on it.
-pub fn find(placed: &Placed<'_>) -> Option<Gp> {
+pub fn find(placed: &Placed<'_>) -> Result<Option<Gp>> {
+    let segments = layout::assign(&placed.sections(), &placed.resolved.loader)?;
+    Ok(find_among(placed, &segments))
+}
+
+/// `segments` has the index of each section's segment.
+fn find_among(placed: &Placed<'_>, segments: &[usize]) -> Option<Gp> {
     if placed.resolved.request.no_relax_gp || placed.selected.builds.iter().any(mixes::reserves_gp) {
         return None;
     }
     let symbol = Ref::Global(placed.resolved.find(GLOBAL_POINTER)?);
     let (Anchor::Section(home), address) = placed.address(&placed.symbol(symbol), 0)? else { return None };
     let too_early = way_to_loading(placed, symbol)?;
-    let segments = layout::assign(&placed.sections(), &placed.resolved.loader);
     let is_near = segments.iter().map(|&segment| segment == segments[home.index()] && segment != segments[0]).collect();
     let mut gp = Gp { symbol, address, is_near, too_early, needs_no_lui: FxHashMap::default() };
     let mut needs_no_lui = FxHashMap::default();

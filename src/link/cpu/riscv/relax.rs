@@ -70,7 +70,7 @@ pub fn lay_out(placed: &mut Placed<'_>) -> Result<()> {
             placed.outputs.iter().map(|output| &output.section).filter(|section| section.kind.is_code());
         let slack = code_sections.map(|section| section.align).fold(1, u64::max) as i64;
         // Data does not shrink, so one look is enough.
-        let gp = if round == 0 { global_pointer::find(placed) } else { None };
+        let gp = if round == 0 { global_pointer::find(placed)? } else { None };
         let chooser = Chooser { placed, slack, gp };
         if !in_order(code.par_iter_mut().with_min_len(32).map(|code| chooser.choose(code)))?.contains(&true) {
             break;

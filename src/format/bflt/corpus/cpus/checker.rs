@@ -42,7 +42,9 @@ impl Checker {
             _ => return None,
         };
         let mut code = Vec::new();
-        units.iter().for_each(|&unit| target.code_endian.push(&mut code, unit.into(), size));
+        for &unit in units {
+            target.code_endian.push(&mut code, unit.into(), size);
+        }
         Some(Self { code, anchor, mode: u32::from(target.cpu == Cpu::Arm) })
     }
 }

@@ -3,6 +3,8 @@
 pub mod checker;
 pub mod kinds;
 
+use super::invalid::{Case, case};
+use crate::format::bflt::header::RAM;
 use crate::image::{Cpu, Endian, Target};
 
 const ARM: Target = Target::new(Cpu::Arm, Endian::Little);
@@ -17,6 +19,12 @@ pub const COMMON: &[Target] = &[ARM, M68K, RISCV32, RISCV64];
 pub const APART: &[Target] = &[ARM, M68K];
 /// Those whose data follows their text.
 pub const TOGETHER: &[Target] = &[RISCV32, RISCV64];
+
+/// The faults that only those can have.
+pub const TOGETHER_IN_PLACE: Case =
+    case("riscv-ram", "riscv-in-place").on(TOGETHER).prepare(|shape| _ = shape.without(RAM));
+pub const TOGETHER_UNALIGNED: Case =
+    case("riscv-data-start", "riscv-unaligned-data-start").on(TOGETHER).prepare(|shape| shape.data_skew = 8);
 
 /// Those whose entries have tags that mean nothing.
 pub const WITH_SPARE_TAGS: &[Target] = &[NIOS2];
