@@ -96,7 +96,7 @@ impl Edit {
         let in_file = |error: Error| error.in_file(self.file.display());
         let edited =
             bflt::edit::edit(&Contents::open(&self.file)?, &edit, &self.assumptions.reading()).map_err(in_file)?;
-        for note in &edited.note {
+        if let Some(note) = &edited.note {
             terminal::note(note);
         }
         if !edited.harms.is_empty() {
