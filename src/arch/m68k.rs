@@ -6,7 +6,8 @@
 //!   against the GOT's own symbol. With `-msep-data` it comes from the loader instead, in d5.
 
 use super::{
-    Advice, Arch, DYNAMIC_LINKING, Flags, Meaning, Row, Site, Table, USUAL_LIBRARY_SLOT, assemble, decode, table,
+    Advice, Arch, BranchUse, DYNAMIC_LINKING, Flags, Meaning, Row, Site, Table, USUAL_LIBRARY_SLOT, assemble, decode,
+    table,
 };
 use crate::image::field::{OFFSET8, OFFSET16, OFFSET32, WORD8, WORD16, WORD32};
 use crate::image::{Compiler, Cpu};
@@ -17,6 +18,7 @@ const PADDING: &[&str] =
 
 pub static M68K: Arch = Arch {
     refine,
+    plain_branch,
     startup: Some(|target, _| assemble::<2>(target, STARTUP.map(u32::from))),
     emulations: &["m68k"],
     layout: Extras { statements: &[(Spot::Start(Purpose::Init), PADDING)], ..Extras::NONE },
@@ -42,6 +44,16 @@ pub static M68K: Arch = Arch {
     },
     ..Arch::new(Cpu::M68k, "m68k", &[4], "R_68K_", &TABLE)
 };
+
+fn plain_branch(before: &[u8]) -> BranchUse {
+    match before {
+        // BSR, BRA and the conditional branches, with a word or a long; JSR and JMP from the PC
+        [.., 0x60..=0x6f, 0x00 | 0xff] | [.., 0x4e, 0xba | 0xfa] => BranchUse::Jump,
+        // The same branches with a byte, which is the second of their first word
+        [.., 0x60..=0x6f] if before.len() % 2 == 1 => BranchUse::Jump,
+        _ => BranchUse::Address,
+    }
+}
 
 static TABLE: Table = table! {
     0   NONE          Nothing;

@@ -72,6 +72,8 @@ pub struct Arch {
     pub pc_slack: i8,
     /// Gives the row that applies when that depends on the instruction, or on the symbol being the GOT's.
     pub refine: fn(&'static Row, &Site<'_>) -> &'static Row,
+    /// What a branch's relocation serves whose field is no instruction, given the code before it.
+    pub plain_branch: fn(&[u8]) -> BranchUse,
     /// The register that an instruction with a high or low part writes, to pair the two.
     pub destination: fn(&Field, u64) -> u64,
     /// Turns the instruction with the high part of a PC-relative pair into its absolute twin.
@@ -97,12 +99,23 @@ pub struct Arch {
     pub advice: Advice,
 }
 
+/// What a relocation that is meant for branches serves. Where its field is a plain number, any instruction could have it,
+/// and so could data.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum BranchUse {
+    Jump,
+    /// The program works out the symbol's address, so an undefined weak one must come out as null.
+    Address,
+    /// It is in a pool of constants, which compilers use it in only for calls.
+    Pooled,
+}
+
 /// A relocation in its surroundings.
 pub struct Site<'a> {
     /// From the place to the end of its section.
     pub bytes: &'a [u8],
-    /// The byte before the place, or 0.
-    pub before: u8,
+    /// From the start of its section to the place, if that section is code.
+    pub before: &'a [u8],
     pub target: Target,
     pub names_got: bool,
 }
@@ -178,6 +191,7 @@ impl Arch {
             keeps_addends: true,
             pc_slack: 0,
             refine: |row, _| row,
+            plain_branch: |_| BranchUse::Address,
             destination: |_, _| 0,
             make_absolute: None,
             regional: &[],
@@ -215,6 +229,12 @@ impl Arch {
     /// What the relocation that a fixup came from means.
     pub fn meaning(&self, fixup: &Fixup) -> Option<Meaning> {
         Some(self.table.get(fixup.origin.relocation?.into())?.meaning)
+    }
+
+    /// `before` is as in a [`Site`].
+    #[inline]
+    pub fn branch_use(&self, field: &Field, before: &[u8]) -> BranchUse {
+        if field.is_instruction() { BranchUse::Jump } else { (self.plain_branch)(before) }
     }
 
     /// Whether a field keeps its value however sections move, and so needs no fixup.

@@ -22,6 +22,9 @@ fn auipc_to_lui(instruction: &mut [u8]) {
     }
 }
 
+/// The type `R_RISCV_LO12_I`.
+const LOW_PART: u16 = 27;
+
 const fn riscv(cpu: Cpu) -> Arch {
     Arch {
         refine,
@@ -204,9 +207,13 @@ static FROM_ZERO: Table = table! {
     48 GPREL_S Absolute IMM12_S;
 };
 
+/// A load or a store from the zero register needs the whole address. An `addi` that was written so may be a true low
+/// part, to which other code adds the high one.
 fn refine(row: &'static Row, site: &Site<'_>) -> &'static Row {
-    let from_zero = || IMM12_I.load(site.bytes, site.target).is_some_and(|unit| unit as u32 >> 15 & 31 == ZERO);
-    FROM_ZERO.get(row.number.into()).filter(|_| from_zero()).unwrap_or(row)
+    let Some(whole) = FROM_ZERO.get(row.number.into()) else { return row };
+    let Some(instruction) = IMM12_I.load(site.bytes, site.target).map(|unit| unit as u32) else { return row };
+    let is_low_part = row.number == LOW_PART && instruction & 0x7f == ADD_IMMEDIATE;
+    if instruction >> 15 & 31 == ZERO && !is_low_part { whole } else { row }
 }
 
 pub fn is_auipc(bytes: &[u8]) -> bool {
@@ -263,7 +270,10 @@ fn detour(fixup: &Fixup, bytes: &[u8], target: Target) -> Option<Detour> {
         let stub = Stub { code, fields: vec![(auipc, &HI20), (auipc + 4, low)], relative_to: Some(auipc) };
         Some(Detour::Through { stub, address, jump: JUMP.into(), jump_field: &JAL })
     };
-    if *fixup.field == IMM12_I && matches!(opcode, LOAD | ADD_IMMEDIATE) {
+    if *fixup.field == IMM12_I && opcode == ADD_IMMEDIATE && fixup.origin.relocation == Some(LOW_PART) {
+        // The address is so low that its low part is all of it, and nothing tells which of the two was meant.
+        None
+    } else if *fixup.field == IMM12_I && matches!(opcode, LOAD | ADD_IMMEDIATE) {
         through(&[AUIPC | rd << 7, with_base(instruction, rd)], 0, &LO12_I, fixup.value)
     } else if [&IMM12_I, &IMM12_S].contains(&fixup.field) && matches!(opcode, LOAD_FLOAT | STORE | STORE_FLOAT) {
         // No register is free: borrow t0, or t1 if t0 is being stored.

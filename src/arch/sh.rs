@@ -4,12 +4,13 @@
 //! code works out the GOT's address from the PC, so it cannot run where data moves apart from text. Objects use RELA,
 //! but keep a word's addend in the word.
 
-use super::{Arch, DYNAMIC_LINKING, FDPIC, Table, table};
+use super::{Arch, BranchUse, DYNAMIC_LINKING, FDPIC, Table, table};
 use crate::image::Cpu;
 use crate::image::field::{OFFSET32, WORD8, WORD16, WORD32};
 
 pub static SH: Arch = Arch {
     keeps_addends: false,
+    plain_branch: |code| if code.is_empty() { BranchUse::Address } else { BranchUse::Pooled },
     emulations: &["shelf", "shlelf"],
     ..Arch::new(Cpu::Sh, "SuperH", &[42], "R_SH_", &TABLE)
 };

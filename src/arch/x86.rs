@@ -4,7 +4,7 @@
 //! GOT's address in a register. x86-64 objects use RELA and reach data and GOT slots relative to the PC; without
 //! `-fPIC` they also hold 32-bit addresses, which confine the program to the lowest 2 GiB.
 
-use super::{Advice, Arch, DYNAMIC_LINKING, Flags, INDIRECT_FUNCTION, Row, Site, Stub, Table, table};
+use super::{Advice, Arch, BranchUse, DYNAMIC_LINKING, Flags, INDIRECT_FUNCTION, Row, Site, Stub, Table, table};
 use crate::image::Cpu;
 use crate::image::field::{OFFSET8, OFFSET16, OFFSET32, WORD8, WORD16, WORD32, WORD64};
 use crate::layout::Pattern::Stem;
@@ -13,6 +13,7 @@ use crate::layout::{Extras, Purpose};
 pub static I386: Arch = Arch {
     implicit_addends: true,
     refine,
+    plain_branch,
     thunk: Some(thunk),
     load_got: Some(load_got),
     emulations: &["elf_i386", "elf_iamcu"],
@@ -20,6 +21,7 @@ pub static I386: Arch = Arch {
 };
 
 pub static X86_64: Arch = Arch {
+    plain_branch,
     emulations: &["elf_x86_64"],
     layout: LARGE_MODEL,
     other_common: Some(LARGE_COMMON),
@@ -52,8 +54,19 @@ fn refine(row: &'static Row, site: &Site<'_>) -> &'static Row {
         3  GOT32  SlotAbsolute WORD32;
         43 GOT32X SlotAbsolute WORD32;
     };
-    let applies = if row.number == 2 { matches!(site.before, 0xe8 | 0xe9) } else { site.before & 0xc7 == 5 };
+    let applies = match row.number {
+        2 => plain_branch(site.before) == BranchUse::Jump,
+        _ => site.before.last().is_some_and(|modrm| modrm & 0xc7 == 5),
+    };
     BY_INSTRUCTION.get(row.number.into()).filter(|_| applies).unwrap_or(row)
+}
+
+fn plain_branch(before: &[u8]) -> BranchUse {
+    match before {
+        // CALL, JMP, and the conditional jumps
+        [.., 0xe8 | 0xe9] | [.., 0x0f, 0x80..=0x8f] => BranchUse::Jump,
+        _ => BranchUse::Address,
+    }
 }
 
 /// `jmp rel32`.

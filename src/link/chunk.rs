@@ -54,6 +54,11 @@ impl<'a> Chunk<'a> {
         matches!(self.name.strip_prefix(stem.as_bytes()), Some([] | [b'.', ..]))
     }
 
+    /// The bytes before an offset within it, if they are code.
+    pub fn code_before(&self, offset: u32) -> &[u8] {
+        if self.kind.is_code() { &self.data[..offset as usize] } else { &[] }
+    }
+
     /// Whether a relocation starts at this offset.
     pub fn is_relocated(&self, offset: usize) -> bool {
         self.relocations.binary_search_by_key(&offset, |relocation| relocation.offset as usize).is_ok()

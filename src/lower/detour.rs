@@ -1,9 +1,12 @@
 //! Replaces instructions that hold addresses by jumps to code that works them out from the PC.
 
+use rustc_hash::FxHashSet;
+
 use super::Lowering;
 use super::check::{Cause, Trouble};
 use crate::arch::Detour;
 use crate::error::Result;
+use crate::image::field::Part;
 use crate::image::{Anchor, Fixup, Mobility, Motion, Place, SectionId};
 
 impl Lowering<'_, '_> {
@@ -13,6 +16,9 @@ impl Lowering<'_, '_> {
         let target = self.image.target;
         let Some(detour) = target.cpu.arch().detour else { return Ok(false) };
         if self.loader.motion != Motion::Together || self.image.mobility != Mobility::Free {
+            return Ok(false);
+        }
+        if self.has_lone_part(troubles) {
             return Ok(false);
         }
         let (section, start) = (SectionId::new(self.image.sections.len()), self.next_code_address());
@@ -54,5 +60,21 @@ impl Lowering<'_, '_> {
         }
         self.arrange()?;
         Ok(true)
+    }
+
+    /// Detours make the sum of an address's parts right, but not each part. So a symbol with only one part is left to
+    /// the start-up routine, unless a linker may have taken the other: it has then also left whole addresses in
+    /// instructions, which only detours can mend.
+    fn has_lone_part(&self, troubles: &[Trouble]) -> bool {
+        let (mut high, mut low) = (FxHashSet::default(), FxHashSet::default());
+        for trouble in troubles.iter().filter(|trouble| trouble.cause == Cause::Field) {
+            let fixup = &self.image.fixups[trouble.fixup];
+            match fixup.field.part {
+                Part::High => high.insert(fixup.origin.symbol),
+                Part::Low => low.insert(fixup.origin.symbol),
+                Part::Whole => return false,
+            };
+        }
+        high != low
     }
 }

@@ -11,6 +11,7 @@ mod riscv;
 mod scripts;
 mod sections;
 mod symbols;
+mod weak;
 mod x86_64;
 
 use goblin::elf::Elf;

@@ -94,3 +94,34 @@ fn an_addend_on_the_low_part_of_a_fixed_address_may_carry() {
     with("addi a3,a2,%pcrel_lo(1b)");
     case.refuses(Route::Convert, "a.o --defsym k=0x100007fc", &["an `auipc` of its own"]);
 }
+
+/// A program that exits with 42 if `code` leaves 0 in a1. `x` lies in the first 2 KiB.
+fn leaves_zero(code: &str) -> Case {
+    let case = Case::on(Board::Riscv32);
+    let end = "li a0, 42\nbeqz a1, 1f\nli a0, 1\n1: li a7, 93\necall\n.data\nx: .word 0";
+    case.assemble("a.o", &format!(".option norelax\n.globl _start\n_start: {code}\n{end}"));
+    case
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_part_of_an_address_that_stands_alone_is_right_by_itself() {
+    let high = "lui a1, %hi(x); slli a1, a1, 20";
+    let low = "lui a2, %hi(_start); addi a2, a2, %lo(_start); li a1, 0; addi a1, a1, %lo(x); lla a0, x; sub a1, a0, a1; slli a1, a1, 20";
+    for code in [high, low] {
+        let case = leaves_zero(code);
+        for route in [Route::Link, Route::Convert, Route::Wrapper] {
+            case.runs(route, "a.o");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_low_part_that_was_written_on_the_zero_register_stays_a_low_part() {
+    let case = leaves_zero("lui a0, %hi(x); addi a1, zero, %lo(x); add a0, a0, a1; lla a1, x; sub a1, a0, a1");
+    case.runs(Route::Link, "a.o");
+    case.runs(Route::Convert, "a.o");
+    // At address 0, it cannot be told from one that a linker has made whole.
+    case.refuses(Route::DefaultScript, "-Ttext=0 -Tdata=0x100 a.o", &["`x`"]);
+}

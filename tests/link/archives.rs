@@ -79,3 +79,15 @@ fn an_index_that_does_not_match_the_members() {
         scratch.flatlink("link lib.a -o a").fails(1, &["lib.a", "out of date", "ranlib"]);
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn a_passed_archive_does_not_replace_the_linkers_symbol_in_silence() {
+    let scratch = Scratch::new();
+    let main = "extern char end[]; int probe(void) { return end[0]; }";
+    compile(&scratch, gcc(Board::Arm), &[("main.c", main), ("end.c", "int end = 3;")]);
+    scratch.run("arm-none-eabi-ar rc lib.a end.o").ok();
+    let warning = "`end` is taken from lib.a(end.o), and GNU ld would have defined it itself";
+    assert!(scratch.flatlink("link lib.a main.o -o a").ok().stderr.contains(warning));
+    assert_eq!(scratch.flatlink("link main.o lib.a -o a").ok().stderr, "");
+}

@@ -65,6 +65,12 @@ pub trait Reading: Sync {
         false
     }
 
+    /// Whether this file's linker takes an undefined weak symbol in a PC-relative field for the place itself, and not
+    /// for address 0. Such a field never changes.
+    fn nothing_is_here(&self, _file: &Linked<'_>) -> bool {
+        false
+    }
+
     /// Records a branch, and whatever the linker has put in its way.
     fn branch(&self, reader: &mut Reader<'_, '_>, reference: Reference) -> Result<()> {
         reader.direct(reference, Some(reference.place.section));

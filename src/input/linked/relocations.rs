@@ -8,7 +8,7 @@ use super::indirect::Gots;
 use super::recompute::has_bits_of;
 use super::source::Linked;
 use super::{absolute, frames, is_undefined_weak, marks, thread_local};
-use crate::arch::{GOT_SYMBOL, INDIRECT_FUNCTION, Meaning, Row, Site};
+use crate::arch::{BranchUse, GOT_SYMBOL, INDIRECT_FUNCTION, Meaning, Row, Site};
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
 use crate::image::field::{Codec, Part, WORD32, sign_extend};
 use crate::image::{Anchor, Fixup, GotReference, Image, Origin, Place, SectionId, Source, demangle};
@@ -274,8 +274,12 @@ impl Reader<'_, '_> {
             // The numbers of RISC-V's newest thread-local types have been some linker's own.
             (None, Some(row)) if row.meaning != Meaning::ThreadLocal || may_be_thread_local(&symbol) => {
                 let place = place.ok_or_else(outside)?;
-                let before = contents.bytes.get(..place.offset as usize).and_then(<[u8]>::last).copied().unwrap_or(0);
-                let site = Site { bytes: self.image.bytes(place), before, target, names_got: self.names_got(&symbol) };
+                let site = Site {
+                    bytes: self.image.bytes(place),
+                    before: self.code_before(place),
+                    target,
+                    names_got: self.names_got(&symbol),
+                };
                 (place, (file.elf.arch.refine)(row, &site), relocation.addend)
             }
             (None, _) => {
@@ -302,7 +306,11 @@ impl Reader<'_, '_> {
                 return Err(refusal.help("call it through a pointer variable that holds its address"));
             }
             Meaning::Absolute => self.direct(reference, None),
+            Meaning::Relative if is_undefined_weak(&reference.symbol) && self.file.cpu.nothing_is_here(self.file) => {}
             Meaning::Relative => self.direct(reference, here),
+            Meaning::Branch if is_undefined_weak(&reference.symbol) && self.takes_address(&reference) => {
+                self.direct(reference, here)
+            }
             Meaning::Branch if is_undefined_weak(&reference.symbol) => {}
             Meaning::Branch => self.file.cpu.branch(self, reference)?,
             Meaning::GotRelative => {
@@ -337,6 +345,15 @@ impl Reader<'_, '_> {
             Meaning::Unsupported(what) => return Err(self.unsupported(&reference, what)),
         }
         Ok(())
+    }
+
+    fn code_before(&self, place: Place) -> &[u8] {
+        let section = self.image.section(place.section);
+        if section.kind.is_code() { &section.bytes[..place.offset as usize] } else { &[] }
+    }
+
+    fn takes_address(&self, branch: &Reference) -> bool {
+        self.file.elf.arch.branch_use(branch.row.field, self.code_before(branch.place)) == BranchUse::Address
     }
 
     fn depends_on_region(&self, reference: &Reference) -> bool {

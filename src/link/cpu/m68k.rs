@@ -24,11 +24,6 @@ impl Linking for M68k {
         check(builds)
     }
 
-    fn is_jump(&self, before: &[u8], _: &Field) -> bool {
-        // BSR, BRA and the conditional branches, with a word or a long; JSR and JMP from the PC
-        matches!(before, [.., 0x60..=0x6f, 0x00 | 0xff] | [.., 0x4e, 0xba | 0xfa])
-    }
-
     fn may_take_own_address(&self, code: &Chunk<'_>, target: Target) -> bool {
         // LEA and PEA from the PC
         let is_from_pc = |unit: u64| unit & 0xf1fe == 0x41fa || unit & 0xfffe == 0x487a;

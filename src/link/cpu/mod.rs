@@ -54,12 +54,6 @@ pub trait Linking: Sync {
         Ok(Vec::new())
     }
 
-    /// Whether a relocation that is meant for branches is in one, given the code `before` its field. Where the field
-    /// is a plain number, any instruction could have it and so take the address.
-    fn is_jump(&self, _before: &[u8], field: &Field) -> bool {
-        field.is_instruction()
-    }
-
     /// Whether code may work out an address within itself from the PC. The assembler leaves no relocation for that. It
     /// does no harm to take data for such an instruction.
     fn may_take_own_address(&self, _code: &Chunk<'_>, _target: Target) -> bool {

@@ -76,6 +76,9 @@ fn list_references(placed: &Placed<'_>, origins: &Origins<'_>, symbol: Ref, diag
 }
 
 fn suggestion(resolved: &Resolved<'_>, name: &[u8]) -> Option<String> {
+    if resolved.find(name).is_some_and(|id| resolved.globals[id].is_discarded) {
+        return Some("only a discarded copy of a COMDAT group defines it: build every copy from one source".to_owned());
+    }
     for object in resolved.objects.iter() {
         let mut locals = object.elf.symbols.iter().take_while(|&(index, _)| index < object.first_global);
         if locals.any(|(_, symbol)| symbol.size > 0 && object.elf.symbols.name(&symbol) == name) {

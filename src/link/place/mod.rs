@@ -41,11 +41,13 @@ pub struct Placed<'a> {
     pub segments: Vec<Segment>,
     /// What tells a disassembler the code from the data in the linker's own chunks: a name, a chunk and an offset.
     pub mapping_symbols: Vec<(&'static [u8], ChunkId, u64)>,
+    warnings: Vec<Diagnostic>,
 }
 
 pub fn place<'a>(selected: &'a Selected<'a>) -> Result<Placed<'a>> {
     let resolved = selected.resolved;
     let mut placed = Placed {
+        warnings: Vec::new(),
         resolved,
         selected,
         chunks: selected.chunks.iter().map(|chunk| Version::Earlier(chunk)).collect(),
@@ -168,6 +170,6 @@ impl<'a> Placed<'a> {
 
     /// Those of all the phases.
     pub fn warnings(&self) -> Vec<Diagnostic> {
-        [&self.resolved.warnings[..], &self.selected.warnings].concat()
+        [&self.resolved.warnings[..], &self.selected.warnings, &self.warnings].concat()
     }
 }

@@ -4,9 +4,9 @@ use rustc_hash::FxHashSet;
 
 use super::{Placed, got};
 use crate::arch::GOT_SYMBOL;
-use crate::error::{Error, Result};
-use crate::image::SectionKind;
+use crate::error::{Diagnostic, Error, Result};
 use crate::image::loader::Spacing;
+use crate::image::{SectionKind, demangle};
 use crate::layout::{Align, Mark, Purpose, Span};
 use crate::link::chunk::{Chunk, Formula};
 use crate::link::index::ChunkId;
@@ -52,9 +52,26 @@ pub fn define_symbols<'a>(placed: &mut Placed<'a>) -> Result<Vec<Marker<'a>>> {
             placed.redefine(id, Symbol::new(Home::Chunk(chunk), pointer.map_or(0, |pointer| pointer.reach)));
         }
     }
+    warn_of_late_members(placed, &section_names);
     apply_definitions(placed)?;
     find_imports(placed);
     Ok(markers)
+}
+
+/// GNU ld does not go back to an archive, so it defines itself what we have found in one whose turn had passed.
+fn warn_of_late_members(placed: &mut Placed<'_>, section_names: &FxHashSet<&[u8]>) {
+    let resolved = placed.resolved;
+    for member in resolved.objects.iter().filter(|object| object.is_late) {
+        let Some(name) = member.taken_for.map(|id| resolved.globals[id].name) else { continue };
+        if meaning_of(resolved, name, section_names).is_some() {
+            let message =
+                format!("`{}` is taken from {}, and GNU ld would have defined it itself", demangle(name), member.name);
+            placed.warnings.push(
+                Diagnostic::new(message)
+                    .help("rename it in the archive; or if that one is meant, name the archive after the objects"),
+            );
+        }
+    }
 }
 
 fn is_wanted(global: &Global<'_>) -> bool {

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::{Object, Resolved};
-use crate::arch::{GOT_SYMBOL, Meaning, Row, Site};
+use crate::arch::{BranchUse, GOT_SYMBOL, Meaning, Row, Site};
 use crate::error::Result;
 use crate::image::Field;
 use crate::image::field::OPAQUE;
@@ -54,10 +54,13 @@ fn read_table(
         let mut symbol = object.reference(entry.symbol).ok_or_else(damaged)?;
         let offset = usize::try_from(entry.offset).map_err(|_| damaged())?;
         let (before, bytes) = chunk.data.split_at_checked(offset).ok_or_else(damaged)?;
-        let before = if chunk.kind.is_code() { before.last().copied().unwrap_or(0) } else { 0 };
+        let before = if chunk.kind.is_code() { before } else { &[] };
         let site = Site { bytes, before, target, names_got: Some(symbol) == got };
         let row = (arch.refine)(arch.table.get(entry.kind).unwrap_or(&UNKNOWN), &site);
         let (mut formula, field) = formula_of(resolved, row);
+        if formula == Formula::Branch && arch.branch_use(field, before) == BranchUse::Address {
+            formula = Formula::Address(Base::Place);
+        }
         let stored = field.read(bytes, target).ok_or_else(damaged)?;
         // LEB128 numbers are the only fields of unknown shape that we can store.
         if *field == OPAQUE && !matches!(formula, Formula::Nothing | Formula::Set | Formula::Subtract) {

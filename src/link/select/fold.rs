@@ -9,6 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::eh_frame::Frames;
 use super::{Fate, Selected};
+use crate::arch::BranchUse;
 use crate::image::SectionKind;
 use crate::link::Folding;
 use crate::link::chunk::{Formula, Relocation};
@@ -111,9 +112,7 @@ fn must_stay_distinct(selected: &Selected<'_>, frames: &Frames) -> FxHashSet<Chu
         }
         let takes_address = |r: &&Relocation| match r.formula {
             Formula::Nothing | Formula::LowOfLabel => false,
-            Formula::Branch => {
-                !(chunk.kind.is_code() && resolved.cpu.is_jump(&chunk.data[..r.offset as usize], r.field))
-            }
+            Formula::Branch => resolved.arch.branch_use(r.field, chunk.code_before(r.offset)) != BranchUse::Jump,
             _ => true,
         };
         let mut targets = chunk.relocations.iter().filter(takes_address).map(|r| resolved.symbol(r.symbol).chunk());

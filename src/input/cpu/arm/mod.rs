@@ -17,7 +17,7 @@ use crate::error::Result;
 use crate::image::{Field, Image};
 use crate::input::abi::marks::Marks;
 use crate::input::elf::{Relocation, Section};
-use crate::input::linked::{Linked, Reader, Reference};
+use crate::input::linked::{LLD, Linked, Reader, Reference};
 
 /// For each field, the bits of its instruction that tell the kind, and their value.
 static OPCODES: [(&Field, u64, u64); 11] = [
@@ -43,6 +43,11 @@ impl Reading for Arm {
 
     fn opcode(&self, field: &Field) -> Option<(u64, u64)> {
         OPCODES.iter().find(|(known, ..)| *known == field).map(|&(_, mask, opcode)| (mask, opcode))
+    }
+
+    /// lld follows the psABI in this, and GNU ld does not.
+    fn nothing_is_here(&self, file: &Linked<'_>) -> bool {
+        file.is_linked_by(LLD)
     }
 
     fn branch(&self, reader: &mut Reader<'_, '_>, reference: Reference) -> Result<()> {
