@@ -18,16 +18,18 @@ SECTIONS
     KEEP(*(SORT_NONE(.fini)))
   } :text
   .ARM.extab : {
-    *(.ARM.extab .ARM.extab.* .gnu.linkonce.armextab .gnu.linkonce.armextab.*)
+    *(.ARM.extab* .gnu.linkonce.armextab .gnu.linkonce.armextab.*)
   }
   .ARM.exidx : {
     __exidx_start = .;
-    *(.ARM.exidx .ARM.exidx.* .gnu.linkonce.armexidx .gnu.linkonce.armexidx.*)
+    *(.ARM.exidx* .gnu.linkonce.armexidx .gnu.linkonce.armexidx.*)
     __exidx_end = .;
   }
   /* A linker puts the sections that are not named here before an assignment to the dot. */
   . = .;
   _etext = .;
+  PROVIDE(__etext = .);
+  PROVIDE(etext = .);
 
   /* The gap keeps a pointer to the end of text from looking like one to data, and some kernels write to it. */
   .data ALIGN(. + 4, 32) : {
@@ -101,6 +103,7 @@ SECTIONS
     *(.sdata .sdata.* .srodata .srodata.* .gnu.linkonce.s .gnu.linkonce.s.*)
   }
   _edata = .;
+  PROVIDE(edata = .);
 
   .bss : ALIGN(4) {
     _sbss = .;

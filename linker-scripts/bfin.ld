@@ -19,6 +19,8 @@ SECTIONS
   /* A linker puts the sections that are not named here before an assignment to the dot. */
   . = .;
   __etext = .;
+  PROVIDE(___etext = .);
+  PROVIDE(_etext = .);
   PROVIDE(___exidx_start = .);
   PROVIDE(___exidx_end = .);
 
@@ -94,6 +96,7 @@ SECTIONS
     *(.sdata .sdata.* .srodata .srodata.* .gnu.linkonce.s .gnu.linkonce.s.*)
   }
   __edata = .;
+  PROVIDE(_edata = .);
 
   .bss : ALIGN(4) {
     __sbss = .;

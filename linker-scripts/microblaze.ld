@@ -19,6 +19,8 @@ SECTIONS
   /* A linker puts the sections that are not named here before an assignment to the dot. */
   . = .;
   _etext = .;
+  PROVIDE(__etext = .);
+  PROVIDE(etext = .);
   PROVIDE(__exidx_start = .);
   PROVIDE(__exidx_end = .);
 
@@ -104,6 +106,7 @@ SECTIONS
     PROVIDE(_SDA_BASE_ = _ssrw + (_essrw - _ssrw) / 2);
   }
   _edata = .;
+  PROVIDE(edata = .);
 
   .bss : ALIGN(4) {
     _sbss = .;

@@ -19,6 +19,8 @@ SECTIONS
   /* A linker puts the sections that are not named here before an assignment to the dot. */
   . = .;
   _etext = .;
+  PROVIDE(__etext = .);
+  PROVIDE(etext = .);
   PROVIDE(__exidx_start = .);
   PROVIDE(__exidx_end = .);
 
@@ -94,6 +96,7 @@ SECTIONS
     *(.sdata .sdata.* .srodata .srodata.* .gnu.linkonce.s .gnu.linkonce.s.*)
   }
   _edata = .;
+  PROVIDE(edata = .);
 
   .bss : ALIGN(4) {
     _sbss = .;

@@ -15,7 +15,7 @@ use super::{
 };
 use crate::image::field::{Codec, OFFSET32, Range, Unit, WORD8, WORD16, WORD32};
 use crate::image::{Compiler, Cpu, Field, Target};
-use crate::layout::Pattern::Stem;
+use crate::layout::Pattern::{Prefix, Stem};
 use crate::layout::{Extras, Purpose, Spot};
 
 pub static ARM: Arch = Arch {
@@ -53,9 +53,10 @@ pub static ARM: Arch = Arch {
 };
 
 const LAYOUT: Extras = Extras {
+    // The assembler appends the name of the code's section, which need not start with a dot.
     sections: &[
-        (Purpose::OtherConstants, ".ARM.extab", &[Stem(".ARM.extab"), Stem(".gnu.linkonce.armextab")]),
-        (Purpose::UnwindIndex, ".ARM.exidx", &[Stem(".ARM.exidx"), Stem(".gnu.linkonce.armexidx")]),
+        (Purpose::OtherConstants, ".ARM.extab", &[Prefix(".ARM.extab"), Stem(".gnu.linkonce.armextab")]),
+        (Purpose::UnwindIndex, ".ARM.exidx", &[Prefix(".ARM.exidx"), Stem(".gnu.linkonce.armexidx")]),
     ],
     statements: &[(Spot::End(Purpose::Text), &["*(.glue_7 .glue_7t .v4_bx .vfp11_veneer)"])],
     ..Extras::NONE

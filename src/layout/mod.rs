@@ -6,9 +6,12 @@
 pub mod script;
 mod standard;
 
-use self::Pattern::{Exact, Stem};
+use self::Pattern::{Exact, Prefix, Stem};
 use crate::error::{Error, Result};
 use crate::image::SectionKind::{self, Code, Data, ReadOnly, Zero};
+
+/// Every linker's script sets these outright, so a definition in an object, as from a forgotten `extern`, gives way.
+pub const SET_BY_ALL: [&str; 3] = ["_edata", "__bss_start", "_end"];
 
 #[derive(Clone, Copy)]
 pub struct Layout {
@@ -89,6 +92,8 @@ pub enum Pattern {
     Exact(&'static str),
     /// The name, or the name, a dot and more.
     Stem(&'static str),
+    /// Any name that starts so.
+    Prefix(&'static str),
 }
 
 /// The order of a section's chunks.
@@ -171,6 +176,7 @@ impl Pattern {
         match self {
             Exact(name) => section == name.as_bytes(),
             Stem(stem) => matches!(section.strip_prefix(stem.as_bytes()), Some([] | [b'.', ..])),
+            Prefix(start) => section.starts_with(start.as_bytes()),
         }
     }
 }
@@ -228,6 +234,12 @@ impl Layout {
         let &(purpose, _) = self.extras.patterns.iter().find(|(_, patterns)| takes(patterns))?;
         let rank = self.rank(purpose).ok()?;
         Some((rank, self.name(rank)))
+    }
+
+    /// The symbols that a script sets even if the program defines them, and GNU ld's own script does not.
+    pub fn claimed_names(&self) -> impl Iterator<Item = &'static str> + use<> {
+        let marks = self.bounds.iter().flat_map(|bounds| bounds.starts.iter().chain(bounds.ends));
+        marks.filter(|mark| matches!(mark, Mark::Set(name) if !SET_BY_ALL.contains(name))).map(|mark| mark.name())
     }
 
     /// The symbols that mark a position in any program, though some linkers and scripts make them absolute.

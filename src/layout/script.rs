@@ -151,7 +151,7 @@ impl Script<'_> {
     fn kept_without_rule(&mut self) {
         let layout = self.layout;
         for &pattern in layout.kept {
-            let (Pattern::Exact(name) | Pattern::Stem(name)) = pattern;
+            let (Pattern::Exact(name) | Pattern::Stem(name) | Pattern::Prefix(name)) = pattern;
             if layout.match_name(name.as_bytes()).is_none() {
                 self.line(format!("KEEP(*({}))", globs(&[pattern])));
             }
@@ -298,6 +298,7 @@ fn globs(patterns: &[Pattern]) -> String {
     let glob = |pattern: &Pattern| match pattern {
         Pattern::Exact(name) => (*name).to_owned(),
         Pattern::Stem(stem) => format!("{stem} {stem}.*"),
+        Pattern::Prefix(start) => format!("{start}*"),
     };
     patterns.iter().map(glob).collect::<Vec<_>>().join(" ")
 }

@@ -73,7 +73,7 @@ const TEXT: Bounds = Bounds {
     subject: Subject::Text,
     span: Span::Rules(Purpose::Text, Purpose::Frames),
     starts: &[Set("_stext")],
-    ends: &[Set("_etext"), Unscripted("__etext"), Unscripted("etext")],
+    ends: &[Set("_etext"), Provided("__etext"), Provided("etext")],
     align: [Align::None; 2],
 };
 
@@ -81,7 +81,7 @@ const DATA: Bounds = Bounds {
     subject: Subject::Data,
     span: Span::Rules(Purpose::Got, Purpose::SmallData),
     starts: &[Set("_sdata"), Set("__data_start"), Set("data_start")],
-    ends: &[Set("_edata"), Unscripted("edata")],
+    ends: &[Set("_edata"), Provided("edata")],
     align: [Align::Word; 2],
 };
 

@@ -35,11 +35,13 @@ pub struct Symbol {
     pub value: u64,
     pub size: u64,
     pub kind: elf::SymbolType,
+    /// What `--defsym` has added. It counts from wherever the byte at `value` ends up.
+    pub beyond: i32,
 }
 
 impl Symbol {
     pub const fn new(home: Home, value: u64) -> Self {
-        Self { home, value, size: 0, kind: elf::STT_NOTYPE }
+        Self { home, value, size: 0, kind: elf::STT_NOTYPE, beyond: 0 }
     }
 
     /// The chunk that it is defined in, before any merging.
@@ -52,7 +54,11 @@ impl Symbol {
     /// The addend of a section's own symbol chooses a place in the section. Any other counts from the symbol's place.
     #[inline]
     pub fn split(&self, addend: i64) -> (u64, i64) {
-        if self.kind == elf::STT_SECTION { (self.value.wrapping_add_signed(addend), 0) } else { (self.value, addend) }
+        if self.kind == elf::STT_SECTION {
+            (self.value.wrapping_add_signed(addend), 0)
+        } else {
+            (self.value, addend.wrapping_add(self.beyond.into()))
+        }
     }
 
     /// The home of this symbol plus an addend, and the offset in it. `follow` says where an offset in a chunk has gone.

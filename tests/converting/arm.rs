@@ -55,3 +55,24 @@ fn lld_makes_code_that_executes_in_place() {
     case.flatlink("convert in.elf -o out --xip").ok();
     case.boots(Board::Arm, "out", "");
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_unwind_index_has_the_code_of_a_section_without_a_dot() {
+    let case = Case::on(Board::Arm);
+    let source = r#"extern int __exidx_start[], __exidx_end[];
+        void __aeabi_unwind_cpp_pr0(void) {} void __aeabi_unwind_cpp_pr1(void) {} void _Unwind_VRS_Get(void) {}
+        __attribute__((section("mine"), noipa)) int mine(int (*f)(void)) { return f() + 1; }
+        int probe(void) {
+            for (int *entry = __exidx_start; entry < __exidx_end; entry += 2)
+                if ((int)entry + (*entry << 1 >> 1) == ((int)mine & ~1) && entry[1] != 1) return 42;
+            return 1;
+        }"#;
+    case.main("a.o", "-funwind-tables", source);
+    for route in [Route::Link, Route::Convert, Route::Wrapper] {
+        assert!(!case.runs(route, "a.o").stderr.contains("exceptions"));
+    }
+    let script = String::from_utf8(case.read("script.ld")).unwrap();
+    case.write("script.ld", script.replace(".ARM.exidx*", ".ARM.exidx .ARM.exidx.*"));
+    assert!(case.make(Route::Convert, "a.o").ok().stderr.contains("exceptions cannot pass"));
+}

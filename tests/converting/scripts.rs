@@ -164,3 +164,33 @@ fn the_bounds_that_lld_gives_an_empty_list_draw_no_warning() {
     case.run("ld.lld-19 -q a.o -o in.elf").ok();
     case.flatlink("convert in.elf -o out --fatal-warnings").ok();
 }
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn a_variable_that_the_script_replaces_is_warned_of() {
+    let case = Case::on(Board::M68k);
+    case.main("a.o", "", "extern int data_start; int probe(void) { return data_start; }");
+    case.c("b.o", "", "int data_start = 42;");
+    for route in [Route::Convert, Route::Wrapper] {
+        assert!(case.make(route, "a.o b.o").ok().stderr.contains("the program defines `data_start`"));
+        assert!(!case.make(route, "a.o").ok().stderr.contains("data_start"));
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_script_has_the_ends_that_unix_names() {
+    let case = Case::on(Board::Arm);
+    let source = "extern char etext[], edata[], _etext[], _edata[]; char *volatile ends[] = {etext, edata};
+        int probe(void) { return ends[0] == _etext && ends[1] == _edata ? 42 : 1; }";
+    case.main("a.o", "", source);
+    case.runs(Route::Convert, "a.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers and lld"]
+fn the_elf_header_is_not_taken_for_the_start_of_text() {
+    let case = Case::on(Board::Arm);
+    case.main("a.o", "", "extern char __ehdr_start[]; char *volatile p = __ehdr_start; int probe(void) { return *p; }");
+    case.refuses(Route::Lld, "a.o", &["the ELF header"]);
+}

@@ -12,7 +12,7 @@ _start: move.l #absent@PLTPC, %a0
     moveq #42, %d1
     move.l %a0, %d0
     jeq 1f
-    bsr.l absent@PLTPC
+    bsr.w absent@PLTPC
 1:  moveq #1, %d0
     trap #0";
     case.assemble("a.o", source);

@@ -140,3 +140,14 @@ fn functions_fold_only_if_they_unwind_alike() {
         assert_eq!(symbols["twin"], symbols["unwinds"], "{board:?}");
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_label_of_the_last_frame_stays_on_the_zero_after_it() {
+    let case = Case::on(Board::Riscv32);
+    let main = "extern int begin[], end[]; int probe(void) { return *begin && !*end ? 42 : 1; }";
+    case.assemble("begin.o", ".section .eh_frame, \"a\"\n.globl begin\nbegin:");
+    case.main("a.o", "-fasynchronous-unwind-tables", main);
+    case.assemble("end.o", ".section .eh_frame, \"a\"\n.balign 4\n.globl end\nend: .long 0");
+    case.runs(Route::Link, "begin.o a.o end.o");
+}

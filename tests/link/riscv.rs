@@ -60,3 +60,21 @@ fn mismatched_calling_conventions_are_refused() {
     compile(&scratch, "riscv64-linux-gnu-gcc -mabi=lp64d", &[("hard.c", "float f(float x) { return x; }")]);
     scratch.flatlink("link soft.o hard.o -o a").fails(1, &["soft.o and hard.o", "-mabi"]);
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_defsym_counts_in_the_shortened_code() {
+    let case = crate::support::Case::on(Board::Riscv64);
+    let source = ".option norvc\n.globl _start, table, last
+_start: lla a0, third; lla a1, also_third; bne a0, a1, one; jr a0
+table: tail one; tail one; tail good
+last: tail one
+one: li a0, 1; j out
+good: li a0, 42
+out: li a7, 93; ecall";
+    case.assemble("a.o", source);
+    case.runs(
+        crate::support::Route::Link,
+        "a.o --defsym second=table+4 --defsym third=second+4 --defsym also_third=last-4",
+    );
+}

@@ -16,6 +16,7 @@ mod indirect;
 mod marks;
 mod recompute;
 mod relocations;
+mod replaced;
 mod source;
 mod unwind;
 
@@ -81,6 +82,7 @@ fn read_with<'a>(data: &'a [u8], complete: bool, wanted: &[u32]) -> Result<(Imag
     constructors::check(&file, &image)?;
     let warnings = gaps::warnings(&file, &image);
     image.warnings.extend(warnings);
+    image.warnings.extend(replaced::warnings(&file));
     image.source = Box::new(file);
     Ok((image, missed))
 }

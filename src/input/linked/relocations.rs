@@ -195,7 +195,8 @@ impl Reader<'_, '_> {
             return (destination == symbol.value & !u64::from(target.mode_bits(true))).then_some(());
         }
         let is_word = row.meaning == Meaning::Absolute && *row.field == WORD32;
-        let is_plain = self.image.section(home).contains(symbol.value) && !self.names_got(symbol);
+        let is_plain =
+            self.image.section(home).contains(symbol.value) && !self.names_got(symbol) && !self.names_header(symbol);
         let value = WORD32.read(bytes, target).filter(|_| is_word && is_plain)?;
         if wanted.is_some_and(|wanted| wanted as u32 != value as u32) {
             return None;
@@ -213,13 +214,18 @@ impl Reader<'_, '_> {
         matches!(symbol.kind, elf::STT_OBJECT | elf::STT_NOTYPE) && self.got_names.binary_search(&symbol.name).is_ok()
     }
 
+    #[inline]
+    fn names_header(&self, symbol: &Symbol) -> bool {
+        symbol.kind == elf::STT_NOTYPE && self.file.elf.symbols.is_named(symbol, "__ehdr_start")
+    }
+
     #[inline(never)]
     fn examine(&mut self, section: SectionId, relocation: &Relocation, claimed: Option<&'static Row>) -> Result<()> {
         let Some(mut reference) = self.reference(section, relocation, claimed)? else { return Ok(()) };
         if reference.index == 0 {
             reference = self.with_lost_symbol(reference)?;
         }
-        let (elf, Reference { place, row, symbol, anchor, .. }) = (&self.file.elf, reference);
+        let Reference { place, row, symbol, anchor, .. } = reference;
         let names_got = self.names_got(&symbol);
         self.gots.is_named |= names_got;
         if let Some(kind) = row.meaning.got_reference(names_got) {
@@ -228,7 +234,7 @@ impl Reader<'_, '_> {
         if symbol.kind == elf::STT_GNU_IFUNC {
             return Err(self.unsupported(&reference, INDIRECT_FUNCTION));
         }
-        if symbol.kind == elf::STT_NOTYPE && anchor != Anchor::Fixed && elf.symbols.is_named(&symbol, "__ehdr_start") {
+        if anchor != Anchor::Fixed && self.names_header(&symbol) {
             return Err(self.unsupported(&reference, "the ELF header to be in memory"));
         }
         if let Some(index) = self.file.left_out_home(&symbol).filter(|index| !self.missed.contains(index)) {

@@ -7,7 +7,7 @@ use crate::arch::GOT_SYMBOL;
 use crate::error::{Diagnostic, Error, Result};
 use crate::image::loader::Spacing;
 use crate::image::{SectionKind, demangle};
-use crate::layout::{Align, Mark, Purpose, Span};
+use crate::layout::{Align, Mark, Purpose, SET_BY_ALL, Span};
 use crate::link::chunk::{Chunk, Formula};
 use crate::link::index::ChunkId;
 use crate::link::resolve::Resolved;
@@ -21,9 +21,6 @@ pub struct Marker<'a> {
     pub span: Span<'a>,
     pub edge: Edge,
 }
-
-/// Linker scripts set these outright, so a weak or common definition in an object, as from a forgotten `extern`, gives way.
-const ALWAYS_OURS: [&str; 3] = ["_edata", "__bss_start", "_end"];
 
 /// Defines each such symbol that something refers to and nothing else defines. Markers are in the order in which they
 /// are to be placed, which is from the inside out.
@@ -77,7 +74,7 @@ fn warn_of_late_members(placed: &mut Placed<'_>, section_names: &FxHashSet<&[u8]
 fn is_wanted(global: &Global<'_>) -> bool {
     match global.firmness {
         Firmness::Undefined => global.is_used,
-        Firmness::Weak | Firmness::Common => ALWAYS_OURS.iter().any(|name| name.as_bytes() == global.name),
+        Firmness::Weak | Firmness::Common => SET_BY_ALL.iter().any(|name| name.as_bytes() == global.name),
         Firmness::Strong | Firmness::Command => false,
     }
 }
@@ -154,8 +151,16 @@ fn apply_definitions(placed: &mut Placed<'_>) -> Result<()> {
                 .help("link the object that defines it"));
             }
         }
-        let mode = resolved.cpu.mode_bits(&symbol);
-        symbol.value = (symbol.value - mode).wrapping_add_signed(definition.offset) | mode;
+        let offset = definition.offset & !(resolved.cpu.mode_bits(&symbol) as i64);
+        if symbol.chunk().is_some() {
+            let beyond = resolved.target.distance(0, offset.wrapping_add(symbol.beyond.into()) as u64);
+            symbol.beyond = beyond.try_into().map_err(|_| {
+                Error::refused(format!("--defsym puts `{}` 2 GiB or more from the program", definition.name))
+                    .help("if it is a fixed address, give it as a number")
+            })?;
+        } else {
+            symbol.value = symbol.value.wrapping_add_signed(offset);
+        }
         placed.redefine(find(&definition.name)?, symbol);
     }
     Ok(())

@@ -66,7 +66,7 @@ impl Object<'_> {
             input::Home::Absolute => Home::Absolute,
             input::Home::Undefined | input::Home::Common => Home::Undefined,
         };
-        Symbol { home, value: symbol.value, size: symbol.size, kind: symbol.kind }
+        Symbol { home, value: symbol.value, size: symbol.size, kind: symbol.kind, beyond: 0 }
     }
 }
 

@@ -39,7 +39,8 @@ struct Description {
 
 #[derive(Default)]
 pub struct Frames {
-    inputs: Vec<ChunkId>,
+    /// Each input, and the offset at which its records end.
+    inputs: Vec<(ChunkId, u32)>,
     common: Vec<Record>,
     descriptions: Vec<Description>,
 }
@@ -85,7 +86,6 @@ pub fn read(resolved: &Resolved<'_>) -> Result<Frames> {
         if !is_input(chunk) || chunk.is_repeat {
             continue;
         }
-        frames.inputs.push(id);
         if read_records(resolved, id, &mut frames).is_none() {
             return Err(Error::malformed("flatlink cannot read this .eh_frame: it is damaged, or has 64-bit lengths")
                 .at(resolved.file_of(chunk))
@@ -120,6 +120,7 @@ fn read_records(resolved: &Resolved<'_>, id: ChunkId, frames: &mut Frames) -> Op
         }
         start = end;
     }
+    frames.inputs.push((id, start as u32));
     Some(())
 }
 
@@ -138,23 +139,37 @@ pub fn build(selected: &mut Selected<'_>, frames: &Frames) {
         to
     };
     let mut written = FxHashMap::default();
-    for description in frames.descriptions.iter().filter(|description| selected.is_kept(description.function)) {
-        let entry = &frames.common[description.common];
-        let targets: Vec<_> = entry.relocations(resolved).iter().map(|r| (r.symbol, r.addend)).collect();
-        let common = *written.entry((entry.bytes(resolved), targets)).or_insert_with(|| append(&mut bytes, entry));
-        let pointer = append(&mut bytes, &description.record) + 4;
-        resolved.target.endian.write(&mut bytes[pointer as usize..][..4], (pointer - common).into());
+    let mut descriptions = frames.descriptions.iter().peekable();
+    // Where in the table each input's records end.
+    let mut ends = Vec::new();
+    for &(id, _) in &frames.inputs {
+        while let Some(description) = descriptions.next_if(|description| description.record.chunk == id) {
+            if !selected.is_kept(description.function) {
+                continue;
+            }
+            let entry = &frames.common[description.common];
+            let targets: Vec<_> = entry.relocations(resolved).iter().map(|r| (r.symbol, r.addend)).collect();
+            let common = *written.entry((entry.bytes(resolved), targets)).or_insert_with(|| append(&mut bytes, entry));
+            let pointer = append(&mut bytes, &description.record) + 4;
+            resolved.target.endian.write(&mut bytes[pointer as usize..][..4], (pointer - common).into());
+        }
+        ends.push(bytes.len() as u32);
     }
-    // An input without records is `crtbegin.o`'s, which marks the start of the table.
-    let has_marker = frames.inputs.iter().any(|&id| resolved.chunks[id].size <= 4);
+    // The first empty input is `crtbegin.o`'s. It marks the start of the table, even if other objects precede it.
+    if let Some(first) = frames.inputs.iter().position(|&(id, _)| resolved.chunks[id].size == 0) {
+        ends[first] = 0;
+    }
+    let has_marker = frames.inputs.iter().any(|&(id, _)| resolved.chunks[id].size <= 4);
     if bytes.is_empty() && !has_marker {
         return;
     }
     bytes.extend([0; 4]);
     let table = Chunk::new(NAME, SectionKind::ReadOnly, resolved.target.pointer_size(), bytes);
     let table = selected.add(Chunk { relocations: relocations.into(), ..table });
-    for &id in &frames.inputs {
+    for (&(id, from), end) in frames.inputs.iter().zip(ends) {
         let mut runs = moves.remove(&id).unwrap_or_default();
+        // A label after the records stays after them. In `crtend.o`, that puts it on the zero that ends the table.
+        runs.push(Run { from, to: Some(end) });
         runs.sort_unstable();
         selected.fates[id] = Fate::Merged(table, Box::new(Moves(runs)));
     }

@@ -133,9 +133,7 @@ fn uses(selected: &Selected<'_>, all: &[Pieces]) -> Vec<Use> {
     used.extend(resolved.roots.all().filter_map(|root| use_of(root, resolved.symbol(root), 0)));
     for definition in &resolved.request.definitions {
         let Some(id) = resolved.request.base_of(definition).and_then(|base| resolved.find(base)) else { continue };
-        let base = resolved.symbol(Ref::Global(id));
-        let sum = Symbol { value: base.value.wrapping_add_signed(definition.offset), ..base };
-        used.extend(use_of(Ref::Global(id), sum, 0));
+        used.extend(use_of(Ref::Global(id), resolved.symbol(Ref::Global(id)), definition.offset));
     }
     used
 }

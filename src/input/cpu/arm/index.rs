@@ -5,6 +5,7 @@ use std::ops::Range;
 use object::elf;
 
 use crate::arch::arm::PREL31;
+use crate::error::Diagnostic;
 use crate::image::{Anchor, Fixup, Image, Place};
 use crate::input::elf::{Relocation, Section};
 use crate::input::linked::Linked;
@@ -35,6 +36,9 @@ pub fn read(file: &Linked<'_>, image: &mut Image<'_>) {
     let target = image.target;
     for (number, table) in (0..).zip(&file.elf.sections) {
         let Some((section, index)) = file.id(number).zip(within(file, table)) else { continue };
+        if let Some(warning) = doubt_of_stray(file, table) {
+            image.warnings.push(warning);
+        }
         let (start, end) = ((index.start - table.address) as usize, (index.end - table.address) as usize);
         let entries = table.data.get(start..end).unwrap_or_default().chunks_exact(ENTRY_SIZE);
         for (at, entry) in (start..).step_by(ENTRY_SIZE).zip(entries) {
@@ -54,4 +58,19 @@ pub fn read(file: &Linked<'_>, image: &mut Image<'_>) {
             }
         }
     }
+}
+
+/// A warning, if a script has left a part of the index outside the bounds that an unwinder searches.
+fn doubt_of_stray(file: &Linked<'_>, table: &Section<'_>) -> Option<Diagnostic> {
+    let is_marked = file.marked_index.as_ref().is_some_and(|index| index.contains(&table.address));
+    if is_marked || table.kind != elf::SHT_ARM_EXIDX || table.size == 0 {
+        return None;
+    }
+    let symbols = &file.elf.symbols;
+    symbols.find("_Unwind_VRS_Get").and(symbols.find("__exidx_start"))?;
+    let name = String::from_utf8_lossy(table.name);
+    let message = format!(
+        "exceptions cannot pass through the code that {name} describes: it does not lie after `__exidx_start` and before `__exidx_end`"
+    );
+    Some(Diagnostic::new(message).help("put `*(.ARM.exidx*)` between those two, as `flatlink script` does"))
 }
