@@ -62,7 +62,7 @@ fn the_unwind_index_has_the_code_of_a_section_without_a_dot() {
     let case = Case::on(Board::Arm);
     let source = r#"extern int __exidx_start[], __exidx_end[];
         void __aeabi_unwind_cpp_pr0(void) {} void __aeabi_unwind_cpp_pr1(void) {} void _Unwind_VRS_Get(void) {}
-        __attribute__((section("mine"), noipa)) int mine(int (*f)(void)) { return f() + 1; }
+        __attribute__((section("own"), noipa)) int mine(int (*f)(void)) { return f() + 1; }
         int probe(void) {
             for (int *entry = __exidx_start; entry < __exidx_end; entry += 2)
                 if ((int)entry + (*entry << 1 >> 1) == ((int)mine & ~1) && entry[1] != 1) return 42;

@@ -65,7 +65,7 @@ fn mismatched_calling_conventions_are_refused() {
 #[ignore = "needs cross compilers and QEMU"]
 fn a_defsym_counts_in_the_shortened_code() {
     let case = crate::support::Case::on(Board::Riscv64);
-    let source = ".option norvc\n.globl _start, table, last
+    let source = ".globl _start, table, last
 _start: lla a0, third; lla a1, also_third; bne a0, a1, one; jr a0
 table: tail one; tail one; tail good
 last: tail one
@@ -75,6 +75,6 @@ out: li a7, 93; ecall";
     case.assemble("a.o", source);
     case.runs(
         crate::support::Route::Link,
-        "a.o --defsym second=table+4 --defsym third=second+4 --defsym also_third=last-4",
+        "a.o --defsym second=table+2 --defsym third=second+2 --defsym also_third=last-2",
     );
 }
