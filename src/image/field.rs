@@ -119,6 +119,12 @@ impl Field {
         !matches!(self.unit, Unit::Data(1..))
     }
 
+    /// Whether it is a number that fills whole bytes of data.
+    #[inline]
+    pub fn is_plain(&self) -> bool {
+        matches!((self.unit, self.codec), (Unit::Data(size), Codec::Bits(&[(0, bits, 0)])) if bits == size * 8)
+    }
+
     /// The unit at the start of `bytes`.
     #[inline]
     pub fn load(&self, bytes: &[u8], target: Target) -> Option<u64> {
@@ -172,7 +178,7 @@ impl Field {
     }
 
     /// Stores `value` in the field at the start of `bytes`, and leaves the unit's other bits alone.
-    #[inline]
+    #[inline(always)]
     pub fn write(&self, bytes: &mut [u8], target: Target, value: i64) -> Result<(), Misfit> {
         if std::ptr::eq(self, &WORD32) && self.range.contains(value, target) {
             return bytes
@@ -180,6 +186,11 @@ impl Field {
                 .map(|word| target.endian.write(word, value as u64))
                 .ok_or(Misfit::Truncated);
         }
+        self.write_bits(bytes, target, value)
+    }
+
+    #[inline(never)]
+    fn write_bits(&self, bytes: &mut [u8], target: Target, value: i64) -> Result<(), Misfit> {
         let unit = self.load(bytes, target).ok_or(Misfit::Truncated)?;
         self.store(bytes, target, self.encode(unit, target, value)?).ok_or(Misfit::Truncated)
     }

@@ -170,6 +170,15 @@ impl<'a> Symbols<'a> {
         }
     }
 
+    /// The index of the first symbol of each type and binding, of the first with each flag, and of all whose section
+    /// index is special but neither absolute nor common.
+    pub fn samples(&self) -> Vec<u32> {
+        match &self.table {
+            Class::Elf32(table) => samples(table.symbols(), self.endian),
+            Class::Elf64(table) => samples(table.symbols(), self.endian),
+        }
+    }
+
     /// Every sound symbol, with its index.
     pub fn iter(&self) -> impl Iterator<Item = (u32, Symbol)> {
         (1..self.len()).filter_map(|index| Some((index, self.try_get(index)?)))
@@ -179,6 +188,7 @@ impl<'a> Symbols<'a> {
         string_at(self.names, symbol.name)
     }
 
+    #[inline]
     pub fn starts_with(&self, symbol: &Symbol, prefix: &[u8]) -> bool {
         self.names.get(symbol.name as usize..).is_some_and(|rest| rest.starts_with(prefix))
     }
@@ -199,6 +209,22 @@ impl<'a> Symbols<'a> {
         let mut symbols = (1..self.len()).rev().filter_map(|index| self.try_get(index));
         symbols.find(|symbol| symbol.home != Home::Undefined && offsets.binary_search(&symbol.name).is_ok())
     }
+}
+
+fn samples<S: Sym>(symbols: &[S], endian: S::Endian) -> Vec<u32> {
+    let (mut samples, mut is_seen, mut flags) = (Vec::new(), [false; 256], 0);
+    for (index, symbol) in symbols.iter().enumerate().skip(1) {
+        let (info, other, section) = (usize::from(symbol.st_info().0), symbol.st_other().0, symbol.st_shndx(endian));
+        let is_special =
+            section.0 >= elf::SHN_LORESERVE && !matches!(section, elf::SHN_ABS | elf::SHN_COMMON | elf::SHN_XINDEX);
+        if is_special || !is_seen[info] || other & !flags != 0 {
+            samples.push(index as u32);
+            if !is_special {
+                (is_seen[info], flags) = (true, flags | other);
+            }
+        }
+    }
+    samples
 }
 
 #[inline(always)]

@@ -29,8 +29,7 @@ static FLAGS: &[Row] = &[implemented(0x03, "visibility")];
 pub(super) fn check(review: &mut Review<'_, '_>) -> Result<()> {
     let symbols = review.elf.symbols;
     // A file has thousands of symbols and a few kinds of them. Each kind is looked up once.
-    let (mut types, mut bindings, mut flags) = (0_u16, 0_u16, 0_u8);
-    for index in 1..symbols.len() {
+    for index in symbols.samples() {
         let Some(symbol) = symbols.try_get(index) else {
             // One that is damaged is an error where it is used.
             if let Some((name, section)) = symbols.reserved_index(index) {
@@ -40,11 +39,6 @@ pub(super) fn check(review: &mut Review<'_, '_>) -> Result<()> {
             continue;
         };
         let (kind, binding, other) = (symbol.kind.0, symbol.binding.0, symbol.other.0);
-        if types & 1 << kind != 0 && bindings & 1 << binding != 0 && other & !flags == 0 {
-            continue;
-        }
-        (types, bindings, flags) = (types | 1 << kind, bindings | 1 << binding, flags | other);
-
         let subject = || format!("`{}`", demangle(symbols.name(&symbol)));
         let is_dealt_with =
             !review.is_object() && review.number([&[], review.own.linked_symbol_types], kind.into(), &subject)?;

@@ -112,9 +112,17 @@ impl Relocator<'_> {
                 if !matches!(formula, Formula::Address(_) | Formula::Add | Formula::Set | Formula::Subtract) {
                     continue;
                 }
-                let bytes = bytes.get_mut(entry.offset as usize..).ok_or_else(damaged)?;
-                let stored = field.read(bytes, target).ok_or_else(damaged)?;
-                let addend = resolved.cpu.addend(row.meaning, field, entry.addend, stored);
+                let bytes = bytes.get_mut(entry.offset as usize..).filter(|rest| rest.len() >= field.size());
+                let bytes = bytes.ok_or_else(damaged)?;
+                let addend = match entry.addend {
+                    Some(addend) if resolved.arch.keeps_addends => addend,
+                    _ => resolved.cpu.addend(
+                        row.meaning,
+                        field,
+                        entry.addend,
+                        field.read(bytes, target).ok_or_else(damaged)?,
+                    ),
+                };
                 let referent = match last {
                     Some((index, referent)) if index == entry.symbol => referent,
                     _ => self.referent(entry.symbol).ok_or_else(damaged)?,

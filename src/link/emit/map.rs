@@ -8,8 +8,9 @@ use rustc_hash::FxHashMap;
 use super::source::Origins;
 use crate::error::Escaped;
 use crate::image::{Anchor, Section, SectionKind, Source, demangle};
-use crate::link::index::ObjectId;
+use crate::link::index::{ObjectId, Table};
 use crate::link::place::Placed;
+use crate::link::resolve::LINKER;
 use crate::link::select::Fate;
 
 /// The sections, the size of each file and symbol, and the address of each chunk.
@@ -93,20 +94,20 @@ impl Map<'_> {
     }
 
     fn write_chunks(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut rows: Vec<(u64, u64, String)> = Vec::new();
+        let files: Table<ObjectId, String> =
+            self.placed.resolved.objects.iter().map(|object| object.name.to_string()).collect();
+        let mut rows = Vec::new();
         for &id in self.placed.outputs.iter().flat_map(|output| &output.chunks) {
             let chunk = self.placed.chunk(id);
             let Some(start) = self.placed.try_start_of(id).filter(|_| chunk.size > 0) else { continue };
             let address = self.sections[start.section.index()].address + u64::from(start.offset);
-            rows.push((address, chunk.size, format!("{} {}", self.placed.resolved.file_of(chunk), chunk.display())));
+            rows.push((address, chunk.size, chunk.object.map_or(LINKER, |id| &files[id]), chunk.display()));
         }
-        rows.extend(
-            self.added_code().map(|section| (section.address, section.size, format!("(linker) {}", section.name()))),
-        );
+        rows.extend(self.added_code().map(|section| (section.address, section.size, LINKER, section.name())));
         rows.sort_by_key(|&(address, ..)| address);
         writeln!(f, "\nLayout\n{:>10} {:>9}  file and section", "address", "size")?;
-        for (address, size, name) in rows {
-            writeln!(f, "{address:#10x} {size:9}  {}", Escaped(&name))?;
+        for (address, size, file, section) in rows {
+            writeln!(f, "{address:#10x} {size:9}  {} {}", Escaped(file), Escaped(&section))?;
         }
         Ok(())
     }

@@ -210,6 +210,14 @@ pub fn accumulate(
         }
         return Ok(sum);
     }
+    // Debug information has hundreds of thousands of these.
+    if field.is_plain() {
+        let bytes = bytes.get_mut(..field.size()).ok_or(Misfit::Truncated)?;
+        let old = if formula == Formula::Set { 0 } else { field.decode(target.endian.read(bytes)) };
+        let sum = old.wrapping_add(value);
+        target.endian.write(bytes, sum as u64);
+        return Ok(sum);
+    }
     let old = if formula == Formula::Set { 0 } else { field.read(bytes, target).ok_or(Misfit::Truncated)? };
     let sum = old.wrapping_add(value);
     let wrapped = match field.range {

@@ -42,11 +42,10 @@ pub fn origin(resolved: &Resolved<'_>, relocation: &Relocation) -> Origin {
 pub fn named<'p>(placed: &'p Placed<'p>) -> impl Iterator<Item = (&'p [u8], symbol::Symbol, bool)> {
     let locals = placed.resolved.objects.iter().flat_map(|object| {
         let symbols = &object.elf.symbols;
-        let own = symbols.iter().take_while(|&(index, _)| index < object.first_global).map(|(_, symbol)| symbol);
-        let named = own.filter(|symbol| {
+        let named = (1..object.first_global).filter_map(|index| symbols.try_get(index)).filter(|symbol| {
             symbol.name != 0
-                && !matches!(symbol.kind, elf::STT_FILE | elf::STT_SECTION)
                 && !symbols.starts_with(symbol, b".L")
+                && !matches!(symbol.kind, elf::STT_FILE | elf::STT_SECTION)
         });
         named.map(|symbol| (symbols.name(&symbol), object.define(&symbol), false))
     });

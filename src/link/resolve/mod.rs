@@ -31,6 +31,9 @@ use crate::layout::Layout;
 /// No more symbols than this are reported for one kind of mistake.
 pub const MAX_LISTED: usize = 20;
 
+/// In place of a file's name, for what the linker makes.
+pub const LINKER: &str = "(linker)";
+
 /// The objects of a program, with every reference between them settled.
 pub struct Resolved<'a> {
     pub request: &'a Request,
@@ -113,7 +116,7 @@ impl<'a> Resolved<'a> {
 
     /// The name of the file that a chunk comes from.
     pub fn file_of(&self, chunk: &Chunk<'_>) -> String {
-        chunk.object.map_or("(linker)".to_owned(), |object| self.objects[object].name.to_string())
+        chunk.object.map_or(LINKER.to_owned(), |object| self.objects[object].name.to_string())
     }
 }
 

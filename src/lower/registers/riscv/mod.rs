@@ -39,11 +39,7 @@ pub struct Mentions {
 }
 
 impl Mentions {
-    #[inline]
     fn note(&mut self, address: u64, unit: Unit, is_64: bool) {
-        if !unit.may_name(GP) {
-            return;
-        }
         let writes = unit.result(is_64) == Some(GP);
         // The second half of a load of gp is no access, nor is what is left of a shortened one.
         let continues = self.writes.last().is_some_and(|&(before, _)| address.wrapping_sub(before) <= 4);
@@ -59,7 +55,9 @@ impl Mentions {
 
     fn scan(&mut self, mut address: u64, mut bytes: &[u8], is_64: bool) {
         while let Some(unit) = Unit::read(bytes) {
-            self.note(address, unit, is_64);
+            if unit.may_name(GP) {
+                self.note(address, unit, is_64);
+            }
             address += unit.length();
             bytes = &bytes[unit.length() as usize..];
         }
