@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::relocate::accumulate;
 use crate::error::{Error, Result};
-use crate::image::field::OPAQUE;
+use crate::image::field::{OPAQUE, WORD32, sign_extend};
 use crate::image::layout::MAX_IMAGE_SIZE;
 use crate::image::{Anchor, DebugSection};
 use crate::input::elf::{self as input, corrupt};
@@ -114,14 +114,11 @@ impl Relocator<'_> {
                 }
                 let bytes = bytes.get_mut(entry.offset as usize..).filter(|rest| rest.len() >= field.size());
                 let bytes = bytes.ok_or_else(damaged)?;
+                let stored = || field.read(bytes, target).ok_or_else(damaged);
                 let addend = match entry.addend {
                     Some(addend) if resolved.arch.keeps_addends => addend,
-                    _ => resolved.cpu.addend(
-                        row.meaning,
-                        field,
-                        entry.addend,
-                        field.read(bytes, target).ok_or_else(damaged)?,
-                    ),
+                    None if *field == WORD32 => sign_extend(stored()?, 32),
+                    _ => resolved.cpu.addend(row.meaning, field, entry.addend, stored()?),
                 };
                 let referent = match last {
                     Some((index, referent)) if index == entry.symbol => referent,
