@@ -95,6 +95,7 @@ SECTIONS
   .sdata : {
     *(.sdata .sdata.* .srodata .srodata.* .gnu.linkonce.s .gnu.linkonce.s.*)
   }
+  . = .;
   __edata = .;
   PROVIDE(_edata = .);
 

@@ -97,6 +97,7 @@ SECTIONS
   .sdata : {
     *(.sdata .sdata.* .srodata .srodata.* .gnu.linkonce.s .gnu.linkonce.s.*)
   }
+  . = .;
   _edata = .;
   PROVIDE(edata = .);
 

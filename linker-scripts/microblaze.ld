@@ -105,6 +105,7 @@ SECTIONS
     _essrw = .;
     PROVIDE(_SDA_BASE_ = _ssrw + (_essrw - _ssrw) / 2);
   }
+  . = .;
   _edata = .;
   PROVIDE(edata = .);
 

@@ -96,6 +96,7 @@ SECTIONS
     _gp = ALIGN(16) + 0x7ff0;
     *(.sdata .sdata.* .srodata .srodata.* .gnu.linkonce.s .gnu.linkonce.s.*)
   }
+  . = .;
   _edata = .;
   PROVIDE(edata = .);
 

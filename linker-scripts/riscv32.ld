@@ -98,6 +98,7 @@ SECTIONS
     __global_pointer$ = . + 0x800;
     *(.sdata .sdata.* .srodata .srodata.* .gnu.linkonce.s .gnu.linkonce.s.*)
   }
+  . = .;
   _edata = .;
   PROVIDE(edata = .);
 

@@ -99,6 +99,7 @@ SECTIONS
     __gp = ALIGN(4) + 0x7ffc;
     *(.sdata .sdata.* .srodata .srodata.* .gnu.linkonce.s .gnu.linkonce.s.*)
   }
+  . = .;
   _edata = .;
   PROVIDE(edata = .);
 

@@ -114,6 +114,7 @@ impl Script<'_> {
         self.text.push('\n');
         self.comment("Small data comes last, so that one base register reaches both it and the start of bss.");
         self.own_section(small);
+        self.line(". = .;");
         self.define(self.marks(Subject::Data).1);
         self.text.push('\n');
         Ok(())

@@ -55,3 +55,20 @@ fn a_rebuilt_unwind_table_is_found_and_leads_to_the_code() {
     case.flatlink("convert in.elf -o out").ok();
     case.boots(Board::M68k, "out", "");
 }
+
+#[test]
+#[ignore = "needs cross compilers, lld and QEMU"]
+fn variables_with_values_do_not_lie_in_bss_unannounced() {
+    let source = r#"volatile int value __attribute__((section("settings"))) = 42, other = 1;
+        extern char __bss_start[], _edata[]; volatile int cleared;
+        int probe(void) { return (unsigned)&value < (unsigned)__bss_start && (unsigned)&value < (unsigned)_edata ? value + cleared : 1; }"#;
+    for board in [Board::Arm, Board::Riscv32] {
+        let case = Case::on(board);
+        case.main("a.o", "", source);
+        assert_eq!(case.runs(Route::Convert, "a.o").stderr, "");
+        assert_eq!(case.runs(Route::Lld, "-z norelro a.o").stderr, "");
+        if board == Board::Arm {
+            assert!(case.make(Route::Lld, "a.o").ok().stderr.contains("settings holds values"));
+        }
+    }
+}

@@ -40,6 +40,19 @@ fn old_constructors_stay_for_a_program_that_walks_them() {
 
 #[test]
 #[ignore = "needs cross compilers and QEMU"]
+fn only_kept_code_walks_a_list_and_under_any_name() {
+    let case = Case::on(Board::Arm);
+    let source = r#"typedef void (*Function)(void); extern Function first[], last[], __CTOR_LIST__[];
+        static volatile int result; static void set(void) { result = 42; }
+        Function entry __attribute__((section(".ctors"))) = set;
+        void unused(void) { __CTOR_LIST__[1](); }
+        int probe(void) { for (Function *volatile f = first; f < last; f++) (*f)(); return result; }"#;
+    case.main("a.o", "-ffunction-sections", source);
+    case.runs(Route::Link, "a.o --gc-sections --defsym first=__init_array_start --defsym last=__init_array_end");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
 fn init_is_made_of_its_own_pieces_and_of_padding_that_can_run() {
     let pieces = [
         (

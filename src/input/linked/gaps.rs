@@ -21,6 +21,7 @@ pub fn warnings(file: &Linked<'_>, image: &Image<'_>) -> Vec<Diagnostic> {
     for pair in sections.windows(2).filter(|pair| may_be_room(pair[0], pair[1])).take(MAX_WARNINGS) {
         warnings.extend(reserved_room(file, image, pair[0], pair[1]));
     }
+    warnings.extend(data_in_bss(file, image, &sections));
     let regions = sections.chunk_by(|before, after| after.address.saturating_sub(before.end()) <= REGION_GAP);
     for region in regions.filter(|region| region.iter().all(|section| may_be_device(section))).take(MAX_WARNINGS) {
         let (name, address) = (region[0].name(), region[0].address);
@@ -33,6 +34,28 @@ pub fn warnings(file: &Linked<'_>, image: &Image<'_>) -> Vec<Diagnostic> {
         );
     }
     warnings
+}
+
+/// A warning, if variables with values lie between the bounds of bss, and the program knows where that starts. lld puts
+/// a section of the program's own there, since it takes a `.data` that holds the GOT for one that becomes read-only.
+fn data_in_bss(file: &Linked<'_>, image: &Image<'_>, sections: &[&Section<'_>]) -> Option<Diagnostic> {
+    let mut later = sections.iter().skip_while(|section| section.kind != SectionKind::Zero);
+    let stored = later.find(|section| section.bytes.iter().any(|&byte| byte != 0))?;
+    let symbols = &file.elf.symbols;
+    symbols.find("_end").filter(|end| end.value > stored.address)?;
+    let starts_bss = |symbol: &Symbol| {
+        symbol.value <= stored.address
+            && ["__bss_start", "__bss_start__", "_sbss"].iter().any(|name| symbols.is_named(symbol, name))
+    };
+    let start = image.fixups.iter().filter_map(|fixup| symbols.try_get(fixup.origin.symbol?)).find(starts_bss)?;
+    let (name, start) = (stored.name(), demangle(symbols.name(&start)));
+    Some(
+        Diagnostic::new(format!(
+            "{name} holds values, and lies between `{start}` and `_end`, which start-up code may clear"
+        ))
+        .help(format!("name it in the script before .bss: `{name} : {{ *({name}) }}`"))
+        .help("or with lld, link with -z norelro"),
+    )
 }
 
 /// Whether there is more than padding between two sections of variables.

@@ -55,7 +55,7 @@ pub(super) fn join_lists(selected: &mut Selected<'_>) {
     let resolved = selected.resolved;
     for lists in [&CONSTRUCTORS, &DESTRUCTORS] {
         // Our symbols, or marks of the program's own, show that it walks the old list itself.
-        let mut has_own_walk = resolved.asks_for(&lists.old_bounds);
+        let mut has_own_walk = resolved.asks_for(&lists.old_bounds) && is_referred_to(selected, lists.old_bounds);
         let (mut entries, mut has_compilers_walk) = (Vec::new(), false);
         for (id, chunk) in selected.kept_chunks().filter(|(_, chunk)| chunk.size > 0 && chunk.is_named(lists.old)) {
             if is_from(resolved, chunk, "crtbegin") || is_from(resolved, chunk, "crtend") {
@@ -81,9 +81,16 @@ pub(super) fn join_lists(selected: &mut Selected<'_>) {
     selected.redirected.sort_by_key(|&(id, _)| id);
 }
 
+/// Whether code or data that is kept refers to one of these, or to a name that `--defsym` makes of one.
 fn is_referred_to(selected: &Selected<'_>, names: [&str; 2]) -> bool {
-    let symbols = names.map(|name| selected.resolved.find(name).map(Ref::Global));
-    selected.kept_chunks().any(|(_, chunk)| chunk.relocations.iter().any(|r| symbols.contains(&Some(r.symbol))))
+    let (resolved, mut names) = (selected.resolved, names.to_vec());
+    for definition in &resolved.request.definitions {
+        if resolved.request.base_of(definition).is_some_and(|base| names.contains(&base)) {
+            names.push(&definition.name);
+        }
+    }
+    let symbols: Vec<Ref> = names.iter().filter_map(|name| resolved.find(name)).map(Ref::Global).collect();
+    selected.kept_chunks().any(|(_, chunk)| chunk.relocations.iter().any(|r| symbols.contains(&r.symbol)))
 }
 
 /// Whether a part of a list is anything but addresses, and the program could find the list by it.
