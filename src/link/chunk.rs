@@ -132,6 +132,8 @@ pub enum Formula {
     Set,
     /// What `link` cannot do. That is an error only if the chunk is kept.
     Refused,
+    /// Likewise: it shares its bytes with another relocation.
+    Stacked,
 }
 
 #[derive(Debug, Clone, Copy)]

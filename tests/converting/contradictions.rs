@@ -61,3 +61,31 @@ fn mold_does_not_record_shortened_code() {
         case.runs(route, "a.o");
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn several_relocations_on_one_word() {
+    for (board, relocations) in [
+        (Board::Arm, &["R_ARM_ABS32, x", "R_ARM_ABS32, y"][..]),
+        (Board::Riscv32, &["R_RISCV_SUB32, x", "R_RISCV_ADD32, y"]),
+        (Board::Riscv32, &["R_RISCV_32, y", "R_RISCV_SUB32, x"]),
+        (Board::Riscv32, &["R_RISCV_32, x", "R_RISCV_ADD32, y", "R_RISCV_SUB32, x"]),
+    ] {
+        let case = Case::on(board);
+        let stack: String = relocations.iter().map(|relocation| format!(".reloc word, {relocation}\n")).collect();
+        let source = ".globl _start, x, y, word\n_start: nop\n.data\nx: .word 1, 2\ny: .word 3\nword: .word 0";
+        case.assemble("a.o", &format!("{source}\n{stack}"));
+        case.refuses(Route::Link, "a.o", &["shares its bytes"]);
+        case.refuses(Route::Convert, "a.o", &[]);
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and clang"]
+fn compact_relocations_that_the_linker_passed_over() {
+    let case = Case::on(Board::Riscv32);
+    case.write("a.c", "int x = 42, *p = &x; int _start(void) { return *p; }");
+    case.run("clang-19 --target=riscv32 -O2 -mno-relax -Wa,--crel,--allow-experimental-crel -c a.c").ok();
+    case.refuses(Route::Convert, "a.o", &["CREL", "has not applied them"]);
+    case.make(Route::Lld, "a.o").ok();
+}

@@ -78,3 +78,20 @@ fn the_wrapper_moves_a_sum_whose_symbol_is_defined_outside_a_section() {
         assert!(run.stderr.contains("`top` is worked out from an address"), "{}", run.stderr);
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_wrapper_moves_a_sum_that_lies_outside_its_section_wherever_it_is_defined() {
+    let case = Case::on(Board::Arm);
+    let source = "int table[4] = {1}; extern char sum[], distance[]; char *volatile p = sum, *volatile d = distance;
+        int probe(void) { return p - (char *)table + 0x40000000 == (int)d ? 42 : 1; }";
+    case.main("a.o", "", source);
+    for offset in ["-0x400", "+0x9004"] {
+        let distance = format!("--defsym distance=0x40000000{offset}");
+        case.runs(Route::Wrapper, &format!("a.o {distance} --defsym sum=table{offset}"));
+        for form in ["sum = table @;", "HIDDEN(sum = table @);", "PROVIDE_HIDDEN(sum = table @);"] {
+            case.write("more.ld", form.replace('@', &offset.replace("0x", " 0x")));
+            case.runs(Route::Wrapper, &format!("a.o {distance} more.ld"));
+        }
+    }
+}

@@ -28,9 +28,10 @@ pub use self::recompute::has_bits_of;
 pub use self::relocations::{Reader, Reference, Rewritten};
 pub use self::source::{LLD, Linked, has_position_name};
 use super::elf::{Elf, Home};
+use crate::arch::Meaning;
 use crate::error::{Error, Result};
 use crate::image::layout::MAX_IMAGE_SIZE;
-use crate::image::{Image, Mobility, Section, SectionId, SectionKind, demangle};
+use crate::image::{Fixup, Image, Mobility, Section, SectionId, SectionKind, demangle};
 
 /// Reads a linked file. With `complete`, it is known to have been linked with its relocations kept, so that having
 /// none means that it needs none.
@@ -110,6 +111,13 @@ fn refuse_unfit(elf: &Elf<'_>) -> Result<()> {
         }
         let variables = elf.symbols.iter().filter(|(_, symbol)| symbol.kind == elf::STT_TLS && symbol.size > 0);
         return Err(thread_local(variables.map(|(_, symbol)| elf.symbols.name(&symbol))));
+    }
+    // A linker that does not know the type copies such a section, and forgets which symbols it names.
+    if elf.sections.iter().any(|section| section.kind == elf::SHT_CREL && section.link == 0 && section.size > 0) {
+        return Err(Error::refused(
+            "the linker did not know the CREL relocations of some object, and has not applied them",
+        )
+        .help("compile without -Wa,--crel, or use `flatlink link`"));
     }
     if elf.has_load_addresses {
         return Err(Error::refused("the input has sections that its start-up code copies from another address")
@@ -222,12 +230,16 @@ fn remove_repeats(file: &Linked<'_>, image: &mut Image<'_>) -> Result<()> {
         return Ok(());
     }
     image.fixups.sort_by_key(|fixup| fixup.place);
-    let mut conflict = None;
+    let (arch, mut conflict) = (file.elf.arch, None);
+    let is_own_address =
+        |fixup: &Fixup| fixup.origin.symbol.is_some() && arch.meaning(fixup) == Some(Meaning::Absolute);
     image.fixups.dedup_by(|later, first| {
         let same_place = later.place == first.place && later.field.size() > 0 && first.field.size() > 0;
         // A dynamic relocation has no symbol, so it may guess another section for the same address.
         let agrees = later.target == first.target || later.origin.symbol.is_none();
-        if same_place && !(agrees && later.field == first.field && later.base == first.base) {
+        // With REL, a second address in one word is added to the first, and nothing else would show it.
+        let is_sum = same_place && arch.implicit_addends && is_own_address(later) && is_own_address(first);
+        if is_sum || same_place && !(agrees && later.field == first.field && later.base == first.base) {
             conflict = Some(later.place);
         }
         same_place

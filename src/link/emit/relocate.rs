@@ -91,7 +91,9 @@ impl<'p> Relocator<'p> {
         let symbol = placed.symbol(relocation.symbol);
         let (to, from) = match relocation.formula {
             _ if symbol.kind == elf::STT_GNU_IFUNC => return Err(self.refuse(id, relocation)),
-            Formula::Refused | Formula::Nothing | Formula::LowOfLabel => return Err(self.refuse(id, relocation)),
+            Formula::Refused | Formula::Stacked | Formula::Nothing | Formula::LowOfLabel => {
+                return Err(self.refuse(id, relocation));
+            }
             Formula::Address(base) => (self.target_of(&symbol, relocation), from(base)),
             Formula::Add | Formula::Set => (self.target_of(&symbol, relocation), Some(ZERO)),
             Formula::Subtract => (Some(ZERO), self.target_of(&symbol, relocation)),
@@ -144,6 +146,10 @@ impl<'p> Relocator<'p> {
         let row = relocation.number.and_then(|number| self.placed.resolved.arch.table.get(number.into()));
         let error = match row.map(|row| row.meaning) {
             _ if self.placed.symbol(relocation.symbol).kind == elf::STT_GNU_IFUNC => needs(INDIRECT_FUNCTION),
+            _ if relocation.formula == Formula::Stacked => {
+                Error::refused(format!("the reference to {whom} shares its bytes with another relocation"))
+                    .help("write the value as one expression, without `.reloc`, or work it out at run time")
+            }
             Some(Meaning::ThreadLocal) => thread_local([name].into_iter()),
             Some(Meaning::Unsupported(what)) => needs(what),
             Some(Meaning::Size) => Error::refused(format!("{whom} is undefined, so it has no size"))

@@ -90,7 +90,28 @@ fn read_table(
     if !relocations.is_sorted_by_key(|relocation| relocation.offset) {
         relocations.sort_by_key(|relocation| relocation.offset);
     }
+    refuse_stacks(&mut relocations);
     Ok(relocations)
+}
+
+/// Several relocations may work on the same bytes, each on what the one before has left. We know only the pair that
+/// makes a difference of two labels. Any other is refused, if its chunk is kept.
+fn refuse_stacks(relocations: &mut [Relocation]) {
+    let mut before: Option<&mut Relocation> = None;
+    for relocation in relocations.iter_mut().filter(|relocation| relocation.formula != Formula::Nothing) {
+        if let Some(before) = before
+            && ((relocation.offset - before.offset) as usize) < before.field.size().max(1)
+        {
+            let is_difference = matches!(before.formula, Formula::Add | Formula::Set)
+                && relocation.formula == Formula::Subtract
+                && (relocation.offset, relocation.field.size()) == (before.offset, before.field.size());
+            if !is_difference && ![before.formula, relocation.formula].contains(&Formula::Refused) {
+                before.formula = Formula::Stacked;
+                relocation.formula = Formula::Stacked;
+            }
+        }
+        before = Some(relocation);
+    }
 }
 
 #[inline]

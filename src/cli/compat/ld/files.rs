@@ -30,6 +30,26 @@ pub fn spare_inputs(toolchain: &Toolchain, arguments: &Arguments, response_files
 
 /// Every file that the real linker may read.
 pub fn inputs(toolchain: &Toolchain, arguments: &Arguments) -> Vec<PathBuf> {
+    find_inputs(toolchain, arguments).0
+}
+
+/// The text of each script that is an input or is named by one, and so adds to the script that counts.
+pub fn scripts_among_inputs(toolchain: &Toolchain, arguments: &Arguments) -> Vec<String> {
+    let main = script::path(toolchain, arguments);
+    let mut scripts = Vec::new();
+    for (path, text) in find_inputs(toolchain, arguments).1 {
+        let is_whole_script = main.as_ref() == Some(&path)
+            || arguments.scripts.contains(&path)
+            || arguments.default_script.as_ref() == Some(&path);
+        if !is_whole_script {
+            scripts.push(text);
+        }
+    }
+    scripts
+}
+
+/// The files, and the text of those that are scripts.
+fn find_inputs(toolchain: &Toolchain, arguments: &Arguments) -> (Vec<PathBuf>, Vec<(PathBuf, String)>) {
     let mut search = Search { arguments, folders: Vec::new(), pending: arguments.inputs.clone() };
     search.folders.extend(arguments.search_folders.iter().map(|folder| in_sysroot(arguments, folder)));
     search.folders.extend_from_slice(&arguments.later_folders);
@@ -39,7 +59,7 @@ pub fn inputs(toolchain: &Toolchain, arguments: &Arguments) -> Vec<PathBuf> {
     for name in &arguments.libraries {
         search.add_library(name);
     }
-    let (mut found, mut seen) = (Vec::new(), FxHashSet::default());
+    let (mut found, mut scripts, mut seen) = (Vec::new(), Vec::new(), FxHashSet::default());
     while let Some(path) = search.pending.pop() {
         let path = in_sysroot(arguments, &path);
         // What cannot be read is the real linker's to report. A pipe can be read only once.
@@ -52,10 +72,12 @@ pub fn inputs(toolchain: &Toolchain, arguments: &Arguments) -> Vec<PathBuf> {
         if file.is_archive() {
             found.extend(file.paths().into_iter().skip(1));
         } else if !file.contents.contains(&0) {
-            search.add_named_by(&String::from_utf8_lossy(&file.contents));
+            let text = String::from_utf8_lossy(&file.contents).into_owned();
+            search.add_named_by(&text);
+            scripts.push((file.path.clone(), text));
         }
     }
-    found
+    (found, scripts)
 }
 
 fn outputs(arguments: &Arguments) -> Result<Outputs> {

@@ -10,6 +10,7 @@ use object::elf::SHF_ALLOC;
 use super::arguments::Arguments;
 use super::origins::Origins;
 use super::script::{self, Script};
+use super::sums::Sums;
 use super::toolchain::Toolchain;
 use super::{files, library, remove_stale, sums, target, unrecorded};
 use crate::Output;
@@ -60,6 +61,7 @@ pub fn run(toolchain: &Toolchain, arguments: &Arguments) -> Result<ExitCode> {
             ..Choices::new(target::find(toolchain, &arguments.passed)?)
         },
         extra: Vec::new(),
+        sums: Sums::default(),
         last_run: None,
         warnings: Vec::new(),
     };
@@ -72,6 +74,7 @@ pub fn run(toolchain: &Toolchain, arguments: &Arguments) -> Result<ExitCode> {
             return toolchain.exit_code(run.status);
         }
     }
+    link.warnings.append(&mut link.sums.warnings);
     link.warn_of_unknown_options();
     let image = image.map_err(|error| link.name_objects(error, scratch.path()).in_file(link.debug_file.display()));
     if let Some(rule) = &arguments.dependency_file {
@@ -110,6 +113,8 @@ struct Link<'a> {
     choices: Choices,
     /// The options that earlier runs have shown a need for.
     extra: Vec<OsString>,
+    /// Those of the last link.
+    sums: Sums,
     last_run: Option<process::Output>,
     warnings: Vec<Diagnostic>,
 }
@@ -137,6 +142,8 @@ impl Link<'_> {
     fn again_with(&mut self, option: &str) -> Result<Converted> {
         self.extra.push(option.into());
         let linked = self.link()?;
+        // The option may have given the sections other indexes.
+        let linked = self.link_marking_sums(linked)?;
         self.convert(&linked)
     }
 
@@ -156,17 +163,17 @@ impl Link<'_> {
     }
 
     fn link_marking_sums(&mut self, linked: Contents) -> Result<Contents> {
-        if self.arguments.definitions.is_empty() && matches!(self.script, Script::BuiltIn) {
+        let mut scripts = files::scripts_among_inputs(self.toolchain, self.arguments);
+        if let Script::Foreign(_) = self.script {
+            scripts.push(self.script.text(self.choices)?);
+        }
+        if self.arguments.definitions.is_empty() && scripts.is_empty() {
             return Ok(linked);
         }
-        let script = if let Script::Foreign(_) = self.script { self.script.text(self.choices)? } else { String::new() };
-        let sums = sums::find(&script, &self.arguments.definitions, &Elf::parse(&linked)?);
-        self.warnings.extend(sums.warnings);
-        if sums.options.is_empty() {
-            return Ok(linked);
-        }
-        self.extra.extend(sums.options);
-        self.link()
+        let sums = sums::find(&scripts.join(";"), &self.arguments.definitions, &Elf::parse(&linked)?);
+        let is_marked = sums.options == self.sums.options;
+        self.sums = sums;
+        if is_marked { Ok(linked) } else { self.link() }
     }
 
     /// A script may mix read-only data with code. What it holds then shows only against a link that leaves it in data.
@@ -213,6 +220,7 @@ impl Link<'_> {
             arguments.extend_from_slice(&self.arguments.for_lld);
         }
         arguments.extend_from_slice(&self.extra);
+        arguments.extend_from_slice(&self.sums.options);
         let ours: [&Path; 5] = ["-q".as_ref(), "-T".as_ref(), &self.script_file, "-o".as_ref(), output];
         arguments.extend(ours.map(OsString::from));
         arguments
