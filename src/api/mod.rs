@@ -88,7 +88,8 @@ pub(crate) fn convert_to(input: &Path, paths: &Paths, options: &Options) -> Resu
             let warning = Diagnostic::new(
                 "the debug file has only symbols: sections have moved, and the debug information has no relocations",
             )
-            .help("link with -q, and do not strip the relocations");
+            .help("link with -q, and do not strip the relocations")
+            .help("if the linker writes them empty, as lld 19 does for relaxed code, use `flatlink link`");
             options.tolerate(std::slice::from_ref(&warning))?;
             built.output.warnings.push(warning);
         }

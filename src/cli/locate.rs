@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::terminal;
-use crate::error::{Error, Escaped, Result};
-use crate::image::{Anchor, Section, SectionId, SectionKind, SymbolKind, demangle};
+use crate::error::{Diagnostic, Error, Escaped, Result};
+use crate::image::{Anchor, Linkage, Mobility, Section, SectionId, SectionKind, SymbolKind, demangle};
 use crate::input::elf::Elf;
 use crate::input::{Contents, lines, linked};
 
@@ -35,6 +35,13 @@ impl Locate {
         let file = Contents::open(&self.file)?;
         let in_file = |error: Error| error.in_file(self.file.display());
         let (elf, image) = (Elf::parse(&file).map_err(in_file)?, linked::read(&file, false).map_err(in_file)?);
+        // Our own debug files have no relocations.
+        if image.mobility == Mobility::Free && image.source.linkage() == Linkage::Other && self.text.is_some() {
+            terminal::warnings(&[Diagnostic::new(
+                "this file was linked with another script, so `convert` may have moved its sections",
+            )
+            .help("give the file that `convert --debug-file` writes")]);
+        }
         let is_data = |section: &Section<'_>| matches!(section.kind, SectionKind::Data | SectionKind::Zero);
         let first_data = image.sections.iter().position(is_data).unwrap_or(image.sections.len());
         let symbols = image.source.symbols();

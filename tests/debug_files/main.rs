@@ -145,3 +145,40 @@ fn debug_information_that_cannot_follow_its_data_is_left_out_with_a_warning() {
     check(&case, "debug");
     case.flatlink("convert a.elf -o out --debug-file a.elf").fails(2, &["would replace the input"]);
 }
+
+#[test]
+#[ignore = "needs clang and lld"]
+fn debug_information_that_cannot_be_moved_is_left_out_with_a_warning() {
+    let case = Case::on(Board::Riscv64);
+    case.write("a.c", SOURCE);
+    case.run("clang-19 --target=riscv64 -mcmodel=medany -g -O1 -c a.c").ok();
+    case.run("ld.lld-19 -q -T script.ld a.o -o a.elf").ok();
+    assert!(case.flatlink("convert a.elf -o out --debug-file debug").ok().stderr.contains("only symbols"));
+    check(&case, "debug");
+    assert!(!case.run("llvm-dwarfdump-19 debug").ok().stdout.contains("DW_OP_addr"));
+}
+
+#[test]
+#[ignore = "needs cross compilers and gdb"]
+fn the_lines_of_a_dropped_function_are_not_in_the_program() {
+    let case = Case::on(Board::Arm);
+    let source = "volatile int v; void dropped(void) {\nv = 1;\nv = 2;\nv = 3;\n}\nvoid _start(void) { for (;;) v += v * 3 + 1; }";
+    case.c("a.o", "-g -ffunction-sections", source);
+    case.flatlink("link a.o --gc-sections -o out").ok();
+    case.write("commands", "info line a.c:3\n");
+    let answer = case.run("gdb-multiarch -nx -batch out.gdb -x commands").stdout;
+    assert!(answer.contains("address 0xf0000"), "{answer}");
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn locate_doubts_a_file_whose_sections_convert_would_move() {
+    let case = Case::on(Board::M68k);
+    case.c("a.o", "", SOURCE);
+    for (route, is_doubted) in [(support::Route::Convert, false), (support::Route::DefaultScript, true)] {
+        case.make(route, "a.o").ok();
+        let address = address_of(&case.read("in.elf"), "_start") & 0xfff;
+        let run = case.flatlink(&format!("locate in.elf {:x} --text 20000000", 0x2000_0000 + address));
+        assert_eq!(run.stderr.contains("may have moved its sections"), is_doubted);
+    }
+}

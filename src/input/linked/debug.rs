@@ -19,21 +19,22 @@ pub fn moved_to(file: &Linked<'_>, addresses: &[u64]) -> Result<Option<Vec<Debug
         let Some(name) = section.debug_name() else { continue };
         let mut bytes = elf.uncompressed(section)?.0.into_owned();
         for table in elf.sections.iter().filter(|table| has_moved && table.holds_relocations() && table.info == index) {
-            has_relocations = true;
-            follow(file, table, &shifts, &mut bytes)?;
+            has_relocations |= follow(file, table, &shifts, &mut bytes)?;
         }
         sections.push(DebugSection { name: [b".debug", name].concat(), bytes });
     }
     Ok((!has_moved || has_relocations || sections.is_empty()).then_some(sections))
 }
 
-fn follow<'a>(file: &Linked<'a>, table: &Section<'a>, shifts: &[i64], bytes: &mut [u8]) -> Result<()> {
-    let elf = &file.elf;
+/// Returns whether the table names any address. On RISC-V, lld 19 fills it with zeros.
+fn follow<'a>(file: &Linked<'a>, table: &Section<'a>, shifts: &[i64], bytes: &mut [u8]) -> Result<bool> {
+    let (elf, mut has_addresses) = (&file.elf, false);
     for relocation in elf.relocations(table)? {
         // The other kinds are distances within a section, which do not change.
         let Some(row) = elf.arch.table.get(relocation.kind).filter(|row| row.meaning == Meaning::Absolute) else {
             continue;
         };
+        has_addresses = true;
         let Anchor::Section(section) = file.anchor(&elf.symbols.get(relocation.symbol)?) else { continue };
         let damaged = || corrupt("a relocation in its debug information is out of bounds");
         let bytes = usize::try_from(relocation.offset).ok().and_then(|at| bytes.get_mut(at..)).ok_or_else(damaged)?;
@@ -41,5 +42,5 @@ fn follow<'a>(file: &Linked<'a>, table: &Section<'a>, shifts: &[i64], bytes: &mu
         // What does not fit leaves the debugger without one address; the image does not depend on it.
         let _ = row.field.write(bytes, elf.target, old.wrapping_add(shifts[section.index()]));
     }
-    Ok(())
+    Ok(has_addresses)
 }

@@ -148,13 +148,15 @@ impl Relocator<'_> {
         Ok(())
     }
 
-    /// Dropped code gets an address that nothing else has. 0 would not do, since text starts there.
+    /// Dropped code gets an address that nothing else has. 0 would not do, since text starts there. Nor would all
+    /// ones: gdb adds the offset of each line to it, and comes round to the program.
     fn nowhere(&self) -> u64 {
         match self.part.name {
             // In the old lists, all ones and 0 both have meanings, and 1 to 1 is an empty range.
             b"_ranges" | b"_loc" => 1,
             _ if self.placed.resolved.target.is_64() => 1 << 62,
-            _ => u32::MAX.into(),
+            _ if self.addresses.iter().all(|&address| address < 0x8000_0000) => 0xf000_0000,
+            _ => 0x1000_0000,
         }
     }
 
