@@ -89,7 +89,7 @@ pub(crate) fn convert_to(input: &Path, paths: &Paths, options: &Options) -> Resu
                 "the debug file has only symbols: sections have moved, and the debug information has no relocations",
             )
             .help("link with -q, and do not strip the relocations")
-            .help("if the linker writes them empty, as lld 19 does for relaxed code, use `flatlink link`");
+            .help("if the linker writes them empty, as lld does when it relaxes, link with the script that `flatlink script` prints");
             options.tolerate(std::slice::from_ref(&warning))?;
             built.output.warnings.push(warning);
         }

@@ -147,15 +147,30 @@ fn debug_information_that_cannot_follow_its_data_is_left_out_with_a_warning() {
 }
 
 #[test]
-#[ignore = "needs clang and lld"]
-fn debug_information_that_cannot_be_moved_is_left_out_with_a_warning() {
-    let case = Case::on(Board::Riscv64);
+#[ignore = "needs cross compilers, clang and lld"]
+fn debug_information_without_relocations_moves_as_it_would_with_them() {
+    let case = Case::on(Board::Riscv32);
+    let clang = "clang-19 --target=riscv32 -march=rv32imac";
+    for compiler in [gcc(Board::Riscv32), &format!("{} -fno-dwarf2-cfi-asm", gcc(Board::Riscv32))] {
+        for flags in ["-gdwarf-4", "-gdwarf-5", "-gdwarf-4 -ffunction-sections", "-gdwarf-5 -ffunction-sections"] {
+            case.run(&format!("{compiler} -O2 -fno-pie -ffreestanding -fno-stack-protector -fno-asynchronous-unwind-tables {flags} -c fixtures/src/probe.c -o a.o")).ok();
+            case.run("riscv64-linux-gnu-ld -melf32lriscv -q -T script.ld a.o -o a.elf").ok();
+            case.flatlink("convert a.elf -o out --debug-file with").ok();
+            case.run("riscv64-linux-gnu-objcopy --remove-relocations=.debug* a.elf").ok();
+            assert_eq!(case.flatlink("convert a.elf -o out --debug-file without").ok().stderr, "");
+            let dump = |file: &str| {
+                let text = case.run(&format!("llvm-dwarfdump-19 --all {file}")).stdout;
+                text.split_once(".debug_abbrev").unwrap().1.to_owned()
+            };
+            assert!(dump("with") == dump("without"), "{compiler} {flags}");
+            assert!(dump("with") != dump("a.elf"));
+        }
+    }
     case.write("a.c", SOURCE);
-    case.run("clang-19 --target=riscv64 -mcmodel=medany -g -O1 -c a.c").ok();
+    case.run(&format!("{clang} -g -O1 -c a.c")).ok();
     case.run("ld.lld-19 -q -T script.ld a.o -o a.elf").ok();
-    assert!(case.flatlink("convert a.elf -o out --debug-file debug").ok().stderr.contains("only symbols"));
-    check(&case, "debug");
-    assert!(!case.run("llvm-dwarfdump-19 debug").ok().stdout.contains("DW_OP_addr"));
+    assert_eq!(case.flatlink("convert a.elf -o out --debug-file debug").ok().stderr, "");
+    check_dwarf(&case, "debug", check(&case, "debug"));
 }
 
 #[test]

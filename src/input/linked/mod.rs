@@ -7,6 +7,7 @@
 mod absolute;
 mod constructors;
 mod debug;
+mod dwarf;
 mod dynamic;
 mod files;
 mod frames;

@@ -136,8 +136,8 @@ impl<'a> Linked<'a> {
     }
 
     /// The address at which each of the image's sections was linked.
-    pub fn starts(&self) -> impl Iterator<Item = u64> {
-        self.spans.iter().map(|span| span.start)
+    pub fn spans(&self) -> &[Range<u64>] {
+        &self.spans
     }
 
     /// The image's section for an ELF section index, if it is loaded.
