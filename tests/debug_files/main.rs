@@ -167,7 +167,7 @@ fn debug_information_without_relocations_moves_as_it_would_with_them() {
         }
     }
     case.write("a.c", SOURCE);
-    case.run(&format!("{clang} -g -O1 -c a.c")).ok();
+    case.run(&format!("{clang} -gdwarf-4 -O1 -c a.c")).ok();
     case.run("ld.lld-19 -q -T script.ld a.o -o a.elf").ok();
     assert_eq!(case.flatlink("convert a.elf -o out --debug-file debug").ok().stderr, "");
     check_dwarf(&case, "debug", check(&case, "debug"));
