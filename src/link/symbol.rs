@@ -100,6 +100,8 @@ pub struct Global<'a> {
     pub is_discarded: bool,
     /// Since its `--defsym`, an object has made it common, and none has given it a value.
     pub is_common_again: bool,
+    /// It was missing when its `--defsym` came, and so was what that makes it of. GNU ld still takes a member for it.
+    pub is_still_sought: bool,
     pub is_hidden: bool,
     /// The last entry for it in an archive's index.
     pub offered: Option<OfferId>,
@@ -117,6 +119,7 @@ impl<'a> Global<'a> {
             is_needed: false,
             is_discarded: false,
             is_common_again: false,
+            is_still_sought: false,
             is_hidden: false,
             offered: None,
         }

@@ -91,3 +91,31 @@ fn a_passed_archive_does_not_replace_the_linkers_symbol_in_silence() {
     assert!(scratch.flatlink("link lib.a main.o -o a").ok().stderr.contains(warning));
     assert_eq!(scratch.flatlink("link main.o lib.a -o a").ok().stderr, "");
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn defsym_and_default_versions_take_the_members_that_gnu_ld_takes() {
+    use crate::support::{Case, Route};
+    let case = Case::on(Board::Arm);
+    let library = |name: &str, source: &str| {
+        case.assemble(&format!("{name}.o"), &format!(".data\n{source}"));
+        case.run(&format!("arm-none-eabi-ar rc {name}.a {name}.o")).ok();
+    };
+    library("versioned", ".globl x, other; x: .long 42; .symver x, v@@V1; other: .long 7");
+    library("first", ".globl b; b: .long 1");
+    library("second", ".globl b, beside; b: .long 1; beside: .long 42");
+    library("replaced", ".globl x, other; x: .long 1; .symver x, v@@V1; other: .long 42");
+
+    case.main("common.o", "-fcommon", "int v; int probe(void) { return v; }");
+    case.runs(Route::Link, "common.o versioned.a");
+    case.main("old.o", "", r#"extern int old; __asm__(".symver old, v@V1"); int probe(void) { return old; }"#);
+    case.runs(Route::Link, "old.o replaced.o --defsym v=other");
+    case.main(
+        "weak.o",
+        "",
+        "extern int beside __attribute__((weak)); int probe(void) { return &beside ? beside : 1; }",
+    );
+    case.runs(Route::Link, "-u b --defsym b=probe weak.o second.a");
+    let run = case.make(Route::Link, "weak.o first.a --defsym a=b second.a").ok();
+    assert!(run.stderr.contains("GNU ld would have taken it from second.a"));
+}

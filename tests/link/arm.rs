@@ -73,3 +73,16 @@ fn mismatched_objects_are_refused() {
     );
     scratch.flatlink("link new.o old.o -o a").fails(1, &["`old` is A32 code", "-mthumb"]);
 }
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn code_among_data_cannot_be_unwound_and_a_warning_says_so() {
+    let case = crate::support::Case::on(Board::Arm);
+    let source = r#"extern int __exidx_start[]; void __aeabi_unwind_cpp_pr0(void) {} void __aeabi_unwind_cpp_pr1(void) {}
+        __attribute__((section(SECTION))) int f(int (*g)(void)) { return g() + 1; }
+        int probe(void) { return __exidx_start[0]; }"#;
+    for (section, is_warned) in [(".data", true), (".ramfunc", false)] {
+        case.main("a.o", "-funwind-tables", &source.replace("SECTION", &format!("{section:?}")));
+        assert_eq!(case.flatlink("link a.o -o out").ok().stderr.contains("exceptions cannot pass"), is_warned);
+    }
+}

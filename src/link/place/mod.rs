@@ -41,7 +41,8 @@ pub struct Placed<'a> {
     pub segments: Vec<Segment>,
     /// What tells a disassembler the code from the data in the linker's own chunks: a name, a chunk and an offset.
     pub mapping_symbols: Vec<(&'static [u8], ChunkId, u64)>,
-    warnings: Vec<Diagnostic>,
+    /// This phase's own.
+    pub warnings: Vec<Diagnostic>,
 }
 
 pub fn place<'a>(selected: &'a Selected<'a>) -> Result<Placed<'a>> {

@@ -161,7 +161,11 @@ fn apply_definitions(placed: &mut Placed<'_>) -> Result<()> {
         } else {
             symbol.value = symbol.value.wrapping_add_signed(offset);
         }
-        placed.redefine(find(&definition.name)?, symbol);
+        let id = find(&definition.name)?;
+        placed.redefine(id, symbol);
+        for &[_, versioned] in resolved.default_versions.iter().filter(|[plain, _]| *plain == id) {
+            placed.redefine(versioned, symbol);
+        }
     }
     Ok(())
 }

@@ -98,7 +98,7 @@ impl<'a> Resolver<'a> {
         let (id, offer) = (self.intern(name), self.archives.offers.next_id());
         let global = &mut self.globals[id];
         self.archives.offers.push(Offer { global: id, library, member, earlier: global.offered.replace(offer) });
-        if global.is_missing() || global.lacks_value() {
+        if global.is_missing() || global.is_still_sought || global.lacks_value() {
             self.archives.wanted.insert(offer);
         }
     }
@@ -126,7 +126,7 @@ impl<'a> Resolver<'a> {
                 if global.is_missing() {
                     let chosen = self.prefer_first_archive(offer)?;
                     self.take(chosen.library, chosen.member, position, Some(offer.global))?;
-                } else if global.lacks_value() && self.initialises(offer)? {
+                } else if global.is_still_sought || global.lacks_value() && self.initialises(offer)? {
                     self.take(offer.library, offer.member, position, Some(offer.global))?;
                 }
             }
@@ -183,7 +183,8 @@ impl<'a> Resolver<'a> {
             let is_strong = matches!(symbol.binding, elf::STB_GLOBAL | elf::STB_GNU_UNIQUE);
             let is_variable = !matches!(symbol.kind, elf::STT_FUNC | elf::STT_GNU_IFUNC);
             let is_defined = matches!(symbol.home, Home::Section(_) | Home::Absolute);
-            is_strong && is_variable && is_defined && symbols.name(&symbol) == wanted
+            let name = symbols.name(&symbol);
+            is_strong && is_variable && is_defined && (name == wanted || default_version(name) == Some(wanted))
         }))
     }
 

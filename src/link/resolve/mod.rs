@@ -51,6 +51,8 @@ pub struct Resolved<'a> {
     /// The chunks that garbage collection must keep or drop together.
     pub groups: Vec<Vec<ChunkId>>,
     pub roots: Roots,
+    /// `f` and `f@V1`, for each `f@@V1`.
+    pub default_versions: Vec<[GlobalId; 2]>,
     pub warnings: Vec<Diagnostic>,
 }
 
@@ -142,8 +144,7 @@ struct Resolver<'a> {
     archives: Archives<'a>,
     copies: Copies<'a>,
     groups: Vec<Vec<ChunkId>>,
-    /// `f` and `f@V1`, for each weak `f@@V1`.
-    weak_defaults: Vec<[GlobalId; 2]>,
+    default_versions: Vec<[GlobalId; 2]>,
     warnings: Vec<Diagnostic>,
     duplicates: Vec<Diagnostic>,
 }
@@ -209,7 +210,7 @@ impl<'a> Resolver<'a> {
             archives: Archives::default(),
             copies: Copies::default(),
             groups: Vec::new(),
-            weak_defaults: Vec::new(),
+            default_versions: Vec::new(),
             warnings: Vec::new(),
             duplicates: Vec::new(),
         }
@@ -223,20 +224,30 @@ impl<'a> Resolver<'a> {
             self.refer(id, true, None);
             id
         };
-        let bases = request.definitions.iter().filter_map(|definition| request.base_of(definition));
-        let mut required: Vec<GlobalId> =
-            request.required.iter().chain(demands.roots).map(String::as_str).chain(bases).map(&mut need).collect();
+        let mut required: Vec<GlobalId> = request.required.iter().chain(demands.roots).map(|name| need(name)).collect();
         let entry = request.entry.as_deref().or(demands.entry).map(&mut need);
         required.extend(entry);
-        Roots { entry, required, wanted: request.wanted.iter().map(|name| need(name)).collect() }
+        let wanted = request.wanted.iter().map(|name| need(name)).collect();
+        // Each is needed only from its place on the command line.
+        for base in request.definitions.iter().filter_map(|definition| request.base_of(definition)) {
+            required.push(self.intern(base.as_bytes()));
+        }
+        Roots { entry, required, wanted }
     }
 
     /// Enters each `--defsym` that comes just before the input at `position`. It replaces any other definition, but an
     /// earlier archive has already had its turn.
     fn add_definitions(&mut self, position: usize) {
         for definition in self.request.definitions.iter().filter(|definition| definition.position == position) {
+            let mut has_value = true;
+            if let Some(base) = self.request.base_of(definition) {
+                let base = self.intern(base.as_bytes());
+                self.refer(base, true, None);
+                has_value = self.globals[base].firmness != Firmness::Undefined;
+            }
             let id = self.intern(definition.name.as_bytes());
             let global = &mut self.globals[id];
+            global.is_still_sought = global.is_missing() && !has_value;
             (global.symbol, global.firmness) = (Symbol::new(Home::Undefined, 0), Firmness::Command);
             global.defined_by = None;
         }
@@ -314,6 +325,7 @@ impl<'a> Resolver<'a> {
             order,
             groups: self.groups,
             roots,
+            default_versions: self.default_versions,
             warnings: self.warnings,
         };
         relocations::read(&mut resolved, &self.relocation_tables)?;

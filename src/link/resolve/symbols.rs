@@ -88,9 +88,7 @@ impl<'a> Resolver<'a> {
                     self.globals[plain].firmness = Firmness::Undefined;
                 }
                 self.define(plain, object, &raw, firmness);
-                if firmness == Firmness::Weak {
-                    self.weak_defaults.push([plain, id]);
-                }
+                self.default_versions.push([plain, id]);
             }
         }
         Ok(())
@@ -98,7 +96,7 @@ impl<'a> Resolver<'a> {
 
     /// A definition that replaces a weak `f@@V1` under one of its names does so under the other too.
     pub(super) fn join_weak_defaults(&mut self) {
-        for &[plain, versioned] in &self.weak_defaults {
+        for &[plain, versioned] in &self.default_versions {
             for (weak, other) in [(plain, versioned), (versioned, plain)] {
                 let Global { symbol, firmness, defined_by, .. } = self.globals[other];
                 let global = &mut self.globals[weak];
@@ -116,6 +114,7 @@ impl<'a> Resolver<'a> {
             self.warn_of_common(id, object, raw, firmness);
         }
         let global = &mut self.globals[id];
+        global.is_still_sought = false;
         match (firmness, old) {
             (Firmness::Common, Firmness::Common) => {
                 global.symbol.size = global.symbol.size.max(raw.size);

@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Arm, THUMB_BIT};
 use crate::arch::arm::PREL31;
+use crate::error::Diagnostic;
 use crate::image::{Endian, SectionKind};
 use crate::link::chunk::{Base, Chunk, Formula, Relocation};
 use crate::link::cpu::Linking;
@@ -62,6 +63,17 @@ impl Index {
 fn covers_start(placed: &Placed<'_>, input: &Chunk<'_>) -> bool {
     let first = input.relocations.iter().find(|relocation| relocation.formula != Formula::Nothing);
     first.is_some_and(|first| placed.symbol(first.symbol).value.wrapping_add_signed(first.addend) <= THUMB_BIT)
+}
+
+/// The index is in order of address, and a loader may put data before text. So it has no entries for code that lies
+/// among data, which matters if the program unwinds.
+pub fn doubt_of_code_in_data(placed: &Placed<'_>) -> Option<Diagnostic> {
+    let resolved = placed.resolved;
+    let inputs = placed.kept_chunks().filter(|(_, chunk)| Arm.is_unwind_index(chunk) && chunk.size > 0);
+    let mut described = inputs.filter_map(|(_, input)| Some(placed.chunk(input.describes?)));
+    let code = described.find(|chunk| !chunk.kind.is_code()).filter(|_| resolved.asks_for(&["__exidx_start"]))?;
+    let warning = Diagnostic::new(format!("exceptions cannot pass through the code in {}", code.display()));
+    Some(warning.at(resolved.file_of(code)).help("give that code a section of its own, such as `.ramfunc`"))
 }
 
 /// None if no object has an index.

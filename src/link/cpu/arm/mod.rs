@@ -64,6 +64,8 @@ impl Linking for Arm {
     }
 
     fn lay_out(&self, placed: &mut Placed<'_>) -> Result<()> {
+        let warning = index::doubt_of_code_in_data(placed);
+        placed.warnings.extend(warning);
         veneers::lay_out(placed)
     }
 
