@@ -77,7 +77,7 @@ fn mismatched_objects_are_refused() {
 #[test]
 #[ignore = "needs cross compilers"]
 fn code_among_data_cannot_be_unwound_and_a_warning_says_so() {
-    let case = crate::support::Case::on(Board::Arm);
+    let case = crate::support::Case::on(crate::support::Board::Arm);
     let source = r#"extern int __exidx_start[]; void __aeabi_unwind_cpp_pr0(void) {} void __aeabi_unwind_cpp_pr1(void) {}
         __attribute__((section(SECTION))) int f(int (*g)(void)) { return g() + 1; }
         int probe(void) { return __exidx_start[0]; }"#;
