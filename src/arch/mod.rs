@@ -130,9 +130,9 @@ pub struct Veneers {
 
 pub type FindDetour = fn(&Fixup, &[u8], Target) -> Option<Detour>;
 
-/// Given the code before an operand that is added to the PC to find the GOT, the opcode that loads the operand instead,
-/// and how many bytes before the operand it goes.
-pub type FindLoad = fn(&[u8]) -> Option<(u32, u8)>;
+/// Given code, the offset of an operand that is added to a register to find the GOT, and the offset whose address that
+/// register must hold: the opcode that loads the operand instead, and how many bytes before the operand it goes.
+pub type FindLoad = fn(&[u8], usize, usize) -> Option<(u32, u8)>;
 
 pub type VeneerFields = &'static [(u32, &'static Field)];
 

@@ -75,12 +75,24 @@ fn thunk() -> Stub {
 }
 
 /// `add $imm32, %reg` becomes `mov $imm32, %reg`. EAX has a short form of each.
-fn load_got(before: &[u8]) -> Option<(u32, u8)> {
-    match before {
-        [.., 0x81, 0xc0..=0xc7] => Some((2, 0xc7)),
-        [.., 0x05] => Some((1, 0xb8)),
-        _ => None,
-    }
+///
+/// Only a call can put an address of code in the register. Its callee does so, or it calls the next instruction, which
+/// is a `pop`.
+fn load_got(code: &[u8], operand: usize, label: usize) -> Option<(u32, u8)> {
+    let (register, load) = match *code.get(..operand)? {
+        [.., 0x81, modrm @ 0xc0..=0xc7] => (modrm & 7, (2, 0xc7)),
+        [.., 0x05] => (0, (1, 0xb8)),
+        _ => return None,
+    };
+    let is_after_call = matches!(code.get(..label)?, [.., 0xe8, _, _, _, _]);
+    let gets_address = match *code.get(label..operand)? {
+        [pop @ 0x58..=0x5f, ref rest @ ..] => {
+            let copy = [0x89, 0xc0 | (pop & 7) << 3 | register];
+            pop & 7 == register || rest.windows(2).any(|bytes| bytes == copy)
+        }
+        _ => true,
+    };
+    (is_after_call && gets_address).then_some(load)
 }
 
 static I386_TABLE: Table = table! {

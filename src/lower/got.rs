@@ -1,11 +1,13 @@
 //! Position-independent i386 code counts from the GOT to everything, so its segments cannot move apart. If the
 //! register that should hold the GOT's address is given 0 instead, each of those distances becomes a plain address.
 
+use rustc_hash::FxHashSet;
+
 use super::Lowering;
 use crate::arch::Meaning;
 use crate::error::Result;
 use crate::image::field::WORD32;
-use crate::image::{Fixup, Mobility, Motion, Place};
+use crate::image::{Fixup, GotReferenceKind, Mobility, Motion, Place};
 
 impl Lowering<'_, '_> {
     /// Changes all of the code or none of it.
@@ -17,12 +19,22 @@ impl Lowering<'_, '_> {
             return Ok(());
         }
         let finds_got = |fixup: &Fixup| arch.meaning(fixup) == Some(Meaning::GotRelative) && fixup.base.is_some();
+        let origin = self.image.address(got.origin) as i64;
         let mut loads = Vec::new();
         for fixup in self.image.fixups.iter().filter(|fixup| finds_got(fixup)) {
             let section = self.image.section(fixup.place.section);
-            let before = section.bytes.get(..fixup.place.offset as usize).filter(|_| section.kind.is_code());
-            let Some(opcode) = before.and_then(load_got) else { return Ok(()) };
+            // The operand is the distance to the GOT from this offset.
+            let label = (origin.wrapping_sub(fixup.value) as u32).wrapping_sub(section.address as u32);
+            let load = load_got(&section.bytes, fixup.place.offset as usize, label as usize);
+            let Some(opcode) = load.filter(|_| section.kind.is_code()) else { return Ok(()) };
             loads.push((*fixup, opcode));
+        }
+        // Code that has the GOT's true address from elsewhere as well would add that to the new addresses.
+        let mut origins =
+            self.image.got_references.iter().filter(|reference| reference.kind == GotReferenceKind::Origin);
+        let places: FxHashSet<Place> = loads.iter().map(|(fixup, _)| fixup.place).collect();
+        if origins.any(|reference| !places.contains(&reference.place)) {
+            return Ok(());
         }
         // Code that does not work out the GOT's address gets the true one from somewhere else.
         if loads.is_empty() {
@@ -33,7 +45,6 @@ impl Lowering<'_, '_> {
             self.image.bytes_mut(Place { offset: fixup.place.offset - back, ..fixup.place })[0] = opcode;
             self.store(&Fixup { value: 0, ..fixup })?;
         }
-        let origin = self.image.address(got.origin) as i64;
         for index in 0..self.image.fixups.len() {
             let fixup = self.image.fixups[index];
             if arch.can_make_absolute(&fixup) {

@@ -51,3 +51,30 @@ fn writable_code_in_pure_text() {
     make(&scratch, "convert a.elf", "").fails(1, &["writable code", "omagic"]);
     make(&scratch, "convert a.elf", "magic = 'omagic'").ok();
 }
+
+#[test]
+#[ignore = "needs gcc"]
+fn offsets_from_a_got_that_is_not_found_as_compilers_find_it() {
+    let got = "$_GLOBAL_OFFSET_TABLE_+[.-1b]";
+    for (code, is_usual) in [
+        (format!("addl {got}, %ecx"), true),
+        (format!("mov %ecx, %edx; addl {got}, %edx"), true),
+        (format!("addl {got}+8, %ecx"), false),
+        (format!("xor %edx, %edx; addl {got}, %edx"), false),
+        (format!("addl {got}, %ecx; .reloc .+1, R_386_32, _GLOBAL_OFFSET_TABLE_; mov $0, %edx"), false),
+    ] {
+        let scratch = Scratch::new();
+        let end = "mov x@GOTOFF(%ecx), %ebx\n.data\nx: .long 42\n";
+        scratch.write("a.s", format!(".globl _start\n_start: call 1f\n1: pop %ecx\n{code}\n{end}"));
+        scratch.run("as --32 a.s -o a.o").ok();
+        scratch.run("ld -melf_i386 -q a.o -o a.elf").ok();
+        for command in ["link a.o", "convert a.elf"] {
+            let run = make(&scratch, command, "relocations = true");
+            if is_usual {
+                run.ok()
+            } else {
+                run.fails(1, &["by its distance"])
+            };
+        }
+    }
+}

@@ -72,3 +72,12 @@ fn variables_with_values_do_not_lie_in_bss_unannounced() {
         }
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn each_section_by_itself() {
+    let case = Case::on(Board::Arm);
+    case.main("a.o", "", "int get(void); int probe(void) { return get(); }");
+    case.c("b.o", "", "int value = 42; int get(void) { return value; }");
+    case.runs(Route::Wrapper, "--unique a.o b.o");
+}

@@ -164,3 +164,19 @@ fn the_label_of_the_last_frame_stays_on_the_zero_after_it() {
     case.assemble("end.o", ".section .eh_frame, \"a\"\n.balign 4\n.globl end\nend: .long 0");
     case.runs(Route::Link, "begin.o a.o end.o");
 }
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn a_section_without_flags_is_not_left_out_in_silence() {
+    let case = Case::on(Board::Arm);
+    case.main("a.o", "", r#"extern int __start_list[]; int one __attribute__((section("list"))) = 1; int probe(void) { return *__start_list; }"#);
+    for (source, options, warning) in [
+        (".section .ctors; .long probe", "", ".ctors has no \"a\" flag"),
+        (".section list; .long 2", "", "list has no \"a\" flag"),
+        (".section .meta; .globl k; k: .long 2", "--gc-sections -u k", "`k` is asked for, but keeps nothing"),
+    ] {
+        case.assemble("b.o", source);
+        assert!(case.make(Route::Link, &format!("a.o b.o {options}")).ok().stderr.contains(warning), "{source}");
+    }
+    assert_eq!(case.make(Route::Link, "a.o b.o --gc-sections").ok().stderr, "");
+}

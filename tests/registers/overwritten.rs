@@ -211,3 +211,17 @@ fn to_restore_another_register_in_its_place_does_not_count() {
     case.assemble("start.o", &format!("{swap}{}", arm_start("bl swap")));
     case.refuses(Route::Link, "start.o a.o", &["r10"]);
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_cold_part_that_restores_the_register_is_no_borrower() {
+    let case = Case::on(Board::M68k);
+    case.c("g.o", "-msep-data", "int v = 40; int g(int x) { return v + x; } void rare(void) { v++; }");
+    let source = "extern int v; int g(int); __attribute__((cold)) void rare(void); volatile int one = 1;
+        __attribute__((noinline)) int f(int x) { if (x) { rare(); return g(1); } g(0); return v; }
+        int probe(void) { return f(one); }";
+    for frame in ["-fomit-frame-pointer", "-fno-omit-frame-pointer"] {
+        case.main("a.o", &format!("-msep-data -freorder-blocks-and-partition {frame}"), source);
+        case.runs(Route::Link, "a.o g.o");
+    }
+}

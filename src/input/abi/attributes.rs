@@ -75,7 +75,9 @@ pub fn stored<'a>(elf: &Elf<'a>) -> impl Iterator<Item = &'a [u8]> {
     let holds_attributes = move |section: &&Section<'a>| {
         section.kind == elf::SHT_GNU_ATTRIBUTES || has_own_type && section.kind.0 == OWN_ATTRIBUTES
     };
-    elf.sections.iter().filter(holds_attributes).map(|section| section.data).filter(|bytes| !bytes.is_empty())
+    // With `--unique`, GNU ld leaves a section of zeros for each object.
+    let is_filled = |bytes: &&[u8]| bytes.iter().any(|&byte| byte != 0);
+    elf.sections.iter().filter(holds_attributes).map(|section| section.data).filter(is_filled)
 }
 
 impl<'a> Attributes<'a> {

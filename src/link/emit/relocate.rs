@@ -152,7 +152,7 @@ impl<'p> Relocator<'p> {
             }
             Some(Meaning::ThreadLocal) => thread_local([name].into_iter()),
             Some(Meaning::Unsupported(what)) => needs(what),
-            Some(Meaning::Size) => Error::refused(format!("{whom} is undefined, so it has no size"))
+            Some(Meaning::Size) => Error::refused(format!("no object defines {whom}, so it has no size"))
                 .help("link the object or library that defines it"),
             None if relocation.formula == Formula::Refused => {
                 Error::refused(format!("the reference to {whom} is of a type that flatlink does not know"))

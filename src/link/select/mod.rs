@@ -7,6 +7,7 @@ mod eh_frame;
 mod fold;
 mod merge;
 mod notices;
+mod unloaded;
 
 pub use self::collect::{Edge, bounded_section};
 
@@ -61,6 +62,7 @@ pub fn select<'a>(resolved: &'a Resolved<'a>) -> Result<Selected<'a>> {
     selected.builds = compatibility::builds(&selected)?;
     selected.warnings = compatibility::check(&selected)?;
     selected.warnings.extend(notices::find(resolved));
+    selected.warnings.extend(unloaded::warnings(resolved));
     selected.warnings.extend(collect::warn_of_late_members(&selected));
     constructors::join_lists(&mut selected);
     merge::merge_constants(&mut selected);

@@ -157,6 +157,12 @@ impl Walk<'_> {
         self.extent.is_function && self.extent.range.start == address_of(self.start)
     }
 
+    /// A compiler may move the rare paths of `f` to `f.cold`. That shares its frame, and restores what `f` has saved.
+    fn is_cold_part(&self) -> bool {
+        let name = self.program.code.holder(address_of(self.start));
+        name.is_some_and(|name| name.split(|&byte| byte == b'.').skip(1).any(|part| part == b"cold"))
+    }
+
     fn reach(&mut self, position: Position, state: &State) {
         let is_news = match self.nodes.get_mut(&position) {
             Some((known, _)) => known.merge(state, self.program.table.value()),
@@ -507,7 +513,14 @@ impl Walk<'_> {
                 _ => {}
             }
         }
-        match self.add(at, sum, state, found) {
+        let address = self.add(at, sum, state, found);
+        if let Some(register) = to.filter(|register| machine.got_registers.contains(register))
+            && matches!(address, Value::Stack(_) | Value::Entry(_))
+            && self.is_cold_part()
+        {
+            return Value::Entry(register);
+        }
+        match address {
             Value::Stack(slot) => state.load(slot),
             Value::Address(address) => {
                 let Some(word) = code.bytes(address.into()).get(..4) else { return Value::Unknown };
