@@ -515,7 +515,9 @@ impl Walk<'_> {
         }
         let address = self.add(at, sum, state, found);
         if let Some(register) = to.filter(|register| machine.got_registers.contains(register))
-            && matches!(address, Value::Stack(_) | Value::Entry(_))
+            && sum
+                .base
+                .is_some_and(|frame| frame != register && matches!(state.get(frame), Value::Stack(_) | Value::Entry(_)))
             && self.is_cold_part()
         {
             return Value::Entry(register);
