@@ -254,7 +254,9 @@ pub fn identify(number: u32, bytes: &[u8], target: Target, address: i64, gp: Opt
     // The code that sets gp adds a low part to it.
     let is_true_low_part = matches!(number, 27 | 28) && offset == sign_extend(address, 12);
     match instruction >> 15 & 31 {
-        ZERO if offset == address && number != NONE => FROM_ZERO.get(from_zero),
+        // Only one that keeps the type of a low part may have been written so.
+        ZERO if offset == address && number == from_zero => FROM_ZERO.get(from_zero),
+        ZERO if offset == address && number != NONE => FROM_ZERO.get(from_gp),
         GP if offset == target.distance(gp?, address as u64) && !is_true_low_part => TABLE.get(from_gp),
         _ => None,
     }

@@ -21,7 +21,8 @@ fn addresses_that_overlap() {
         let start = [Section::text()].into_iter().chain(elf::symbols(2, b"\0_start\0", &[(1, 5, 1)]));
         scratch.write("program", elf::program(start.chain(pointers(32, offsets))));
         for command in ["link object", "convert program", "link -f pe object", "convert -f pe program"] {
-            let words: &[&str] = if status == 0 { &[] } else { &["`_start`", "overlaps another"] };
+            let cause = if command.starts_with("link") { "shares its bytes" } else { "overlaps another" };
+            let words: &[&str] = if status == 0 { &[] } else { &["`_start`", cause] };
             scratch.flatlink(&format!("{command} -o out")).fails(status, words);
         }
     }
