@@ -95,3 +95,31 @@ fn the_wrapper_moves_a_sum_that_lies_outside_its_section_wherever_it_is_defined(
         }
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_wrapper_goes_by_the_definition_that_the_linker_took() {
+    let case = Case::on(Board::Arm);
+    let source = "int table[4] = {1}; extern char top[]; char *volatile p = top; int probe(void) { return (int)p == 0x20010000 ? 42 : 1; }";
+    case.main("a.o", "", source);
+    case.assemble("top.o", ".globl top\ntop = 0x20010000");
+    for (script, more) in [
+        ("PROVIDE(top = _end + 0x1000);", "--defsym top=0x20010000"),
+        ("PROVIDE(top = table + (4 * 1K));", "top.o"),
+        ("top = table + 0x12345; top = 0x20010000;", ""),
+    ] {
+        case.write("more.ld", script);
+        assert_eq!(case.runs(Route::Wrapper, &format!("a.o {more} more.ld")).stderr, "");
+    }
+    for script in [
+        "top = table + 0x12345; top -= 4;",
+        "top = table * 2 - table + 0x12345;",
+        "top = table + 0x12345 - (table % 4);",
+    ] {
+        case.write("more.ld", script);
+        assert!(
+            case.make(Route::Wrapper, "a.o more.ld").ok().stderr.contains("`top` is worked out from an address"),
+            "{script}"
+        );
+    }
+}

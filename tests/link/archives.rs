@@ -116,6 +116,13 @@ fn defsym_and_default_versions_take_the_members_that_gnu_ld_takes() {
         "extern int beside __attribute__((weak)); int probe(void) { return &beside ? beside : 1; }",
     );
     case.runs(Route::Link, "-u b --defsym b=probe weak.o second.a");
+    case.main("b.o", "", "extern int b __attribute__((weak)); int probe(void) { return b; }");
+    case.c("own.o", "", "int b = 42;");
+    case.runs(Route::Link, "b.o --defsym a=b first.a own.o");
+    let beside =
+        r#"int v; __attribute__((weak)) int old = 7; __asm__(".symver old, v@V1"); int probe(void) { return v + 42; }"#;
+    case.main("both.o", "-fcommon", beside);
+    case.runs(Route::Link, "both.o versioned.a");
     let run = case.make(Route::Link, "weak.o first.a --defsym a=b second.a").ok();
     assert!(run.stderr.contains("GNU ld would have taken it from second.a"));
 }

@@ -180,3 +180,16 @@ fn a_section_without_flags_is_not_left_out_in_silence() {
     }
     assert_eq!(case.make(Route::Link, "a.o b.o --gc-sections").ok().stderr, "");
 }
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn a_constant_that_only_an_unwind_entry_names_is_stored() {
+    let case = Case::on(Board::Riscv32);
+    let constant = ".section .rodata.cst4, \"aM\", %progbits, 4\ntable: .ascii \"lsda\"";
+    case.assemble(
+        "a.o",
+        &format!(".globl _start\n_start: .cfi_startproc\n.cfi_lsda 27, table\nret\n.cfi_endproc\n{constant}"),
+    );
+    case.make(Route::Link, "a.o").ok();
+    assert!(case.read("out").windows(4).any(|bytes| bytes == b"lsda"));
+}

@@ -79,7 +79,8 @@ pub fn check(file: &Linked<'_>, image: &Image<'_>) -> Result<()> {
             }
             return Err(error
                 .help(format!("move its entry: objcopy --rename-section {section}={walked} on its object"))
-                .help(format!("or make the start-up code call the functions between {start} and {end} too")));
+                .help(format!("or make the start-up code call the functions between {start} and {end} too"))
+                .help("if its section's name ends in a priority, only the latter keeps its turn"));
         }
     }
     Ok(())

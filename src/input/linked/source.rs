@@ -105,6 +105,8 @@ impl<'a> Linked<'a> {
                 .collect()
         });
         let index = u32::try_from(*homes.get(symbols.name(symbol))?).ok()?;
+        // An object may have a local symbol of the same name.
+        symbols.find(str::from_utf8(symbols.name(symbol)).ok()?).filter(|meant| meant.value == symbol.value)?;
         Some(self.id(index).unwrap_or_else(|| self.section_near(symbol.value)))
     }
 

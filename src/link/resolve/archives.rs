@@ -19,6 +19,7 @@ use crate::image::demangle;
 use crate::input::archive::Archive;
 use crate::input::elf::{Elf, Home};
 use crate::link::index::{GlobalId, Id, LibraryId, OfferId, Table};
+use crate::link::symbol::Firmness;
 
 /// An entry in an archive's index.
 #[derive(Clone, Copy)]
@@ -26,6 +27,8 @@ struct Offer {
     global: GlobalId,
     library: LibraryId,
     member: u32,
+    /// For `f` by way of `f@@V1`, the global `f@V1`. If the link has that, GNU ld looks no further.
+    version: Option<GlobalId>,
     /// The one before it for the same global.
     earlier: Option<OfferId>,
 }
@@ -78,9 +81,9 @@ impl<'a> Resolver<'a> {
         let (library, start) = (self.archives.libraries.next_id(), self.archives.offers.next_id());
         if !whole {
             for &(name, member) in &archive.symbols {
-                self.add_offer(name, library, member);
+                let id = self.add_offer(name, library, member, None);
                 if let Some(plain) = default_version(name) {
-                    self.add_offer(plain, library, member);
+                    self.add_offer(plain, library, member, Some(id));
                 }
             }
         }
@@ -94,13 +97,20 @@ impl<'a> Resolver<'a> {
         self.search(library, position)
     }
 
-    fn add_offer(&mut self, name: &'a [u8], library: LibraryId, member: u32) {
+    fn add_offer(&mut self, name: &'a [u8], library: LibraryId, member: u32, version: Option<GlobalId>) -> GlobalId {
         let (id, offer) = (self.intern(name), self.archives.offers.next_id());
         let global = &mut self.globals[id];
-        self.archives.offers.push(Offer { global: id, library, member, earlier: global.offered.replace(offer) });
+        self.archives.offers.push(Offer {
+            global: id,
+            library,
+            member,
+            version,
+            earlier: global.offered.replace(offer),
+        });
         if global.is_missing() || global.is_still_sought || global.lacks_value() {
             self.archives.wanted.insert(offer);
         }
+        id
     }
 
     /// Goes through the archives at these positions again. `lacks` is what [`Archives::lacks`] was before the first.
@@ -117,13 +127,17 @@ impl<'a> Resolver<'a> {
 
     /// The members that it takes get `position` in the order of the image.
     fn search(&mut self, library: LibraryId, position: usize) -> Result<()> {
+        let mut passed_over = Vec::new();
         loop {
             let (mut rest, lacks) = (self.archives.libraries[library].offers.clone(), self.archives.lacks);
             while let Some(id) = self.archives.next_wanted(rest.clone()) {
                 rest.start = OfferId::new(id.index() + 1);
                 let offer = self.archives.offers[id];
                 let global = &self.globals[offer.global];
-                if global.is_missing() {
+                let version = offer.version.map(|id| &self.globals[id]);
+                if version.is_some_and(|version| version.is_used || version.firmness != Firmness::Undefined) {
+                    passed_over.push(id);
+                } else if global.is_missing() {
                     let chosen = self.prefer_first_archive(offer)?;
                     self.take(chosen.library, chosen.member, position, Some(offer.global))?;
                 } else if global.is_still_sought || global.lacks_value() && self.initialises(offer)? {
@@ -131,6 +145,8 @@ impl<'a> Resolver<'a> {
                 }
             }
             if lacks == self.archives.lacks {
+                // They stay on offer, as all do.
+                self.archives.wanted.extend(passed_over);
                 return Ok(());
             }
         }

@@ -168,6 +168,9 @@ pub fn resolve<'a>(request: &'a Request, files: &'a [File], demands: &Demands<'a
         }
     }
     resolver.add_definitions(request.inputs.len());
+    for &id in &roots.required {
+        resolver.refer(id, true, None);
+    }
     resolver.search_all_again()?;
     resolver.join_weak_defaults();
     if !resolver.duplicates.is_empty() {
@@ -242,7 +245,8 @@ impl<'a> Resolver<'a> {
             let mut has_value = true;
             if let Some(base) = self.request.base_of(definition) {
                 let base = self.intern(base.as_bytes());
-                self.refer(base, true, None);
+                // One that objects refer to only weakly stays so, until every archive has had its turn.
+                self.refer(base, !self.globals[base].is_used, None);
                 has_value = self.globals[base].firmness != Firmness::Undefined;
             }
             let id = self.intern(definition.name.as_bytes());

@@ -7,6 +7,7 @@ use object::elf;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
+use super::eh_frame::Frames;
 use super::{Fate, Selected};
 use crate::image::SectionKind;
 use crate::link::chunk::{Chunk, Moves, Run};
@@ -75,7 +76,7 @@ fn split(chunk: &Chunk<'_>) -> Option<Vec<u32>> {
     (starts.pop() == Some(chunk.size as u32)).then_some(starts)
 }
 
-pub fn merge_constants(selected: &mut Selected<'_>) {
+pub fn merge_constants(selected: &mut Selected<'_>, frames: &Frames) {
     let mut all = Vec::new();
     for (id, chunk) in selected.kept_chunks().filter(|(_, chunk)| is_mergeable(chunk)) {
         let Some(starts) = split(chunk) else { continue };
@@ -90,7 +91,7 @@ pub fn merge_constants(selected: &mut Selected<'_>) {
     if all.is_empty() {
         return;
     }
-    for Use { index, piece, goes_beyond } in uses(selected, &all) {
+    for Use { index, piece, goes_beyond } in uses(selected, frames, &all) {
         all[index].is_used[piece] = true;
         all[index].is_table |= goes_beyond;
     }
@@ -112,7 +113,7 @@ pub fn merge_constants(selected: &mut Selected<'_>) {
     selected.update_kept();
 }
 
-fn uses(selected: &Selected<'_>, all: &[Pieces]) -> Vec<Use> {
+fn uses(selected: &Selected<'_>, frames: &Frames, all: &[Pieces]) -> Vec<Use> {
     let resolved = selected.resolved;
     let mut indexes: Table<ChunkId, Option<u32>> = selected.chunks.parallel(None);
     for (index, pieces) in (0..).zip(all) {
@@ -131,6 +132,11 @@ fn uses(selected: &Selected<'_>, all: &[Pieces]) -> Vec<Use> {
         selected.kept.par_iter().with_min_len(256).flat_map_iter(|&id| selected.chunk(id).relocations.iter());
     let mut used: Vec<_> = relocations.filter_map(|r| use_of(r.symbol, resolved.symbol(r.symbol), r.addend)).collect();
     used.extend(resolved.roots.all().filter_map(|root| use_of(root, resolved.symbol(root), 0)));
+    frames.visit(resolved, |function, _, relocations| {
+        if selected.is_kept(function) {
+            used.extend(relocations.iter().filter_map(|r| use_of(r.symbol, resolved.symbol(r.symbol), r.addend)));
+        }
+    });
     for definition in &resolved.request.definitions {
         let Some(id) = resolved.request.base_of(definition).and_then(|base| resolved.find(base)) else { continue };
         used.extend(use_of(Ref::Global(id), resolved.symbol(Ref::Global(id)), definition.offset));

@@ -65,7 +65,7 @@ pub fn select<'a>(resolved: &'a Resolved<'a>) -> Result<Selected<'a>> {
     selected.warnings.extend(unloaded::warnings(resolved));
     selected.warnings.extend(collect::warn_of_late_members(&selected));
     constructors::join_lists(&mut selected);
-    merge::merge_constants(&mut selected);
+    merge::merge_constants(&mut selected, &frames);
     fold::fold_identical_code(&mut selected, &frames);
     eh_frame::build(&mut selected, &frames);
     Ok(selected)

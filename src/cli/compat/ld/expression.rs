@@ -49,7 +49,7 @@ pub fn is_address(expression: &[&str], linked: &Elf<'_>) -> bool {
             }
             "(" => signs.push(sign),
             ")" => drop(signs.pop()),
-            "." | "ADDR" | "LOADADDR" | "ORIGIN" => in_either += sign,
+            "." | "ADDR" | "LOADADDR" | "ORIGIN" | "NEXT" => in_either += sign,
             name => match home(name, linked).and_then(|index| linked.section(index).ok()) {
                 Some(section) if section.has(SHF_WRITE) => in_data += sign,
                 Some(_) => in_text += sign,
@@ -71,6 +71,35 @@ pub fn size_of(expression: &[&str], linked: &Elf<'_>) -> Option<u64> {
         [a, "*", b] => term(a)?.checked_mul(term(b)?),
         [a, "<", "<", b] => term(a)?.checked_shl(term(b)?.try_into().ok()?),
         _ => None,
+    }
+}
+
+/// The value of terms that are added and subtracted, each a size as [`size_of`] knows them or such a sum in parentheses.
+pub fn sum_of(expression: &[&str], linked: &Elf<'_>) -> Option<u64> {
+    const MAX_TOKENS: usize = 200;
+    if expression.len() > MAX_TOKENS {
+        return None;
+    }
+    let (mut sum, mut sign, mut rest) = (0_u64, "+", expression);
+    loop {
+        let (term, length) = match rest {
+            ["(", inside @ ..] => {
+                let inside = up_to_closing(inside);
+                (sum_of(inside, linked)?, inside.len() + 2)
+            }
+            // The linker's page may be larger than the one that `size_of` takes.
+            ["CONSTANT", ..] => return None,
+            _ => {
+                let length = rest.iter().position(|token| matches!(*token, "+" | "-")).unwrap_or(rest.len());
+                (size_of(&rest[..length], linked)?, length)
+            }
+        };
+        sum = if sign == "-" { sum.wrapping_sub(term) } else { sum.wrapping_add(term) };
+        match rest.get(length..)? {
+            [] => return Some(sum),
+            [next @ ("+" | "-"), later @ ..] => (sign, rest) = (next, later),
+            _ => return None,
+        }
     }
 }
 

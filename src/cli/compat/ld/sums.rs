@@ -1,13 +1,14 @@
 //! Symbols that are defined as another plus a number, and that GNU ld has made absolute.
 //!
 //! Even with `SANE_EXPR` it does so if the other was defined outside a section, as in `top = _end + 0x2000`. We have
-//! the definitions, so we can tell the conversion which section each moves with.
+//! the definitions, so we can tell the conversion which section each moves with. Of several definitions we
+//! cannot tell which the linker took, so each is held against the value that the symbol has.
 
 use std::ffi::OsString;
 
 use rustc_hash::FxHashMap;
 
-use super::expression::{home, is_address, tokens};
+use super::expression::{home, is_address, sum_of, tokens};
 use super::script::without_comments;
 use crate::error::Diagnostic;
 use crate::input::elf::{Elf, Home};
@@ -26,27 +27,70 @@ pub struct Sums {
 /// `definitions` are the values of `--defsym`.
 pub fn find(script: &str, definitions: &[String], linked: &Elf<'_>) -> Sums {
     let text = format!("{};{}", definitions.join(";"), without_comments(script));
-    let (tokens, mut sums) = (tokens(&text), Sums::default());
+    let tokens: Vec<&str> = tokens(&text).into_iter().map(|token| token.trim_matches('"')).collect();
+    let mut sums = Sums::default();
     let absolute: FxHashMap<&[u8], _> = (linked.symbols.iter())
         .filter(|(_, symbol)| symbol.home == Home::Absolute && !has_position_name(linked, symbol))
         .map(|(_, symbol)| (linked.symbols.name(&symbol), symbol))
         .collect();
     let mut homes: FxHashMap<&str, u32> = FxHashMap::default();
-    let starts = (0..tokens.len())
-        .filter(|&at| tokens.get(at + 1) == Some(&"=") && absolute.contains_key(tokens[at].as_bytes()));
-    for start in starts.take(MAX_DEFINITIONS) {
-        let (name, expression) = (tokens[start], up_to_end(&tokens[start + 2..]));
-        let base = base_of(expression, linked).and_then(|base| homes.get(base).copied().or_else(|| home(base, linked)));
-        if let Some(section) = base {
-            homes.insert(name, section);
-            sums.options.push(format!("--defsym={HOME_OF}{name}={section}").into());
-        } else if is_doubtful(name, expression, linked) {
+    let is_absolute = |name: &str| absolute.contains_key(name.as_bytes());
+    let all: Vec<Assignment<'_>> =
+        assignments(&tokens).filter(|it| is_absolute(it.name)).take(MAX_DEFINITIONS).collect();
+    for assignment in &all {
+        let Assignment { name, expression, .. } = *assignment;
+        let others = || all.iter().filter(|other| other.name == name && !std::ptr::eq(*other, assignment));
+        let may_have_lost = assignment.is_provided || others().any(|other| !other.is_compound);
+        let base = base_of(expression, linked).filter(|_| !assignment.is_compound);
+        let section = base.and_then(|base| homes.get(base).copied().or_else(|| home(base, linked)));
+        let is_used = match sum_of(expression, linked) {
+            Some(sum) => Some(linked.target.address(sum as i64) == absolute[name.as_bytes()].value),
+            None if assignment.is_provided || others().next().is_some() => None,
+            None => Some(true),
+        };
+        let is_unsure = match (section, is_used) {
+            (Some(section), Some(true)) => {
+                homes.insert(name, section);
+                sums.options.push(format!("--defsym={HOME_OF}{name}={section}").into());
+                false
+            }
+            (Some(_), Some(false)) => !may_have_lost || others().any(|other| other.is_compound),
+            (Some(_), None) => true,
+            (None, _) => is_doubtful(name, expression, linked),
+        };
+        if is_unsure {
             let message = format!("`{name}` is worked out from an address, and GNU ld has made it a fixed number");
             let help = "if it should move with the program, define it inside an output section";
             sums.warnings.push(Diagnostic::new(message).help(help));
         }
     }
+    sums.warnings.dedup();
     sums
+}
+
+#[derive(Clone, Copy)]
+struct Assignment<'t> {
+    name: &'t str,
+    expression: &'t [&'t str],
+    /// It counts only if nothing else defines the name.
+    is_provided: bool,
+    /// Such as `+=`.
+    is_compound: bool,
+}
+
+fn assignments<'t>(tokens: &'t [&'t str]) -> impl Iterator<Item = Assignment<'t>> {
+    (0..tokens.len()).filter_map(|at| {
+        let (name, rest, is_compound) = match &tokens[at..] {
+            [_, "=", "=", ..] => return None,
+            [name, "=", rest @ ..] => (name, rest, false),
+            [name, "+" | "-" | "*" | "/" | "&" | "|" | "^", "=", rest @ ..]
+            | [name, "<", "<", "=", rest @ ..]
+            | [name, ">", ">", "=", rest @ ..] => (name, rest, true),
+            _ => return None,
+        };
+        let is_provided = matches!(tokens[..at], [.., "PROVIDE" | "PROVIDE_HIDDEN", "("]);
+        Some(Assignment { name, expression: up_to_end(rest), is_provided, is_compound })
+    })
 }
 
 /// An assignment ends at a semicolon, or at the parenthesis that closes a `PROVIDE`.
@@ -69,9 +113,13 @@ fn is_doubtful(name: &str, expression: &[&str], linked: &Elf<'_>) -> bool {
     let is_inside = linked.symbols.find(name).zip(lowest).is_some_and(|(symbol, lowest)| symbol.value > lowest);
     let is_difference =
         expression.contains(&"-") && expression.iter().filter(|&&it| home(it, linked).is_some()).count() > 1;
+    // A difference is a number only if each address in it is just added or subtracted.
+    let is_scaled = |pair: &[&str]| {
+        pair.iter().any(|token| ["*", "/", "%"].contains(token))
+            && pair.iter().any(|token| home(token, linked).is_some())
+    };
     is_inside
-        && !is_difference
         && !expression.contains(&"ABSOLUTE")
         && !expression.contains(&"ORIGIN")
-        && is_address(expression, linked)
+        && (expression.windows(2).any(is_scaled) || !is_difference && is_address(expression, linked))
 }
