@@ -112,7 +112,7 @@ fn the_wrapper_goes_by_the_definition_that_the_linker_took() {
         assert_eq!(case.runs(Route::Wrapper, &format!("a.o {more} more.ld")).stderr, "");
     }
     for script in [
-        "top = table + 0x12345; top -= 4;",
+        "top = _end + 0x12345; top -= 4;",
         "top = table * 2 - table + 0x12345;",
         "top = table + 0x12345 - (table % 4);",
     ] {
