@@ -85,6 +85,17 @@ pub enum Firmness {
     Command,
 }
 
+/// What has become of a global since its `--defsym`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Beneath {
+    Nothing,
+    /// It was missing then, and so was what the option makes it of. A member is still taken for it.
+    Missing,
+    /// An object has made it common, and none has given it a value.
+    Common,
+    Defined,
+}
+
 pub struct Global<'a> {
     pub name: &'a [u8],
     pub symbol: Symbol,
@@ -98,10 +109,8 @@ pub struct Global<'a> {
     pub is_needed: bool,
     /// A repeat of a COMDAT group would have defined it. Code may not use it undefined, but no member is taken for it.
     pub is_discarded: bool,
-    /// Since its `--defsym`, an object has made it common, and none has given it a value.
-    pub is_common_again: bool,
-    /// It was missing when its `--defsym` came, and so was what that makes it of. GNU ld still takes a member for it.
-    pub is_still_sought: bool,
+    /// What it would be without its `--defsym`. GNU ld goes by that when it searches archives.
+    pub beneath: Beneath,
     pub is_hidden: bool,
     /// The last entry for it in an archive's index.
     pub offered: Option<OfferId>,
@@ -118,8 +127,7 @@ impl<'a> Global<'a> {
             is_used: false,
             is_needed: false,
             is_discarded: false,
-            is_common_again: false,
-            is_still_sought: false,
+            beneath: Beneath::Nothing,
             is_hidden: false,
             offered: None,
         }
@@ -127,7 +135,7 @@ impl<'a> Global<'a> {
 
     /// Whether a member that gives it a value should be taken.
     pub fn lacks_value(&self) -> bool {
-        self.firmness == Firmness::Common || self.is_common_again
+        self.firmness == Firmness::Common || self.beneath == Beneath::Common
     }
 
     /// Whether an archive member should be taken for it.

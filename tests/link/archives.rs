@@ -123,6 +123,9 @@ fn defsym_and_default_versions_take_the_members_that_gnu_ld_takes() {
         r#"int v; __attribute__((weak)) int old = 7; __asm__(".symver old, v@V1"); int probe(void) { return v + 42; }"#;
     case.main("both.o", "-fcommon", beside);
     case.runs(Route::Link, "both.o versioned.a");
+    case.c("again.o", "-fcommon", "int b;");
+    case.main("alone.o", "", "extern int beside __attribute__((weak)); int probe(void) { return &beside ? 1 : 42; }");
+    case.runs(Route::Link, "--defsym b=probe alone.o own.o again.o second.a");
     let run = case.make(Route::Link, "weak.o first.a --defsym a=b second.a").ok();
     assert!(run.stderr.contains("GNU ld would have taken it from second.a"));
 }

@@ -19,7 +19,7 @@ use crate::image::demangle;
 use crate::input::archive::Archive;
 use crate::input::elf::{Elf, Home};
 use crate::link::index::{GlobalId, Id, LibraryId, OfferId, Table};
-use crate::link::symbol::Firmness;
+use crate::link::symbol::{Beneath, Firmness};
 
 /// An entry in an archive's index.
 #[derive(Clone, Copy)]
@@ -107,7 +107,7 @@ impl<'a> Resolver<'a> {
             version,
             earlier: global.offered.replace(offer),
         });
-        if global.is_missing() || global.is_still_sought || global.lacks_value() {
+        if global.is_missing() || global.beneath == Beneath::Missing || global.lacks_value() {
             self.archives.wanted.insert(offer);
         }
         id
@@ -140,7 +140,7 @@ impl<'a> Resolver<'a> {
                 } else if global.is_missing() {
                     let chosen = self.prefer_first_archive(offer)?;
                     self.take(chosen.library, chosen.member, position, Some(offer.global))?;
-                } else if global.is_still_sought || global.lacks_value() && self.initialises(offer)? {
+                } else if global.beneath == Beneath::Missing || global.lacks_value() && self.initialises(offer)? {
                     self.take(offer.library, offer.member, position, Some(offer.global))?;
                 }
             }

@@ -19,7 +19,7 @@ use self::groups::Copies;
 use super::chunk::Chunk;
 use super::cpu::Linking;
 use super::index::{ChunkId, GlobalId, ObjectId, Table};
-use super::symbol::{Firmness, Global, Home, Ref, Symbol};
+use super::symbol::{Beneath, Firmness, Global, Home, Ref, Symbol};
 use super::{Demands, Input, Request, in_order};
 use crate::arch::Arch;
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
@@ -251,7 +251,9 @@ impl<'a> Resolver<'a> {
             }
             let id = self.intern(definition.name.as_bytes());
             let global = &mut self.globals[id];
-            global.is_still_sought = global.is_missing() && !has_value;
+            if global.is_missing() && !has_value {
+                global.beneath = Beneath::Missing;
+            }
             (global.symbol, global.firmness) = (Symbol::new(Home::Undefined, 0), Firmness::Command);
             global.defined_by = None;
         }

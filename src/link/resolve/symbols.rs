@@ -9,7 +9,7 @@ use crate::error::{Diagnostic, Error, Result};
 use crate::image::demangle;
 use crate::input::elf as input;
 use crate::link::index::{GlobalId, ObjectId};
-use crate::link::symbol::{Firmness, Global, Home, Symbol};
+use crate::link::symbol::{Beneath, Firmness, Global, Home, Symbol};
 
 /// `f` for `f@@V1`.
 pub fn default_version(name: &[u8]) -> Option<&[u8]> {
@@ -114,16 +114,19 @@ impl<'a> Resolver<'a> {
             self.warn_of_common(id, object, raw, firmness);
         }
         let global = &mut self.globals[id];
-        global.is_still_sought = false;
         match (firmness, old) {
             (Firmness::Common, Firmness::Common) => {
                 global.symbol.size = global.symbol.size.max(raw.size);
                 global.symbol.value = global.symbol.value.max(raw.value);
             }
             (Firmness::Strong, Firmness::Strong) => self.duplicate(id, object, raw),
-            (Firmness::Common | Firmness::Strong, Firmness::Command) => {
-                global.is_common_again = firmness == Firmness::Common;
+            (Firmness::Strong, Firmness::Command) => global.beneath = Beneath::Defined,
+            (Firmness::Common, Firmness::Command) if global.beneath != Beneath::Defined => {
+                global.beneath = Beneath::Common;
                 self.archives.want(global.offered);
+            }
+            (Firmness::Weak, Firmness::Command) if global.beneath == Beneath::Missing => {
+                global.beneath = Beneath::Nothing
             }
             _ if firmness > old => {
                 (global.symbol, global.firmness, global.defined_by) = (object.define(raw), firmness, Some(object.id));
