@@ -19,11 +19,13 @@ const MAX_LINKS: usize = 40;
 pub struct Output {
     pub(crate) bytes: Vec<u8>,
     pub(crate) warnings: Vec<Diagnostic>,
+    /// Lowering has added code to the program.
+    pub(crate) has_added_code: bool,
 }
 
 impl Output {
     pub(crate) fn new(bytes: Vec<u8>) -> Self {
-        Self { bytes, warnings: Vec::new() }
+        Self { bytes, warnings: Vec::new(), has_added_code: false }
     }
 
     /// The contents of the file.

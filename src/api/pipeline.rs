@@ -34,12 +34,14 @@ pub fn write_own(image: Image<'_>, plan: Plan) -> Result<Vec<u8>> {
 }
 
 fn carry_out(image: Image<'_>, plan: Plan) -> Result<Built<'_>> {
+    let own_sections = image.sections.len();
     let (image, patches) = match (&plan.loader, plan.advice) {
         (None, _) => (image, Patches::default()),
         (Some(loader), None) => lower(image, loader)?,
         (Some(loader), Some(advice)) => lower(image, loader).map_err(|error| error.help(advice))?,
     };
     let mut output = (plan.write)(&image, patches)?;
+    output.has_added_code = image.sections.len() > own_sections;
     output.warnings.splice(..0, image.warnings.iter().cloned());
     Ok(Built { image, output })
 }

@@ -125,3 +125,13 @@ fn a_low_part_that_was_written_on_the_zero_register_stays_a_low_part() {
     // At address 0, it cannot be told from one that a linker has made whole.
     case.refuses(Route::DefaultScript, "-Ttext=0 -Tdata=0x100 a.o", &["`x`"]);
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_wrapper_does_not_keep_half_a_pair_that_was_relaxed_near_zero() {
+    let case = Case::on(Board::Riscv32);
+    case.main("a.o", "", "extern char x[]; char *get(void); int probe(void) { return get() == x ? 42 : 1; }");
+    let pair = "li a0, 0x4000\nlui a0, %hi(x)\n.option norelax\naddi a0, a0, %lo(x)";
+    case.assemble("b.o", &format!(".globl get, x\nget: {pair}\nret\n.data\nx: .word 0"));
+    case.runs(Route::Wrapper, "a.o b.o");
+}

@@ -136,6 +136,26 @@ fn sections_that_describe_others_take_their_order() {
 }
 
 #[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn also_those_that_describe_a_description_or_a_mergeable_constant() {
+    let case = Case::on(Board::Arm);
+    case.main(
+        "a.o",
+        "",
+        "extern unsigned __start_table[]; int probe(void) { return __start_table[0] < __start_table[1] ? 42 : 1; }",
+    );
+    let table = ".section table,\"awo\",%progbits,a,unique,3\n.balign 4\n.word a\n.section table,\"awo\",%progbits,b,unique,4\n.balign 4\n.word b";
+    for described in [
+        ".section .text.f,\"ax\"\nf: nop\n.section .text.g,\"ax\"\ng: nop
+        .section middle,\"ao\",%progbits,g,unique,1\na: .byte 1\n.section middle,\"ao\",%progbits,f,unique,2\nb: .byte 2",
+        ".section .rodata.str1.1,\"aMS\",%progbits,1\na: .asciz \"a\"\n.section .rodata.b,\"a\"\nb: .byte 1",
+    ] {
+        case.assemble("table.o", &format!("{described}\n{table}"));
+        case.runs(Route::Link, "a.o table.o");
+    }
+}
+
+#[test]
 #[ignore = "needs cross compilers"]
 fn functions_fold_only_if_they_unwind_alike() {
     for (board, unwinds) in [(Board::Arm, "-fexceptions"), (Board::Riscv32, "-fasynchronous-unwind-tables")] {

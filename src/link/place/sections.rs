@@ -6,7 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::provide::Marker;
 use super::{Placed, constants};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::image::loader::{AddressZero, Entry};
 use crate::image::{Role, Section, SectionKind};
 use crate::layout::{Layout, Order, Purpose, Rank, Span};
@@ -76,7 +76,7 @@ pub fn sort<'a>(placed: &mut Placed<'a>, markers: &[Marker<'a>]) -> Result<()> {
         }
     }
     outputs.sort_by_key(|output| output.rank);
-    sort_descriptions(placed, &mut outputs);
+    sort_descriptions(placed, &mut outputs)?;
     if let Some(index) = resolved.cpu.unwind_index(placed, &outputs) {
         of_purpose(&mut outputs, layout, Purpose::UnwindIndex)?.chunks.push(placed.add(index));
     }
@@ -140,20 +140,32 @@ fn sort_chunks(placed: &Placed<'_>, output: &mut Output<'_>, runs: &[Vec<ChunkId
 }
 
 /// Chunks that describe others take the order of those, as a table that is searched needs.
-fn sort_descriptions(placed: &Placed<'_>, outputs: &mut [Output<'_>]) {
+///
+/// What they describe may itself describe something, so this is repeated until nothing moves.
+fn sort_descriptions(placed: &Placed<'_>, outputs: &mut [Output<'_>]) -> Result<()> {
+    const MAX_PASSES: usize = 16;
     let described = |id: ChunkId| placed.chunk(id).describes;
     if !outputs.iter().flat_map(|output| &output.chunks).any(|&id| described(id).is_some()) {
-        return;
+        return Ok(());
     }
-    let positions: FxHashMap<ChunkId, usize> =
-        outputs.iter().flat_map(|output| &output.chunks).copied().zip(0..).collect();
-    for output in outputs {
-        let mut sorted: Vec<ChunkId> = output.chunks.iter().copied().filter(|&id| described(id).is_some()).collect();
-        sorted.sort_by_key(|&id| described(id).and_then(|function| positions.get(&function)));
-        for (slot, id) in output.chunks.iter_mut().filter(|id| described(**id).is_some()).zip(sorted) {
-            *slot = id;
+    for _ in 0..MAX_PASSES {
+        let positions: FxHashMap<ChunkId, usize> =
+            outputs.iter().flat_map(|output| &output.chunks).copied().zip(0..).collect();
+        let mut has_moved = false;
+        for output in outputs.iter_mut() {
+            let mut sorted: Vec<ChunkId> =
+                output.chunks.iter().copied().filter(|&id| described(id).is_some()).collect();
+            sorted.sort_by_key(|&id| described(id).and_then(|function| positions.get(&function)));
+            for (slot, id) in output.chunks.iter_mut().filter(|id| described(**id).is_some()).zip(sorted) {
+                has_moved |= std::mem::replace(slot, id) != id;
+            }
+        }
+        if !has_moved {
+            return Ok(());
         }
     }
+    Err(Error::refused("the sections with the \"o\" flag never settle on an order")
+        .help("link each to a section that does not have that flag"))
 }
 
 /// The first section of a rule, which is made if there is none. `outputs` is in order of rank.

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use object::elf;
 use rayon::prelude::*;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::eh_frame::Frames;
 use super::{Fate, Selected};
@@ -78,7 +78,12 @@ fn split(chunk: &Chunk<'_>) -> Option<Vec<u32>> {
 
 pub fn merge_constants(selected: &mut Selected<'_>, frames: &Frames) {
     let mut all = Vec::new();
-    for (id, chunk) in selected.kept_chunks().filter(|(_, chunk)| is_mergeable(chunk)) {
+    // One that another describes must keep a place of its own, which gives that one its order.
+    let described: FxHashSet<ChunkId> = selected
+        .kept_chunks()
+        .filter_map(|(_, chunk)| chunk.describes.filter(|&id| is_mergeable(selected.chunk(id))))
+        .collect();
+    for (id, chunk) in selected.kept_chunks().filter(|(id, chunk)| is_mergeable(chunk) && !described.contains(id)) {
         let Some(starts) = split(chunk) else { continue };
         let is_used = vec![false; starts.len()];
         all.push(Pieces {

@@ -116,7 +116,10 @@ impl Lowering<'_, '_> {
     fn advice_for_relaxed_address(&self) -> String {
         match self.image.source.linkage() {
             Linkage::Other => "link with --no-relax, or with the script that `flatlink script` prints".to_owned(),
-            Linkage::OurScript | Linkage::Flatlink => "link with --no-relax".to_owned(),
+            Linkage::OurScript | Linkage::Flatlink => {
+                "link with --no-relax; if the source itself adds a low part to the zero register, use `flatlink link`"
+                    .to_owned()
+            }
         }
     }
 

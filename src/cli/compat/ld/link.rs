@@ -126,7 +126,7 @@ impl Link<'_> {
         let mut converted = linked.and_then(|linked| self.convert(&linked));
         // Near address 0, RISC-V relaxation makes instructions that work nowhere else. They need detours, or are refused.
         let needs_more = match &converted {
-            Ok((_, pushed_data)) => pushed_data.is_some(),
+            Ok((image, pushed_data)) => image.has_added_code || pushed_data.is_some(),
             Err(error) => error.kind() == ErrorKind::Refused,
         };
         if needs_more && self.choices.target.cpu.arch().is_relaxed {
