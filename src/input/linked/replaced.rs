@@ -16,6 +16,10 @@ pub fn warnings(file: &Linked<'_>) -> Vec<Diagnostic> {
     for name in Layout::standard(&Extras::NONE).claimed_names() {
         claimed.push((name, format!("{prefix}{name}")));
     }
+    // Most names differ from all of those in their first byte.
+    let mut initials: Vec<u8> = claimed.iter().filter_map(|(_, name)| name.bytes().next()).collect();
+    initials.sort_unstable();
+    initials.dedup();
     let mut warnings = Vec::new();
     // Global symbols come last.
     for symbol in (1..symbols.len()).rev().filter_map(|index| symbols.try_get(index)) {
@@ -26,7 +30,8 @@ pub fn warnings(file: &Linked<'_>) -> Vec<Diagnostic> {
         if symbol.size == 0 || symbol.binding == elf::STB_WEAK {
             continue;
         }
-        if let Some((name, _)) = claimed.iter().find(|(_, claimed)| symbols.is_named(&symbol, claimed))
+        if initials.iter().any(|&initial| symbols.starts_with(&symbol, &[initial]))
+            && let Some((name, _)) = claimed.iter().find(|(_, claimed)| symbols.is_named(&symbol, claimed))
             && file.linkage() == Linkage::OurScript
         {
             let message = format!(
