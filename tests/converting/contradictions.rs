@@ -67,6 +67,7 @@ fn mold_does_not_record_shortened_code() {
 fn several_relocations_on_one_word() {
     for (board, relocations) in [
         (Board::Arm, &["R_ARM_ABS32, x", "R_ARM_ABS32, y"][..]),
+        (Board::Riscv32, &["R_RISCV_ADD32, x", "R_RISCV_ADD32, y"]),
         (Board::Riscv32, &["R_RISCV_SUB32, x", "R_RISCV_ADD32, y"]),
         (Board::Riscv32, &["R_RISCV_32, y", "R_RISCV_SUB32, x"]),
         (Board::Riscv32, &["R_RISCV_32, x", "R_RISCV_ADD32, y", "R_RISCV_SUB32, x"]),
@@ -88,4 +89,19 @@ fn compact_relocations_that_the_linker_passed_over() {
     case.run("clang-19 --target=riscv32 -O2 -mno-relax -Wa,--crel,--allow-experimental-crel -c a.c").ok();
     case.refuses(Route::Convert, "a.o", &["CREL", "has not applied them"]);
     case.make(Route::Lld, "a.o").ok();
+}
+
+#[test]
+#[ignore = "needs cross compilers, lld and QEMU"]
+fn an_address_whose_symbol_lld_has_lost() {
+    let case = Case::on(Board::Arm);
+    let strings = ".section .rodata.str1.1, \"aMS\", %progbits, 1\n.globl first, second\nfirst: .asciz \"one\"\nsecond: .asciz \"*\"";
+    case.assemble("strings.o", strings);
+    for flags in ["", "-mslow-flash-data"] {
+        case.main("a.o", flags, "extern char alias[]; int probe(void) { return *alias; }");
+        let arguments = "a.o strings.o --defsym alias=second";
+        case.refuses(Route::Lld, &format!("{arguments} --gc-sections"), &["has lost its symbol"]);
+        case.runs(Route::Lld, arguments);
+        case.runs(Route::Link, &format!("{arguments} --gc-sections"));
+    }
 }

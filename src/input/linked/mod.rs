@@ -232,14 +232,16 @@ fn remove_repeats(file: &Linked<'_>, image: &mut Image<'_>) -> Result<()> {
     }
     image.fixups.sort_by_key(|fixup| fixup.place);
     let (arch, mut conflict) = (file.elf.arch, None);
-    let is_own_address =
-        |fixup: &Fixup| fixup.origin.symbol.is_some() && arch.meaning(fixup) == Some(Meaning::Absolute);
+    // Such a relocation adds its address to what the field holds, as every one does with REL.
+    let adds_address = |fixup: &Fixup| match arch.meaning(fixup) {
+        Some(Meaning::Absolute) => arch.implicit_addends && fixup.origin.symbol.is_some(),
+        meaning => meaning == Some(Meaning::Add),
+    };
     image.fixups.dedup_by(|later, first| {
         let same_place = later.place == first.place && later.field.size() > 0 && first.field.size() > 0;
         // A dynamic relocation has no symbol, so it may guess another section for the same address.
         let agrees = later.target == first.target || later.origin.symbol.is_none();
-        // With REL, a second address in one word is added to the first, and nothing else would show it.
-        let is_sum = same_place && arch.implicit_addends && is_own_address(later) && is_own_address(first);
+        let is_sum = same_place && adds_address(later) && adds_address(first);
         if is_sum || same_place && !(agrees && later.field == first.field && later.base == first.base) {
             conflict = Some(later.place);
         }

@@ -10,6 +10,7 @@ use object::elf;
 
 use super::is_undefined_weak;
 use super::relocations::{Reader, Reference};
+use super::source::LLD;
 use crate::arch::Meaning;
 use crate::error::{Error, Result};
 use crate::image::field::{Codec, OPAQUE, Part, Range};
@@ -115,6 +116,30 @@ impl Reader<'_, '_> {
         let fits = frames.contains(value)
             && if is_told { !self.agrees(&reference)? && self.agrees(&found)? } else { is_whole };
         Ok(if fits { found } else { reference })
+    }
+
+    /// lld also gives no symbol to a reference to a `--defsym` of a merged constant. With REL nothing tells that from a
+    /// plain number, so one that could be an address in the program is refused.
+    pub fn check_nameless(&mut self, reference: &Reference) -> Result<()> {
+        let from = match reference.row.meaning {
+            _ if reference.addend.is_some() || reference.anchor != Anchor::Fixed => return Ok(()),
+            Meaning::Absolute => 0,
+            Meaning::Relative => reference.address,
+            Meaning::FromGot => self.got_address()?,
+            _ => return Ok(()),
+        };
+        let address = self.image.target.address(reference.stored.wrapping_add(from as i64));
+        let may_be_address = match reference.row.field.part {
+            // What refers to a discarded section comes out as 0.
+            Part::Whole => address != 0 && self.image.place(address).is_some(),
+            Part::High | Part::Low => reference.stored != 0,
+        };
+        if may_be_address && self.file.is_linked_by(LLD) { Err(self.nameless(reference)) } else { Ok(()) }
+    }
+
+    fn nameless(&self, reference: &Reference) -> Error {
+        self.refusal(reference, "has lost its symbol, so it could be an address or a number")
+            .help("lld does that to a --defsym of a string or a constant: refer to that by its own name, or use `flatlink link`")
     }
 
     pub fn contradiction(&self, reference: &Reference) -> Error {

@@ -224,6 +224,7 @@ impl Reader<'_, '_> {
         let Some(mut reference) = self.reference(section, relocation, claimed)? else { return Ok(()) };
         if reference.index == 0 {
             reference = self.with_lost_symbol(reference)?;
+            self.check_nameless(&reference)?;
         }
         let Reference { place, row, symbol, anchor, .. } = reference;
         let names_got = self.names_got(&symbol);
