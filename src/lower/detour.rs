@@ -7,7 +7,7 @@ use super::check::{Cause, Trouble};
 use crate::arch::Detour;
 use crate::error::Result;
 use crate::image::field::Part;
-use crate::image::{Anchor, Fixup, Mobility, Motion, Place, SectionId};
+use crate::image::{Anchor, Fixup, Linkage, Mobility, Motion, Place, SectionId};
 
 impl Lowering<'_, '_> {
     /// Gives a detour to every instruction among the troubles, or to none: the parts of an address must agree, and
@@ -18,6 +18,7 @@ impl Lowering<'_, '_> {
         if self.loader.motion != Motion::Together || self.image.mobility != Mobility::Free {
             return Ok(false);
         }
+        self.warn_of_lost_high_part(troubles);
         if self.has_lone_part(troubles) {
             return Ok(false);
         }
@@ -60,6 +61,23 @@ impl Lowering<'_, '_> {
         }
         self.arrange()?;
         Ok(true)
+    }
+
+    /// At the edge of a base register's reach, GNU ld may delete a high part that one of its low parts still needs.
+    fn warn_of_lost_high_part(&mut self, troubles: &[Trouble]) {
+        let image = &self.image;
+        let parts = |part: Part| {
+            let fixups = troubles.iter().filter(|trouble| trouble.cause == Cause::Field);
+            fixups.map(|trouble| &image.fixups[trouble.fixup]).filter(move |fixup| fixup.field.part == part)
+        };
+        let high: FxHashSet<_> = parts(Part::High).map(|fixup| fixup.origin.symbol).collect();
+        let Some(lone) = parts(Part::Low).find(|fixup| !high.contains(&fixup.origin.symbol)) else { return };
+        if image.source.linkage() != Linkage::Flatlink {
+            let doubt = image
+                .refuse(lone, |who, whom| format!("{who} has the low part of the address of {whom}, and no high part"))
+                .help("if the source has both, the linker has removed one: link with --no-relax");
+            self.image.warnings.extend_from_slice(doubt.diagnostics());
+        }
     }
 
     /// Detours make the sum of an address's parts right, but not each part. So a symbol with only one part is left to

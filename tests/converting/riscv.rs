@@ -111,7 +111,8 @@ fn a_part_of_an_address_that_stands_alone_is_right_by_itself() {
     for code in [high, low] {
         let case = leaves_zero(code);
         for route in [Route::Link, Route::Convert, Route::Wrapper] {
-            case.runs(route, "a.o");
+            let is_doubted = case.runs(route, "a.o").stderr.contains("and no high part");
+            assert_eq!(is_doubted, code == low && route != Route::Link);
         }
     }
 }
