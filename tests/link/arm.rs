@@ -86,3 +86,16 @@ fn code_among_data_cannot_be_unwound_and_a_warning_says_so() {
         assert_eq!(case.flatlink("link a.o -o out").ok().stderr.contains("exceptions cannot pass"), is_warned);
     }
 }
+
+#[test]
+#[ignore = "needs clang"]
+fn relative_vtables_are_refused() {
+    let scratch = crate::support::Scratch::new();
+    let source = r#"struct A { virtual int f(); }; int A::f() { return 1; } A a, *volatile p = &a; extern "C" int _start() { return p->f(); }"#;
+    scratch.write("a.cc", source);
+    let clang = "clang-19 --target=armv7-none-eabi -O1 -fno-rtti -fno-exceptions -c a.cc";
+    scratch.run(clang).ok();
+    scratch.flatlink("link a.o -o out").ok();
+    scratch.run(&format!("{clang} -fexperimental-relative-c++-abi-vtables")).ok();
+    scratch.flatlink("link a.o -o out").fails(1, &["relative vtable"]);
+}

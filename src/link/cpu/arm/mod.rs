@@ -8,6 +8,7 @@
 mod index;
 mod mixes;
 mod veneers;
+mod vtables;
 
 use object::elf;
 
@@ -64,6 +65,7 @@ impl Linking for Arm {
     }
 
     fn lay_out(&self, placed: &mut Placed<'_>) -> Result<()> {
+        vtables::refuse_relative(placed)?;
         let warning = index::doubt_of_code_in_data(placed);
         placed.warnings.extend(warning);
         veneers::lay_out(placed)
