@@ -66,10 +66,7 @@ impl Lowering<'_, '_> {
     /// At the edge of a base register's reach, GNU ld may delete a high part that one of its low parts still needs.
     fn warn_of_lost_high_part(&mut self, troubles: &[Trouble]) {
         let image = &self.image;
-        let parts = |part: Part| {
-            let fixups = troubles.iter().filter(|trouble| trouble.cause == Cause::Field);
-            fixups.map(|trouble| &image.fixups[trouble.fixup]).filter(move |fixup| fixup.field.part == part)
-        };
+        let parts = |part: Part| self.troubled_parts(troubles, part);
         let high: FxHashSet<_> = parts(Part::High).map(|fixup| fixup.origin.symbol).collect();
         let Some(lone) = parts(Part::Low).find(|fixup| !high.contains(&fixup.origin.symbol)) else { return };
         if image.source.linkage() != Linkage::Flatlink {
@@ -84,15 +81,14 @@ impl Lowering<'_, '_> {
     /// the start-up routine, unless a linker may have taken the other: it has then also left whole addresses in
     /// instructions, which only detours can mend.
     fn has_lone_part(&self, troubles: &[Trouble]) -> bool {
-        let (mut high, mut low) = (FxHashSet::default(), FxHashSet::default());
-        for trouble in troubles.iter().filter(|trouble| trouble.cause == Cause::Field) {
-            let fixup = &self.image.fixups[trouble.fixup];
-            match fixup.field.part {
-                Part::High => high.insert(fixup.origin.symbol),
-                Part::Low => low.insert(fixup.origin.symbol),
-                Part::Whole => return false,
-            };
-        }
-        high != low
+        let parts = |part: Part| self.troubled_parts(troubles, part);
+        let symbols = |part: Part| parts(part).map(|fixup| fixup.origin.symbol).collect::<FxHashSet<_>>();
+        parts(Part::Whole).next().is_none() && symbols(Part::High) != symbols(Part::Low)
+    }
+
+    /// The fixups for this part of an address whose field the loader cannot patch.
+    fn troubled_parts(&self, troubles: &[Trouble], part: Part) -> impl Iterator<Item = &Fixup> {
+        let in_fields = troubles.iter().filter(|trouble| trouble.cause == Cause::Field);
+        in_fields.map(|trouble| &self.image.fixups[trouble.fixup]).filter(move |fixup| fixup.field.part == part)
     }
 }
