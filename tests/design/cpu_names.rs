@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::imports::sources;
+use crate::imports::{sources, without_tests};
 use crate::project;
 
 /// Each CPU's file or folder, and the words that name it.
@@ -46,16 +46,7 @@ fn strangers<'a>(path: &str, text: &'a str) -> Vec<&'a str> {
         return Vec::new();
     }
     let is_foreign = |word: &String| !own.contains(&&**word) && CPUS.iter().any(|(_, names)| names.contains(&&**word));
-    let code = text
-        .split("#[cfg(test)]\nmod tests {")
-        .next()
-        .unwrap()
-        .split("#[cfg(test)]\npub fn")
-        .next()
-        .unwrap()
-        .split("#[test]")
-        .next()
-        .unwrap();
+    let code = without_tests(text);
     let lines = code.lines().map(|line| line.split("//").next().unwrap());
     lines
         .filter(|line| !line.trim_start_matches("pub ").starts_with("mod "))

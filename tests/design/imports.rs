@@ -29,6 +29,12 @@ pub fn sources(folder: &Path) -> Vec<PathBuf> {
     entries.flat_map(|path| if path.is_dir() { sources(&path) } else { vec![path] }).collect()
 }
 
+/// A file's text up to its unit tests and their helpers.
+pub fn without_tests(text: &str) -> &str {
+    let starts = ["#[cfg(test)]\nmod tests {", "#[cfg(test)]\npub fn", "#[test]"];
+    &text[..starts.iter().filter_map(|start| text.find(start)).min().unwrap_or(text.len())]
+}
+
 #[test]
 fn folders_use_only_what_the_table_allows() {
     let table = allowed();
@@ -51,16 +57,7 @@ fn folders_use_only_what_the_table_allows() {
             if path.ends_with("tests.rs") {
                 continue;
             }
-            let code = text
-                .split("#[cfg(test)]\nmod tests {")
-                .next()
-                .unwrap()
-                .split("#[cfg(test)]\npub fn")
-                .next()
-                .unwrap()
-                .split("#[test]")
-                .next()
-                .unwrap();
+            let code = without_tests(&text);
             for line in code.lines().filter(|line| !line.trim_start().starts_with("//")) {
                 for rest in line.split("crate::").skip(1) {
                     let used = rest.split("::").next().unwrap();
