@@ -10,8 +10,7 @@
 //! - Big-endian comes as BE32, and as BE8, in which instructions stay little-endian.
 
 use super::{
-    Advice, Arch, DYNAMIC_LINKING, FDPIC, Flags, INDIRECT_FUNCTION, Jump, Stub, Table, VeneerFields, Veneers, assemble,
-    decode, table,
+    Advice, Arch, DYNAMIC_LINKING, FDPIC, Flags, INDIRECT_FUNCTION, Jump, Stub, Table, assemble, decode, table,
 };
 use crate::image::field::{Codec, OFFSET32, Range, Unit, WORD8, WORD16, WORD32};
 use crate::image::{Compiler, Cpu, Field, Target};
@@ -21,7 +20,7 @@ use crate::layout::{Extras, Purpose, Spot};
 pub static ARM: Arch = Arch {
     implicit_addends: true,
     destination: |field, unit| if matches!(field.unit, Unit::Pair(_)) { unit >> 8 & 15 } else { unit >> 12 & 15 },
-    veneers: Some(Veneers { destination: branch_destination, recognise }),
+    branch_destination: Some(branch_destination),
     jump: Some(jump),
     startup: Some(startup),
     emulations: &["armelf"],
@@ -103,8 +102,11 @@ pub static THUMB_BRANCH21: Field = Field::bits(
     Range::Signed(21),
 )
 .aligned(2);
-static THUMB_BRANCH12: Field = Field::bits("Thumb B", Unit::Code(2), &[(1, 11, 0)], Range::Signed(12)).aligned(2);
-static THUMB_BRANCH9: Field = Field::bits("Thumb B<cond>", Unit::Code(2), &[(1, 8, 0)], Range::Signed(9)).aligned(2);
+pub static THUMB_BRANCH12: Field = Field::bits("Thumb B", Unit::Code(2), &[(1, 11, 0)], Range::Signed(12)).aligned(2);
+pub static THUMB_BRANCH9: Field =
+    Field::bits("Thumb B<cond>", Unit::Code(2), &[(1, 8, 0)], Range::Signed(9)).aligned(2);
+pub static THUMB_BRANCH7: Field =
+    Field::bits("CBZ or CBNZ", Unit::Code(2), &[(1, 5, 3), (6, 1, 9)], Range::Unsigned(7)).aligned(2);
 
 const STATIC_BASE: &str = "data relative to r9 (-frwpi)";
 
@@ -161,7 +163,7 @@ static TABLE: Table = table! {
     49  THM_MOVW_PREL_NC   Relative THUMB_MOVW;
     50  THM_MOVT_PREL      Relative THUMB_MOVT;
     51  THM_JUMP19         Branch THUMB_BRANCH21;
-    52  THM_JUMP6          Relative;
+    52  THM_JUMP6          Branch THUMB_BRANCH7;
     53  THM_ALU_PREL_11_0  Relative THUMB_ADR;
     54  THM_PC12           Relative THUMB_LITERAL12;
     55  ABS32_NOI          Absolute WORD32;
@@ -249,6 +251,30 @@ pub fn keeps_thumb_bit(number: u16) -> bool {
     TABLE.get(number.into()).is_none_or(|row| !WITHOUT.contains(&row.name))
 }
 
+/// How far past a branch its offset counts from.
+pub fn pc_ahead(field: &Field) -> i64 {
+    if *field == BRANCH24 { 8 } else { 4 }
+}
+
+/// The value of a branch to the next instruction, which is where one to an undefined weak function goes.
+pub fn branch_to_next(field: &Field) -> i64 {
+    field.size() as i64 - pc_ahead(field)
+}
+
+/// What stands in for this call of an undefined weak function. Unlike a call of the next instruction, it leaves lr
+/// alone. None if the branch is no call.
+pub fn instead_of_call(field: &Field, unit: u64, has_thumb2: bool) -> Option<u64> {
+    const MOV_R0_R0: u64 = 0x01a0_0000;
+    const NOP_W: u64 = 0xf3af_8000;
+    const TWO_MOV_R8_R8: u64 = 0x46c0_46c0;
+    if *field == THUMB_BRANCH25 && unit & 0x4000 != 0 {
+        // In an IT block it must stay one instruction.
+        Some(if has_thumb2 { NOP_W } else { TWO_MOV_R8_R8 })
+    } else {
+        (*field == BRANCH24 && (is_blx(unit) || unit & 1 << 24 != 0)).then_some(0xe000_0000 | MOV_R0_R0)
+    }
+}
+
 /// Whether this field counts from the word that holds its instruction, and not from the instruction.
 pub fn counts_from_word(field: &Field) -> bool {
     [&THUMB_LITERAL8, &THUMB_LITERAL12, &THUMB_ADR].contains(&field)
@@ -259,6 +285,9 @@ pub fn unusual_addend(field: &Field, stored: i64) -> Option<i64> {
     if *field == THUMB_LITERAL8 {
         // The field has no sign, so its highest value stands for -4, which makes up for the PC reading ahead.
         return Some((stored + 4) % 1024 - 4);
+    }
+    if *field == THUMB_BRANCH7 {
+        return Some((stored + 4) % 128 - 4);
     }
     // Each of the four instructions holds the whole addend, which must fit in its byte.
     let byte = [&THUMB_BYTE0, &THUMB_BYTE1, &THUMB_BYTE2, &THUMB_BYTE3].iter().position(|byte| *byte == field)?;
@@ -351,69 +380,16 @@ fn put_thumb_bl(unit: u64, value: i64) -> u64 {
     unit & 0xf800_d000 | sign << 26 | (value >> 12 & 0x3ff) << 16 | bit(23) << 13 | bit(22) << 11 | value >> 1 & 0x7ff
 }
 
-fn branch_destination(field: &Field, address: u64, unit: u64, offset: i64) -> Option<u64> {
+pub fn branch_destination(field: &Field, address: u64, unit: u64, offset: i64) -> Option<u64> {
     let is_thumb_blx = *field == THUMB_BRANCH25 && unit & 0x5000 == 0x4000;
     let pc = match field.unit {
         Unit::Code(4) => address + 8,
         Unit::Pair(_) if is_thumb_blx => (address + 4) & !3,
         Unit::Pair(_) => address + 4,
-        // The 16-bit branches never get a veneer.
+        Unit::Code(2) => address + 4,
         _ => return None,
     };
     Some(pc.wrapping_add_signed(offset) & 0xffff_ffff)
-}
-
-/// Matches the veneers of GNU ld, gold and lld.
-fn recognise(code: &[u8], target: Target) -> Option<VeneerFields> {
-    static WORD_AT_4: VeneerFields = &[(4, &WORD32)];
-    static WORD_AT_8: VeneerFields = &[(8, &WORD32)];
-    static WORD_AT_12: VeneerFields = &[(12, &WORD32)];
-    static PAIR: VeneerFields = &[(0, &MOVW), (4, &MOVT)];
-    static THUMB_PAIR: VeneerFields = &[(0, &THUMB_MOVW), (4, &THUMB_MOVT)];
-    let unit =
-        |index: usize, size: usize| code.get(index * size..(index + 1) * size).map(|b| target.code_endian.read(b));
-    let halves: [u64; 6] = std::array::from_fn(|index| unit(index, 2).unwrap_or(0));
-    // `bx pc` and a filler lead from Thumb into an A32 veneer.
-    let from_thumb = halves[0] == 0x4778;
-    let words: [u64; 3] = std::array::from_fn(|index| unit(index + usize::from(from_thumb), 4).unwrap_or(0));
-    let sets_ip = words[0] & 0xfff0_f000 == 0xe300_c000 && words[1] & 0xfff0_f000 == 0xe340_c000;
-    let thumb_sets_ip = halves[0] & 0xfbf0 == 0xf240 && halves[2] & 0xfbf0 == 0xf2c0 && halves[3] & 0x8f00 == 0x0c00;
-    Some(match (words, halves) {
-        // ldr pc, [pc, #-4]
-        ([0xe51f_f004, ..], _) => {
-            if from_thumb {
-                WORD_AT_8
-            } else {
-                WORD_AT_4
-            }
-        }
-        // ldr ip, [pc]; bx ip
-        ([0xe59f_c000, 0xe12f_ff1c, _], _) => {
-            if from_thumb {
-                WORD_AT_12
-            } else {
-                WORD_AT_8
-            }
-        }
-        // movw ip; movt ip; bx ip
-        ([_, _, 0xe12f_ff1c], _) if sets_ip && !from_thumb => PAIR,
-        (_, [.., 0x4760, _]) if thumb_sets_ip => THUMB_PAIR,
-        // ldr.w pc, [pc]
-        (_, [0xf85f | 0xf8df, 0xf000, ..]) => WORD_AT_4,
-        // push {r0}; ldr r0, [pc, #8]; mov ip, r0; pop {r0}; bx ip
-        (_, [0xb401, 0x4802, 0x4684, 0xbc01, 0x4760, _]) => WORD_AT_12,
-        // push {r0, r1}; ldr r0, [pc, #4]; str r0, [sp, #4]; pop {r0, pc}
-        (_, [0xb403, 0x4801, 0x9001, 0xbd01, ..]) => WORD_AT_8,
-        // The same beginnings, followed by an addition of the PC.
-        ([0xe59f_c000 | 0xe59f_c004, 0xe08f_f00c | 0xe08f_c00c | 0xe08c_f00f, _], _) => &[],
-        ([_, _, 0xe08c_c00f], _) if sets_ip => &[],
-        (_, [.., 0x44fc, 0x4760]) if thumb_sets_ip => &[],
-        (_, [0xb401, 0x4802, 0x46fc, 0x4484, ..] | [0xb401, 0x4802, 0x4684, 0xbc01, 0x44e7, _]) => &[],
-        // A plain branch.
-        ([word, ..], _) if word >> 24 == 0xea => &[],
-        (_, [first, second, ..]) if first & 0xf800 == 0xf000 && second & 0xd000 == 0x9000 => &[],
-        _ => return None,
-    })
 }
 
 /// `b` to `ldr pc, [pc, #-4]` and the address.

@@ -80,7 +80,8 @@ pub struct Arch {
     pub make_absolute: Option<fn(&mut [u8])>,
     /// The fields that hold an address but for its top bits, which the CPU takes from the PC.
     pub regional: &'static [&'static Field],
-    pub veneers: Option<Veneers>,
+    /// For a CPU whose linkers add veneers: where the branch in a field goes, given its address, unit and value.
+    pub branch_destination: Option<FindDestination>,
     /// Code to run in place of an instruction that holds an address.
     pub detour: Option<FindDetour>,
     pub jump: Option<fn(Target) -> Jump>,
@@ -120,21 +121,13 @@ pub struct Site<'a> {
     pub names_got: bool,
 }
 
-/// How to see through the veneers that a linker adds without relocations.
-pub struct Veneers {
-    /// Where the branch in this field goes, given its address and its unit.
-    pub destination: fn(&Field, u64, u64, i64) -> Option<u64>,
-    /// If the code is a veneer, the offsets and fields that hold an absolute address; none if it is PC-relative.
-    pub recognise: fn(&[u8], Target) -> Option<VeneerFields>,
-}
+pub type FindDestination = fn(&Field, u64, u64, i64) -> Option<u64>;
 
 pub type FindDetour = fn(&Fixup, &[u8], Target) -> Option<Detour>;
 
 /// Given code, the offset of an operand that is added to a register to find the GOT, and the offset whose address that
 /// register must hold: the opcode that loads the operand instead, and how many bytes before the operand it goes.
 pub type FindLoad = fn(&[u8], usize, usize) -> Option<(u32, u8)>;
-
-pub type VeneerFields = &'static [(u32, &'static Field)];
 
 /// A piece of generated code that refers to one address.
 pub struct Stub {
@@ -195,7 +188,7 @@ impl Arch {
             destination: |_, _| 0,
             make_absolute: None,
             regional: &[],
-            veneers: None,
+            branch_destination: None,
             detour: None,
             jump: None,
             thunk: None,

@@ -76,3 +76,100 @@ fn the_unwind_index_has_the_code_of_a_section_without_a_dot() {
     case.write("script.ld", script.replace(".ARM.exidx*", ".ARM.exidx .ARM.exidx.*"));
     assert!(case.make(Route::Convert, "a.o").ok().stderr.contains("exceptions cannot pass"));
 }
+
+/// Links A32 and Thumb objects for qemu-user. Returns the image's status, unless it is refused.
+fn status_by(case: &Case, route: Route) -> Option<i32> {
+    let run = case.make(route, "a.o b.o");
+    if !case.path("out").exists() {
+        run.fails(1, &["flatlink link"]);
+        return None;
+    }
+    case.command("qemu-arm").arg("out").status().unwrap().code()
+}
+
+fn assemble_for(case: &Case, architecture: &str, a: &str, b: &str) {
+    for (name, source) in [("a", a), ("b", b)] {
+        case.write(&format!("{name}.s"), format!(".syntax unified\n{}\n", source.replace(';', "\n")));
+        case.run(&format!("arm-none-eabi-as -march={architecture} {name}.s -o {name}.o")).ok();
+    }
+}
+
+const START: &str = ".globl _start;.type _start,%function;_start:";
+const EXIT: &str = "movs r7,#1;svc 0";
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_branch_with_an_addend_is_never_sent_into_a_veneer() {
+    let case = Case::on(Board::Arm);
+    let function = |name: &str| format!(".globl {name};.type {name},%function;{name}:");
+    let ways =
+        [("armv7-a", ".arm", "b", ".thumb"), ("armv7-a", ".thumb", "b.w", ".arm"), ("armv4t", ".thumb", "bl", ".arm")];
+    for (architecture, from, branch, to) in ways {
+        let size = if to == ".arm" { 4 } else { 2 };
+        let callee = format!("{to};.balign 4;{}.rept 8;adds r0,#1;.endr;{EXIT};{}{EXIT}", function("f"), function("g"));
+        for addend in [0, 4, 8, 12] {
+            let caller = format!("{from};{START} movs r0,#0;{branch} f+{addend};{branch} g;{branch} g+0");
+            assemble_for(&case, architecture, &caller, &callee);
+            let right = Some(8 - addend / size);
+            assert_eq!(status_by(&case, Route::Link), right);
+            assert_eq!(status_by(&case, Route::Convert), right.filter(|_| addend == 0), "{branch} f+{addend}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn cbz_to_another_object() {
+    let case = Case::on(Board::Arm);
+    assemble_for(
+        &case,
+        "armv7-a",
+        &format!(".thumb;.globl f;{START} movs r0,#0;.reloc .,R_ARM_THM_JUMP6,f;.inst.n 0xb3f0;bx lr;nop"),
+        &format!(".thumb;.globl f;.type f,%function;f:movs r0,#5;{EXIT};.rept 80;nop;.endr;movs r0,#9;{EXIT}"),
+    );
+    assert_eq!(status_by(&case, Route::Link), Some(5));
+    assert_eq!(status_by(&case, Route::Convert), None);
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn an_explicit_addend_that_the_linker_has_lost() {
+    let case = Case::on(Board::Arm);
+    let load = format!(".thumb;{START} movw r0,#:lower16:x;movt r0,#:upper16:x;ldr r0,[r0];{EXIT}");
+    let jump = format!(".thumb;{START} movs r0,#0;b.w x");
+    let counts = format!(".thumb;.globl x;.type x,%function;x:.rept 9;adds r0,#1;.endr;{EXIT}");
+    for (a, b) in [(load, ".data;.globl x;x:.word 1,2,3"), (jump, &counts)] {
+        assemble_for(&case, "armv7-a", &a, b);
+        let mut text = String::new();
+        for line in case.run("obj2yaml-19 a.o").ok().stdout.lines() {
+            text += &format!("{}\n", line.replace("SHT_REL", "SHT_RELA").replace(".rel.", ".rela."));
+            if let Some((indent, _)) = line.split_once("Type:").filter(|_| line.contains("R_ARM_")) {
+                text += &format!("{indent}Addend: 8\n");
+            }
+        }
+        case.write("a.yaml", text);
+        case.run("yaml2obj-19 a.yaml -o a.o").ok();
+        assert_eq!(status_by(&case, Route::Link), Some(3));
+        assert_eq!(status_by(&case, Route::Convert), None);
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_branch_to_an_undefined_weak_function_does_nothing() {
+    let case = Case::on(Board::Arm);
+    for (architecture, state, branch) in [
+        ("armv7-a", ".thumb", "bl u"),
+        ("armv7-a", ".thumb", "beq.w u"),
+        ("armv7-a", ".thumb", "it eq;bleq u"),
+        ("armv4t", ".thumb", "bl u"),
+        ("armv7-a", ".arm", "bl u"),
+        ("armv7-a", ".arm", "blx u"),
+    ] {
+        let source = format!("{state};.weak u;{START} movs r0,#5;mov lr,r0;cmp r0,r0;{branch};mov r0,lr;{EXIT}");
+        assemble_for(&case, architecture, &source, "");
+        for route in [Route::Link, Route::Convert] {
+            assert_eq!(status_by(&case, route), Some(5), "{branch} by {route:?}");
+        }
+    }
+}

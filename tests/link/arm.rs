@@ -98,4 +98,7 @@ fn relative_vtables_are_refused() {
     scratch.flatlink("link a.o -o out").ok();
     scratch.run(&format!("{clang} -fexperimental-relative-c++-abi-vtables")).ok();
     scratch.flatlink("link a.o -o out").fails(1, &["relative vtable"]);
+    scratch.write("script.ld", scratch.flatlink("script arm --move-rodata").ok().stdout);
+    scratch.run("arm-none-eabi-ld -q -T script.ld a.o -o in.elf").ok();
+    scratch.flatlink("convert in.elf -o out").fails(1, &["relative vtable"]);
 }

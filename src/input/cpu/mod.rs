@@ -77,6 +77,16 @@ pub trait Reading: Sync {
         Ok(())
     }
 
+    /// Mends a branch to an undefined weak function, if the linker has sent it somewhere.
+    fn branch_to_nothing(&self, _reader: &mut Reader<'_, '_>, _reference: &Reference) -> Result<()> {
+        Ok(())
+    }
+
+    /// Refuses what is wrong in the linked file already, though the linker did as it was told.
+    fn check(&self, _reader: &Reader<'_, '_>, _reference: &Reference) -> Result<()> {
+        Ok(())
+    }
+
     // Split values.
 
     /// Whether code starts with the high part that a low part may name by its label.

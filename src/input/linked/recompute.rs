@@ -40,7 +40,11 @@ impl Reader<'_, '_> {
         }
         if let Some((mask, opcode)) = self.file.cpu.opcode(field) {
             let unit = field.load(self.image.bytes(reference.place), target);
-            return Ok(unit.is_some_and(|unit| unit & mask == opcode));
+            let is_of_kind = unit.is_some_and(|unit| unit & mask == opcode);
+            // A branch may go through a veneer, which the CPU's own code follows.
+            if !is_of_kind || reference.row.meaning == Meaning::Branch {
+                return Ok(is_of_kind);
+            }
         }
         let Some(addend) = reference.addend.filter(|_| arch.keeps_addends) else { return Ok(true) };
         let (symbol, from, slack) = match reference.row.meaning {

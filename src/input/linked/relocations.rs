@@ -185,13 +185,13 @@ impl Reader<'_, '_> {
         let addend = relocation.addend.filter(|_| self.file.elf.arch.keeps_addends);
         let wanted = addend.map(|addend| symbol.value.wrapping_add_signed(addend));
         if row.meaning == Meaning::Branch && home == section && contents.contains(symbol.value) {
-            let Some(veneers) = &self.file.elf.arch.veneers else {
+            let Some(find_destination) = self.file.elf.arch.branch_destination else {
                 let holds =
                     |wanted: u64| has_bits_of(row.field, bytes, target, wanted.wrapping_sub(relocation.offset) as i64);
                 return (matches!(row.field.codec, Codec::Opaque) || wanted.is_none_or(holds)).then_some(());
             };
-            let unit = row.field.load(bytes, target)?;
-            let destination = (veneers.destination)(row.field, relocation.offset, unit, row.field.decode(unit))?;
+            let unit = row.field.load(bytes, target).filter(|_| addend.is_none())?;
+            let destination = find_destination(row.field, relocation.offset, unit, row.field.decode(unit))?;
             return (destination == symbol.value & !u64::from(target.mode_bits(true))).then_some(());
         }
         let is_word = row.meaning == Meaning::Absolute && *row.field == WORD32;
@@ -250,6 +250,7 @@ impl Reader<'_, '_> {
             let between = self.boundary.and_then(|boundary| marks::doubt(self.file, self.image, boundary, &symbol));
             self.image.warnings.extend(stray.or(between));
         }
+        self.file.cpu.check(self, &reference)?;
         if self.agrees(&reference)? { self.interpret(reference) } else { self.explain_mismatch(reference) }
     }
 
@@ -318,7 +319,9 @@ impl Reader<'_, '_> {
             Meaning::Branch if is_undefined_weak(&reference.symbol) && self.takes_address(&reference) => {
                 self.direct(reference, here)
             }
-            Meaning::Branch if is_undefined_weak(&reference.symbol) => {}
+            Meaning::Branch if is_undefined_weak(&reference.symbol) => {
+                self.file.cpu.branch_to_nothing(self, &reference)?
+            }
             Meaning::Branch => self.file.cpu.branch(self, reference)?,
             Meaning::GotRelative => {
                 self.gots.is_named = true;

@@ -8,6 +8,7 @@ mod index;
 mod marks;
 mod parts;
 mod veneers;
+pub mod vtables;
 
 use std::ops::Range;
 
@@ -20,10 +21,13 @@ use crate::input::elf::{Relocation, Section};
 use crate::input::linked::{LLD, Linked, Reader, Reference};
 
 /// For each field, the bits of its instruction that tell the kind, and their value.
-static OPCODES: [(&Field, u64, u64); 11] = [
+static OPCODES: [(&Field, u64, u64); 14] = [
     (&arm::BRANCH24, 0x0e00_0000, 0x0a00_0000),
     (&arm::THUMB_BRANCH25, 0xf800_8000, 0xf000_8000),
     (&arm::THUMB_BRANCH21, 0xf800_d000, 0xf000_8000),
+    (&arm::THUMB_BRANCH12, 0xf800, 0xe000),
+    (&arm::THUMB_BRANCH9, 0xf000, 0xd000),
+    (&arm::THUMB_BRANCH7, 0xf500, 0xb100),
     (&arm::MOVW, 0x0fb0_0000, 0x0300_0000),
     (&arm::MOVT, 0x0fb0_0000, 0x0300_0000),
     (&arm::THUMB_MOVW, 0xfb70_8000, 0xf240_0000),
@@ -52,6 +56,22 @@ impl Reading for Arm {
 
     fn branch(&self, reader: &mut Reader<'_, '_>, reference: Reference) -> Result<()> {
         veneers::branch(reader, reference)
+    }
+
+    fn branch_to_nothing(&self, reader: &mut Reader<'_, '_>, reference: &Reference) -> Result<()> {
+        let (field, target) = (reference.row.field, reader.image.target);
+        let (unit, kind) = (field.load(reader.image.bytes(reference.place), target), self.opcode(field));
+        // GNU ld makes most of them no-ops, and sends the conditional and the short ones to address 0.
+        let is_still_branch = unit.zip(kind).is_some_and(|(unit, (mask, opcode))| unit & mask == opcode);
+        if !is_still_branch || [&arm::BRANCH24, &arm::THUMB_BRANCH25].contains(&field) {
+            return Ok(());
+        }
+        let mended = field.write(reader.image.bytes_mut(reference.place), target, arm::branch_to_next(field));
+        mended.map_err(|_| reader.refusal(reference, "is a branch to nothing").help("test the symbol's address first"))
+    }
+
+    fn check(&self, reader: &Reader<'_, '_>, reference: &Reference) -> Result<()> {
+        vtables::check(reader, reference)
     }
 
     fn join_parts(&self, reader: &mut Reader<'_, '_>, parts: &[Reference]) -> Result<()> {

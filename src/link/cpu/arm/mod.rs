@@ -13,8 +13,7 @@ mod vtables;
 use object::elf;
 
 use super::{Linking, implicit_addend};
-use crate::arch::arm::{self, BRANCH24};
-use crate::arch::{Meaning, Row};
+use crate::arch::{Meaning, Row, arm};
 use crate::error::{Diagnostic, Result};
 use crate::image::field::OFFSET32;
 use crate::image::{Field, Target};
@@ -27,11 +26,6 @@ use crate::link::{Request, Target2};
 pub struct Arm;
 
 const THUMB_BIT: u64 = 1;
-
-/// How far past a branch its offset counts from.
-fn pc_ahead(field: &Field) -> i64 {
-    if *field == BRANCH24 { 8 } else { 4 }
-}
 
 impl Linking for Arm {
     fn addend(&self, _: Meaning, field: &Field, explicit: Option<i64>, stored: i64) -> i64 {
@@ -108,6 +102,6 @@ impl Linking for Arm {
 
     /// Code need not test a weak function first: the branch goes to the next instruction.
     fn branch_to_nothing(&self, field: &Field) -> i64 {
-        field.size() as i64 - pc_ahead(field)
+        arm::branch_to_next(field)
     }
 }

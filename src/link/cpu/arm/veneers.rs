@@ -6,8 +6,8 @@
 use object::elf;
 use rustc_hash::FxHashMap;
 
-use super::{THUMB_BIT, pc_ahead};
-use crate::arch::arm::{BRANCH24, THUMB_BRANCH21, THUMB_BRANCH25, is_blx};
+use super::THUMB_BIT;
+use crate::arch::arm::{BRANCH24, THUMB_BRANCH21, THUMB_BRANCH25, instead_of_call, is_blx, pc_ahead};
 use crate::arch::assemble;
 use crate::error::{Error, Result};
 use crate::image::field::{OFFSET32, Range};
@@ -124,7 +124,7 @@ pub fn lay_out(placed: &mut Placed<'_>) -> Result<()> {
         }
         if !has_changed {
             for branch in &branches {
-                choose_instruction(veneers.placed, branch)?;
+                choose_instruction(veneers.placed, branch, features)?;
             }
             return Ok(());
         }
@@ -289,9 +289,17 @@ impl Veneers<'_, '_> {
     }
 }
 
-/// Makes a call `BL` or `BLX`.
-fn choose_instruction(placed: &mut Placed<'_>, branch: &Branch) -> Result<()> {
+/// Makes a call `BL` or `BLX`, or no call at all.
+fn choose_instruction(placed: &mut Placed<'_>, branch: &Branch, features: Features) -> Result<()> {
     let (target, relocation) = (placed.resolved.target, placed.chunk(branch.chunk).relocations[branch.index]);
+    if placed.symbol(relocation.symbol).home == Home::Undefined
+        && let Some(nop) = instead_of_call(relocation.field, branch.unit, features.thumb2)
+    {
+        let chunk = placed.chunk_mut(branch.chunk);
+        relocation.field.store(&mut chunk.data.to_mut()[relocation.offset as usize..], target, nop);
+        chunk.relocations.to_mut()[branch.index].formula = Formula::Nothing;
+        return Ok(());
+    }
     let switches = branch.from_thumb != branch.to_thumb;
     let unit = match (branch.from_thumb, switches) {
         _ if !branch.is_call => branch.unit,

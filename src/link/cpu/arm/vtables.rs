@@ -1,8 +1,8 @@
-//! clang's relative vtables. Their entries have `R_ARM_PREL31`, which leaves bit 31 clear, yet code reads all 32 bits.
-//! So they work only where functions lie after their vtables, and in an image constants follow the code.
+//! Finds clang's relative vtables in objects. [`vtables`] says why they cannot work.
 
 use crate::arch::arm::PREL31;
-use crate::error::{Error, Result};
+use crate::error::Result;
+use crate::input::cpu::arm::vtables;
 use crate::link::place::Placed;
 
 pub fn refuse_relative(placed: &Placed<'_>) -> Result<()> {
@@ -17,11 +17,7 @@ pub fn refuse_relative(placed: &Placed<'_>) -> Result<()> {
             .iter()
             .any(|(_, symbol)| symbols.starts_with(&symbol, b"_ZTV") && object.define(&symbol).chunk() == Some(id))
         {
-            return Err(Error::refused(
-                "a relative vtable cannot reach functions that lie before it, as all do in an image",
-            )
-            .at(resolved.file_of(chunk))
-            .help("compile without -fexperimental-relative-c++-abi-vtables"));
+            return Err(vtables::refusal().at(resolved.file_of(chunk)));
         }
     }
     Ok(())
