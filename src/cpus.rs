@@ -7,6 +7,7 @@ use crate::arch::{self, Arch};
 use crate::image::{Endian, Target};
 use crate::input::cpu::{self as input, Reading};
 use crate::link::cpu::{self as link, Linking};
+use crate::lower::in_place::{self, Rewrite};
 use crate::lower::registers::{self, Check};
 
 /// A CPU family.
@@ -117,6 +118,14 @@ impl Cpu {
             Self::Riscv32 | Self::Riscv64 => Some(&link::riscv::Riscv),
             Self::Sh => Some(&link::sh::Sh),
             Self::I386 | Self::X86_64 => Some(&link::x86::X86),
+            _ => None,
+        }
+    }
+
+    /// How to rewrite code so that it can execute in place.
+    pub fn rewrite_for_place(self) -> Option<Rewrite> {
+        match self {
+            Self::Riscv32 | Self::Riscv64 => Some(in_place::riscv::rewrite),
             _ => None,
         }
     }

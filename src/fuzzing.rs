@@ -129,7 +129,7 @@ pub fn link(input: &[u8]) {
     let scratch = tempfile::tempdir().unwrap();
     let (image, map) = (scratch.path().join("image"), scratch.path().join("map"));
     let paths = crate::api::Paths::new(&image, true, Some(map));
-    let linked = linker.with_link(&paths.outputs().unwrap(), &options, |placed| {
+    let linked = linker.with_link(&paths.outputs().unwrap(), &options, |placed, options| {
         shown(crate::link::why_live(placed, "probe"));
         crate::link::removed(placed);
         crate::api::linker::write(placed, &paths, &options, None)

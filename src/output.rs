@@ -21,11 +21,13 @@ pub struct Output {
     pub(crate) warnings: Vec<Diagnostic>,
     /// Lowering has added code to the program.
     pub(crate) has_added_code: bool,
+    /// Some section is not at the address that it was linked for.
+    pub(crate) has_moved: bool,
 }
 
 impl Output {
     pub(crate) fn new(bytes: Vec<u8>) -> Self {
-        Self { bytes, warnings: Vec::new(), has_added_code: false }
+        Self { bytes, warnings: Vec::new(), has_added_code: false, has_moved: false }
     }
 
     /// The contents of the file.

@@ -1,11 +1,13 @@
 //! Linking, from a request to an image and its debug file.
 
+use std::cell::Cell;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use super::pipeline::{self, Paths};
 use crate::error::{Diagnostic, Result};
 use crate::format::Options;
+use crate::image::Target;
 use crate::link::{self, Demands, Input, Placed, Request};
 use crate::output::{self, Mode, Output, Outputs};
 
@@ -69,11 +71,8 @@ impl Linker {
     ///
     /// If an input is missing or damaged, a symbol is undefined or defined twice, or the image would not run correctly.
     pub fn link(&self, options: &Options) -> Result<Output> {
-        self.with_link(
-            &Outputs::default(),
-            options,
-            |placed| Ok(pipeline::build(link::image(placed)?, options)?.output),
-        )
+        let build = |placed: &Placed<'_>, options: &Options| Ok(pipeline::build(link::image(placed)?, options)?.output);
+        self.with_link(&Outputs::default(), options, build)
     }
 
     /// Links the image to `output`, and an ELF file with its symbols and debug information to `output` plus `.gdb`.
@@ -85,7 +84,7 @@ impl Linker {
     /// as they were before.
     pub fn link_to(&self, output: impl AsRef<Path>, options: &Options) -> Result<Vec<Diagnostic>> {
         let paths = Paths::new(output.as_ref(), true, None);
-        self.with_link(&paths.outputs()?, options, |placed| write(placed, &paths, options, None))
+        self.with_link(&paths.outputs()?, options, |placed, options| write(placed, &paths, options, None))
     }
 
     fn add(mut self, input: Input) -> Self {
@@ -94,11 +93,13 @@ impl Linker {
     }
 
     /// Starts the link, unless one of the `outputs` that `then` will write is an input.
+    ///
+    /// If `then` refuses and the format has a second choice of options, it is called again with a link for those.
     pub(crate) fn with_link<T>(
         &self,
         outputs: &Outputs,
         options: &Options,
-        then: impl FnOnce(&Placed<'_>) -> Result<T>,
+        mut then: impl FnMut(&Placed<'_>, &Options) -> Result<T>,
     ) -> Result<T> {
         let backend = options.format.backend();
         let (needs, files) = (backend.needs(options), self.request.open()?);
@@ -111,11 +112,19 @@ impl Linker {
             }
         }
         let entry = (!needs.is_library).then(|| needs.entry.as_deref().unwrap_or("_start"));
-        let demands = Demands { roots: &needs.roots, entry, loader: &|target| backend.loader(target, options) };
-        let resolved = link::resolve(&self.request, &files, &demands)?;
-        let selected = link::select(&resolved).map_err(|error| error.after(&resolved.warnings))?;
-        let warnings = [&resolved.warnings[..], &selected.warnings].concat();
-        link::place(&selected).and_then(|placed| then(&placed)).map_err(|error| error.after(&warnings))
+        let target = Cell::new(None);
+        let mut attempt = |options: &Options| {
+            let loader = |found: Target| backend.loader(found, options).inspect(|_| target.set(Some(found)));
+            let demands = Demands { roots: &needs.roots, entry, loader: &loader };
+            let resolved = link::resolve(&self.request, &files, &demands)?;
+            let selected = link::select(&resolved).map_err(|error| error.after(&resolved.warnings))?;
+            let warnings = [&resolved.warnings[..], &selected.warnings].concat();
+            link::place(&selected).and_then(|placed| then(&placed, options)).map_err(|error| error.after(&warnings))
+        };
+        attempt(options).or_else(|error| match target.get() {
+            Some(target) => attempt(&pipeline::second_choice(error, target, options)?),
+            None => Err(error),
+        })
     }
 }
 

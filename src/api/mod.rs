@@ -17,7 +17,7 @@ use crate::format::{Format, Options, elf};
 use crate::image::Mobility;
 use crate::input::elf::Elf;
 use crate::input::{Contents, linked};
-use crate::output::Output;
+use crate::output::{Output, Staged};
 
 /// Converts a linked ELF file that kept its relocations (`ld -q`).
 ///
@@ -29,15 +29,22 @@ pub fn convert(elf: &[u8], options: &Options) -> Result<Output> {
 }
 
 fn build<'a>(elf: &'a [u8], options: &Options) -> Result<Built<'a>> {
-    let mut image = linked::read(elf, options.relocations_kept)?;
-    let options = match elf::extraction_note(elf) {
-        Some(note) => {
+    let note = elf::extraction_note(elf);
+    let read = || {
+        let mut image = linked::read(elf, options.relocations_kept)?;
+        if note.is_some() {
             image.mobility = Mobility::Settled;
-            options.over_extracted(note)?
         }
+        Ok::<_, Error>(image)
+    };
+    let image = read()?;
+    let options = match note {
+        Some(note) => options.over_extracted(note)?,
         None => with_linked_stack(elf, options.clone())?,
     };
+    let target = image.target;
     pipeline::build(image, &options)
+        .or_else(|error| pipeline::build(read()?, &pipeline::second_choice(error, target, &options)?))
 }
 
 /// Unless the options give a stack, takes the one that the linker was asked for with `-z stack-size`.
@@ -82,19 +89,28 @@ pub(crate) fn convert_to(input: &Path, paths: &Paths, options: &Options) -> Resu
     let mut built = build(&file, options).map_err(in_input)?;
     let mut staged = Vec::new();
     if let Some(path) = &paths.debug_file {
-        let elf = Elf::parse(&file).map_err(in_input)?;
-        let debug = built.image.source.debug_sections(&built.addresses()).map_err(in_input)?;
-        if debug.is_none() {
-            let warning = Diagnostic::new(
-                "the debug file has only symbols: sections have moved, and the debug information has no relocations",
-            )
-            .help("link with -q, and do not strip the relocations")
-            .help("if the linker writes them empty, as lld does when it relaxes, link with the script that `flatlink script` prints");
-            options.tolerate(std::slice::from_ref(&warning))?;
-            built.output.warnings.push(warning);
-        }
-        staged.push(built.stage_debug_file(path, &debug.unwrap_or_default(), elf.attributes())?);
+        let (debug_file, warning) = stage_debug_file(&built, &file, path).map_err(in_input)?;
+        options.tolerate(warning.as_slice())?;
+        built.output.warnings.extend(warning);
+        staged.push(debug_file);
     }
     built.commit(&paths.image, staged)?;
     Ok(built.output.warnings)
+}
+
+/// Writes only the debug file of the image that [`convert`] makes. Returns any warning about it.
+#[cfg(feature = "cli")]
+pub(crate) fn write_debug_file(elf: &[u8], options: &Options, path: &Path) -> Result<Option<Diagnostic>> {
+    let (debug_file, warning) = stage_debug_file(&build(elf, options)?, elf, path)?;
+    debug_file.commit().map(|()| warning)
+}
+
+fn stage_debug_file(built: &Built<'_>, elf: &[u8], path: &Path) -> Result<(Staged, Option<Diagnostic>)> {
+    let debug = built.image.source.debug_sections(&built.addresses())?;
+    let warning = debug.is_none().then(|| {
+        Diagnostic::new("the debug file has only symbols: sections have moved, and the debug information has no relocations")
+            .help("link with -q, and do not strip the relocations")
+            .help("if the linker writes them empty, as lld does when it relaxes, link with the script that `flatlink script` prints")
+    });
+    Ok((built.stage_debug_file(path, &debug.unwrap_or_default(), Elf::parse(elf)?.attributes())?, warning))
 }

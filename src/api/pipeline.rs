@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 
 use object::elf::{SHT_NOTE, SHT_PROGBITS};
 
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::format::elf::{self, Extra};
 use crate::format::{Options, Plan};
-use crate::image::{DebugSection, Image, Patches};
+use crate::image::{DebugSection, Image, Patches, Target};
 use crate::input::elf::Section;
 use crate::lower::lower;
 use crate::output::{self, Mode, Output, Outputs, Staged};
@@ -28,20 +28,27 @@ pub fn build<'a>(mut image: Image<'a>, options: &Options) -> Result<Built<'a>> {
     Ok(built)
 }
 
+/// The options to try after `error`, or else that error.
+pub fn second_choice(error: Error, target: Target, options: &Options) -> Result<Options> {
+    let other = options.format.backend().second_choice(target, options);
+    other.filter(|_| error.kind() == ErrorKind::Refused).ok_or(error)
+}
+
 /// The [`Pipeline`](crate::format::Pipeline) for the images that a format makes itself.
 pub fn write_own(image: Image<'_>, plan: Plan) -> Result<Vec<u8>> {
     Ok(carry_out(image, plan)?.output.bytes)
 }
 
 fn carry_out(image: Image<'_>, plan: Plan) -> Result<Built<'_>> {
-    let own_sections = image.sections.len();
+    let linked: Vec<u64> = image.sections.iter().map(|section| section.address).collect();
     let (image, patches) = match (&plan.loader, plan.advice) {
         (None, _) => (image, Patches::default()),
         (Some(loader), None) => lower(image, loader)?,
         (Some(loader), Some(advice)) => lower(image, loader).map_err(|error| error.help(advice))?,
     };
     let mut output = (plan.write)(&image, patches)?;
-    output.has_added_code = image.sections.len() > own_sections;
+    output.has_added_code = image.sections.len() > linked.len();
+    output.has_moved = image.sections.iter().zip(linked).any(|(now, was)| now.size > 0 && now.address != was);
     output.warnings.splice(..0, image.warnings.iter().cloned());
     Ok(Built { image, output })
 }

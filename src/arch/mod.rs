@@ -91,13 +91,23 @@ pub struct Arch {
     pub load_got: Option<FindLoad>,
     /// The code of the start-up routine, given whether the entry point is odd. See `lower::startup`.
     pub startup: Option<fn(Target, bool) -> Vec<u8>>,
-    /// That routine can find data that lies apart from text.
-    pub startup_finds_data: bool,
+    /// For a CPU whose code finds data by its distance unless it is rewritten. Its usual start-up routine does too.
+    pub through_table: Option<ThroughTable>,
     /// Linkers shorten its instructions by what the addresses allow, unless they are given `--no-relax`.
     pub is_relaxed: bool,
     /// For following the register that holds the GOT's address.
     pub decoder: Option<&'static Machine>,
     pub advice: Advice,
+}
+
+/// The code that goes with [`DataAccess::ThroughTable`](crate::image::loader::DataAccess).
+pub struct ThroughTable {
+    /// The size of the code that runs first, and sets the global pointer.
+    pub entry_size: usize,
+    /// Recognises that code, and gives the size of data and bss that it counts on.
+    pub size_in_entry: fn(&[u8], Target) -> Option<u64>,
+    /// The start-up routine that may follow it.
+    pub startup: fn(Target) -> Vec<u8>,
 }
 
 /// What a relocation that is meant for branches serves. Where its field is a plain number, any instruction could have it,
@@ -194,7 +204,7 @@ impl Arch {
             thunk: None,
             load_got: None,
             startup: None,
-            startup_finds_data: true,
+            through_table: None,
             is_relaxed: false,
             decoder: None,
             advice: Advice::USUAL,
@@ -249,6 +259,11 @@ impl Arch {
         let Some(routine) = self.startup else { return false };
         let head = code.strip_prefix(&routine(target, is_odd)[..]).and_then(|table| table.get(..STARTUP_HEAD_SIZE));
         head.is_some_and(|head| !head.ends_with(&[0; 4]))
+    }
+
+    /// How much text grows by, at most, for the code that sets the global pointer.
+    pub fn room_for_entry(&self) -> u64 {
+        self.through_table.as_ref().map_or(0, |code| code.entry_size as u64 + 4)
     }
 
     /// The first row that means this and has this field.

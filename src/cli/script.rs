@@ -44,6 +44,8 @@ impl Script {
 pub struct Choices {
     pub target: Target,
     pub move_rodata: bool,
+    /// Lay a program out so that it can be rewritten to execute in place.
+    pub through_table: bool,
     pub library_id: u8,
     /// The address of text, unless this is a library.
     pub origin: u32,
@@ -54,7 +56,8 @@ pub struct Choices {
 impl Choices {
     pub fn new(target: Target) -> Self {
         let origin = target.cpu.arch().layout.origin;
-        Self { target, move_rodata: false, library_id: 0, origin, sums_move: false }
+        let through_table = target.cpu.arch().through_table.is_some();
+        Self { target, move_rodata: false, through_table, library_id: 0, origin, sums_move: false }
     }
 
     /// Our script.
@@ -62,13 +65,16 @@ impl Choices {
         let arch = self.target.cpu.arch();
         let is_library = self.library_id != 0;
         let (start, marks) = (format!("{}_start", arch.symbol_prefix), references::marks(self.library_id));
+        let through_table = self.through_table && !is_library;
+        let room = if through_table { arch.room_for_entry() } else { 0 };
         let settings = script::Settings {
             entry: if is_library { references::ENTRY } else { &start },
             origin: if is_library { library::base(self.library_id) } else { self.origin },
-            gap: if is_library { library::TEXT_ROOM } else { self.target.pointer_size() },
+            gap: if is_library { library::TEXT_ROOM } else { self.target.pointer_size() + room },
             pointer_size: self.target.pointer_size(),
             symbol_prefix: arch.symbol_prefix,
             constants_in_text: self.move_rodata,
+            through_table,
             library_marks: is_library.then_some(&marks),
         };
         let script = script::print(&Layout::standard(&arch.layout), &settings)?;

@@ -123,6 +123,11 @@ pub trait Backend: Sync {
     /// The loader that `link` lays the program out for. Refuses a CPU that the format does not have.
     fn loader(&self, target: Target, options: &Options) -> Result<Loader>;
 
+    /// The options to try next, if a program is refused with these.
+    fn second_choice(&self, _target: Target, _options: &Options) -> Option<Options> {
+        None
+    }
+
     /// What the settings ask of `link`.
     fn needs(&self, _options: &Options) -> Needs {
         Needs::default()

@@ -74,6 +74,18 @@ pub enum TextAccess {
     InPlace,
 }
 
+/// How code finds its data.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum DataAccess {
+    AsCompiled,
+    /// It is rewritten to use the global pointer, and a table of pointers near that. Added code sets the register
+    /// from the end of bss, which it asks Linux for.
+    ThroughTable,
+}
+
+/// The symbols at the start and at the end of the room that a link leaves for that table.
+pub const TABLE_BOUNDS: [&str; 2] = ["__flatlink_pointers", "__flatlink_pointers_end"];
+
 /// What becomes of an undefined symbol that code refers to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Undefined {
@@ -125,6 +137,7 @@ pub struct Loader {
     pub targets: Targets,
     pub address_zero: AddressZero,
     pub text: TextAccess,
+    pub data_access: DataAccess,
     pub undefined: Undefined,
     pub repair: Repair,
     pub module: Module,
@@ -150,6 +163,7 @@ impl Loader {
             targets: Targets::Recorded,
             address_zero: AddressZero::Usable,
             text: TextAccess::Writable,
+            data_access: DataAccess::AsCompiled,
             undefined: Undefined::Refused,
             repair: Repair::Nothing,
             module: Module::Program,

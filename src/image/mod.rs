@@ -159,6 +159,13 @@ pub enum GotReferenceKind {
     Origin,
 }
 
+/// Two instructions that share a distance, which counts from the first. Each has a fixup.
+#[derive(Debug, Clone, Copy)]
+pub struct Pair {
+    pub high: Place,
+    pub low: Place,
+}
+
 /// What lowering leaves for the loader to do.
 #[derive(Debug, Default)]
 pub struct Patches {
@@ -186,6 +193,8 @@ pub struct Image<'a> {
     pub got_references: Vec<GotReference>,
     /// The fields that count from a symbol whose address a register holds, such as a global pointer, each with its name.
     pub small_data_references: Vec<(Place, &'static str)>,
+    /// In no particular order. `link` lists them only for a loader that needs them rewritten.
+    pub pairs: Vec<Pair>,
     /// The names of undefined symbols.
     pub imports: Vec<Cow<'a, [u8]>>,
     pub source: Box<dyn Source + 'a>,
@@ -207,6 +216,7 @@ impl<'a> Image<'a> {
             got: None,
             got_references: Vec::new(),
             small_data_references: Vec::new(),
+            pairs: Vec::new(),
             imports: Vec::new(),
             source: Box::new(Vec::new()),
             warnings: Vec::new(),

@@ -103,6 +103,14 @@ pub trait Source {
     }
 }
 
+impl dyn Source + '_ {
+    /// The symbols with these names.
+    pub fn find<const N: usize>(&self, names: [&str; N]) -> [Option<Symbol<'_>>; N] {
+        let symbols = self.symbols();
+        names.map(|name| symbols.iter().find(|symbol| symbol.name == name.as_bytes()).copied())
+    }
+}
+
 /// The source of an image that was read from a format with a plain list of symbols, or none.
 impl Source for Vec<Symbol<'_>> {
     fn symbols(&self) -> Vec<Symbol<'_>> {

@@ -7,6 +7,10 @@
 use super::{Layout, Mark, Order, Pattern, Purpose, Rule, Span, Spot, Subject};
 use crate::error::Result;
 use crate::image::SectionKind;
+use crate::image::loader::TABLE_BOUNDS;
+
+/// The room for the table of pointers. With 64-bit pointers, it covers 128 KiB of variables.
+const TABLE_SIZE: u64 = 256;
 
 /// What a script says beyond the layout.
 pub struct Settings<'a> {
@@ -19,6 +23,8 @@ pub struct Settings<'a> {
     /// What the compiler puts before a C name.
     pub symbol_prefix: &'a str,
     pub constants_in_text: bool,
+    /// The program is to find its data through a table, for which this leaves room.
+    pub through_table: bool,
     /// For a shared library, its own names for the start of its data and for its end.
     pub library_marks: Option<&'a [String; 2]>,
 }
@@ -82,8 +88,39 @@ impl Script<'_> {
                 self.define(&[Mark::Provided(mark.name())]);
             }
         }
+        if self.settings.through_table {
+            self.movable_constants()?;
+        }
         self.text.push('\n');
         Ok(())
+    }
+
+    /// They follow the marks of the end of text, which must not move to data with them.
+    fn movable_constants(&mut self) -> Result<()> {
+        let constants = self.rule(Purpose::Constants)?;
+        self.text.push('\n');
+        self.comment("To execute in place, `convert` moves each of these to data if it holds addresses.");
+        if let Some((_, patterns)) = constants.sections.first().filter(|_| !self.settings.constants_in_text) {
+            self.line(format!(".strings : {{ INPUT_SECTION_FLAGS(SHF_MERGE) *({}) }}", globs(patterns)));
+            self.own_section(constants);
+        }
+        self.unwind_tables()
+    }
+
+    fn unwind_tables(&mut self) -> Result<()> {
+        self.line(".eh_frame_hdr : { *(.eh_frame_hdr) }");
+        self.own_section(self.rule(Purpose::Frames)?);
+        self.own_section(self.rule(Purpose::OtherConstants)?);
+        Ok(())
+    }
+
+    fn room_for_table(&mut self) {
+        let [start, end] = TABLE_BOUNDS;
+        self.comment("To execute in place, code finds its data through pointers that `convert` puts here.");
+        self.line(format!(". = ALIGN({});", self.settings.pointer_size));
+        self.line(format!("{start} = .;"));
+        self.line(format!("LONG(0) . += {};", TABLE_SIZE - 4));
+        self.line(format!("{end} = .;"));
     }
 
     fn data(&mut self) -> Result<()> {
@@ -96,7 +133,7 @@ impl Script<'_> {
         for rule in layout.rules.iter().filter(|rule| rule.kind == SectionKind::Data) {
             match rule.purpose {
                 Purpose::Got => self.got(rule),
-                Purpose::ConstantsInData if self.settings.constants_in_text => {}
+                Purpose::ConstantsInData if self.settings.constants_in_text || self.settings.through_table => {}
                 Purpose::ConstantsInData => self.contents(self.rule(Purpose::Constants)?),
                 Purpose::OtherData => self.kept_without_rule(),
                 Purpose::SmallData => {}
@@ -108,9 +145,9 @@ impl Script<'_> {
             "GNU ld records no more alignment for a section than its address has. This tells `convert` the rest.",
         );
         self.line("__flatlink_data_alignment = ALIGNOF(.data);");
-        self.line(".eh_frame_hdr : { *(.eh_frame_hdr) }");
-        self.own_section(self.rule(Purpose::Frames)?);
-        self.own_section(self.rule(Purpose::OtherConstants)?);
+        if !self.settings.through_table {
+            self.unwind_tables()?;
+        }
         self.text.push('\n');
         self.comment("Small data comes last, so that one base register reaches both it and the start of bss.");
         self.own_section(small);
@@ -171,6 +208,9 @@ impl Script<'_> {
     /// A rule's input sections, between its marks.
     fn contents(&mut self, rule: &Rule) {
         self.statements(Spot::Start(rule.purpose));
+        if rule.purpose == Purpose::SmallData && self.settings.through_table {
+            self.room_for_table();
+        }
         for &(name, patterns) in rule.sections {
             match rule.order {
                 Order::List => self.list(rule.purpose, name),

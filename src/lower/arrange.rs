@@ -16,6 +16,7 @@ impl Lowering<'_, '_> {
         if self.image.mobility == Mobility::Pinned && self.loader.motion != Motion::Never {
             return Err(self.lacks_relocations(format!("{} chooses the load address", self.loader.name)));
         }
+        self.move_constants_with_addresses();
         let is_rigid = self.image.mobility == Mobility::Rigid;
         // Where text is writable, a program that cannot be split can still run as one segment.
         let can_merge = is_rigid && self.loader.repair == Repair::AtStartUp && self.loader.text != TextAccess::InPlace;
@@ -110,7 +111,7 @@ impl Lowering<'_, '_> {
         shifts.all(|shift| Some(shift) == first)
     }
 
-    fn lacks_relocations(&self, need: String) -> Error {
+    pub(super) fn lacks_relocations(&self, need: String) -> Error {
         if self.image.mobility == Mobility::Settled {
             return Error::refused(format!("the input was extracted from an image, and {need}"))
                 .help("convert the ELF file that the image was made from");

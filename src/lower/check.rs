@@ -61,7 +61,7 @@ impl Lowering<'_, '_> {
     }
 
     /// Whether any code can find the unwind tables. Most C programs have them and no unwinder.
-    fn unwinds(&self) -> bool {
+    pub(super) fn unwinds(&self) -> bool {
         let tables: Vec<&Section<'_>> = self.image.sections.iter().filter(|section| is_unwind_table(section)).collect();
         self.image.fixups.iter().any(|fixup| {
             let finds_table = match (fixup.base, fixup.target) {

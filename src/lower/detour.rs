@@ -7,7 +7,75 @@ use super::check::{Cause, Trouble};
 use crate::arch::Detour;
 use crate::error::Result;
 use crate::image::field::Part;
-use crate::image::{Anchor, Fixup, Linkage, Mobility, Motion, Place, SectionId};
+use crate::image::{Anchor, Field, Fixup, Image, Linkage, Mobility, Motion, Place, SectionId};
+
+/// Detours that are not yet in the image. They are to be its next section.
+pub struct Detours {
+    section: SectionId,
+    start: u64,
+    code: Vec<u8>,
+    added: Vec<Fixup>,
+    /// The instructions that give way to a jump.
+    jumps: Vec<(Place, &'static Field, u64)>,
+    /// The indexes of the fixups that go.
+    replaced: Vec<usize>,
+}
+
+/// An address that a register holds, and the section that it moves with.
+#[derive(Clone, Copy)]
+pub struct Base {
+    pub section: SectionId,
+    pub address: u64,
+}
+
+impl Detours {
+    pub fn new(lowering: &Lowering<'_, '_>) -> Self {
+        Self {
+            section: SectionId::new(lowering.image.sections.len()),
+            start: lowering.next_code_address(),
+            code: Vec::new(),
+            added: Vec::new(),
+            jumps: Vec::new(),
+            replaced: Vec::new(),
+        }
+    }
+
+    /// Replaces the fixup at `index`. The stub counts from the PC, or else from `base`. Returns false if it would be
+    /// out of a jump's reach.
+    pub fn add(&mut self, image: &Image<'_>, index: usize, detour: Detour, base: Option<Base>) -> bool {
+        let Detour::Through { stub, address, jump, jump_field } = detour else {
+            self.replaced.push(index);
+            return true;
+        };
+        let (fixup, target, section) = (image.fixups[index], image.target, self.section);
+        let at = |offset: u32| Place { section, offset: self.code.len() as u32 + offset };
+        let (site, here) = (image.address(fixup.place), self.start + self.code.len() as u64);
+        let back = (stub.code.len() - jump_field.size()) as u32;
+        let there = Fixup::relative(fixup.place, jump_field, Anchor::Section(section), target.distance(site, here));
+        let home = target.distance(here + u64::from(back), site + jump_field.size() as u64);
+        let home = Fixup::relative(at(back), jump_field, Anchor::Section(fixup.place.section), home);
+        if ![there, home].iter().all(|jump| jump_field.range.contains(jump.value, target)) {
+            return false;
+        }
+        let base = base.unwrap_or(Base { section, address: here + u64::from(stub.relative_to.unwrap_or(0)) });
+        let value = target.distance(base.address, address as u64);
+        let part = |&(offset, field): &(u32, &'static Field)| Fixup {
+            base: Some(base.section),
+            ..Fixup::absolute(at(offset), field, fixup.target, value)
+        };
+        let added: Vec<Fixup> = stub.fields.iter().map(part).chain([there, home]).collect();
+        self.added.extend(added.into_iter().map(|new| Fixup { origin: fixup.origin, ..new }));
+        self.jumps.push((fixup.place, jump_field, jump));
+        self.replaced.push(index);
+        self.code.extend(stub.code);
+        true
+    }
+
+    /// Drops the fixup at `index`, whose field no longer depends on any address.
+    pub fn drop_fixup(&mut self, index: usize) {
+        self.replaced.push(index);
+    }
+}
 
 impl Lowering<'_, '_> {
     /// Gives a detour to every instruction among the troubles, or to none: the parts of an address must agree, and
@@ -22,45 +90,41 @@ impl Lowering<'_, '_> {
         if self.has_lone_part(troubles) {
             return Ok(false);
         }
-        let (section, start) = (SectionId::new(self.image.sections.len()), self.next_code_address());
-        let (mut code, mut added, mut jumps) = (Vec::new(), Vec::new(), Vec::new());
-        let mut replaced = vec![false; self.image.fixups.len()];
+        let mut detours = Detours::new(self);
         for trouble in troubles.iter().filter(|trouble| trouble.cause == Cause::Field) {
             let fixup = self.image.fixups[trouble.fixup];
-            replaced[trouble.fixup] = true;
-            let Some(detour) = detour(&fixup, self.image.bytes(fixup.place), target) else { return Ok(false) };
-            let Detour::Through { stub, address, jump, jump_field } = detour else { continue };
-            let at = |offset: u32| Place { section, offset: code.len() as u32 + offset };
-            let distance = |from: u64, to: u64| target.distance(from, to);
-            let (site, here) = (self.image.address(fixup.place), start + code.len() as u64);
-            let value = distance(here + u64::from(stub.relative_to.unwrap_or(0)), address as u64);
-            let back = (stub.code.len() - jump_field.size()) as u32;
-            let there = Fixup::relative(fixup.place, jump_field, Anchor::Section(section), distance(site, here));
-            let home = distance(here + u64::from(back), site + jump_field.size() as u64);
-            let home = Fixup::relative(at(back), jump_field, Anchor::Section(fixup.place.section), home);
-            if ![there, home].iter().all(|jump| jump_field.range.contains(jump.value, target)) {
+            let found = detour(&fixup, self.image.bytes(fixup.place), target);
+            if !found.is_some_and(|detour| detours.add(&self.image, trouble.fixup, detour, None)) {
                 return Ok(false);
             }
-            let parts =
-                stub.fields.iter().map(|&(offset, field)| Fixup::relative(at(offset), field, fixup.target, value));
-            added.extend(parts.chain([there, home]).map(|new| Fixup { origin: fixup.origin, ..new }));
-            jumps.push((fixup.place, jump_field, jump));
-            code.extend(stub.code);
         }
-        if code.is_empty() {
+        if detours.code.is_empty() {
             return Ok(false);
         }
-        let mut replaced = replaced.into_iter();
-        self.image.fixups.retain(|_| replaced.next() != Some(true));
-        self.append_code(".flatlink.detours", code);
-        for (place, field, jump) in jumps {
-            field.store(self.image.bytes_mut(place), target, jump);
-        }
-        for fixup in added {
-            self.add_fixup(fixup)?;
-        }
+        self.take_detours(detours)?;
         self.arrange()?;
         Ok(true)
+    }
+
+    /// Adds their code, and drops the fixups that they replace. Indexes of fixups are stale after this.
+    pub(super) fn take_detours(&mut self, detours: Detours) -> Result<()> {
+        let mut is_replaced = vec![false; self.image.fixups.len()];
+        for index in detours.replaced {
+            is_replaced[index] = true;
+        }
+        let mut is_replaced = is_replaced.into_iter();
+        self.image.fixups.retain(|_| is_replaced.next() != Some(true));
+        if !detours.code.is_empty() {
+            self.append_code(".flatlink.detours", detours.code);
+        }
+        let target = self.image.target;
+        for (place, field, jump) in detours.jumps {
+            field.store(self.image.bytes_mut(place), target, jump);
+        }
+        for fixup in detours.added {
+            self.add_fixup(fixup)?;
+        }
+        Ok(())
     }
 
     /// At the edge of a base register's reach, GNU ld may delete a high part that one of its low parts still needs.

@@ -8,6 +8,7 @@ mod detour;
 mod entry;
 mod explain;
 mod got;
+pub mod in_place;
 pub mod registers;
 mod startup;
 #[cfg(test)]
@@ -39,6 +40,7 @@ pub fn lower<'a>(mut image: Image<'a>, loader: &Loader) -> Result<(Image<'a>, Pa
     }
     lowering.count_from_zero()?;
     lowering.add_thunks()?;
+    let finish = lowering.rewrite_for_place()?;
 
     let mut troubles = lowering.troubles();
     if !troubles.is_empty() && lowering.add_detours(&troubles)? {
@@ -49,6 +51,9 @@ pub fn lower<'a>(mut image: Image<'a>, loader: &Loader) -> Result<(Image<'a>, Pa
         return Err(lowering.explain(&refused));
     }
     let startup_writes_text = !patched.is_empty() && lowering.add_startup(&patched)?;
+    if let Some(finish) = finish {
+        finish(&mut lowering)?;
+    }
     if loader.entry == Entry::StartOfText {
         lowering.jump_to_entry()?;
     }

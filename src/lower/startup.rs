@@ -8,7 +8,7 @@
 //!
 //! | Part | Contents |
 //! |---|---|
-//! | Head | The offset of the first pass; the address of data, or 0 if the loader's register has it; the offset of the entry point; the number of bytes to flush |
+//! | Head | The offset of the first pass; the address of data, or 0 if a register has it; the offset of the entry point; the number of bytes to flush |
 //! | Each pass | The number of sites; the offset of their list; then bytes: the base of the sites, the base to add, the base to subtract, the byte of the site, a right shift, a mask, a left shift, and 0 |
 //! | End | 0 |
 //! | Each site | Its offset from its base; its value, less the bases |
@@ -21,8 +21,8 @@ use super::Lowering;
 use super::check::{Cause, Trouble, Verdict};
 use crate::arch::STARTUP_HEAD_SIZE;
 use crate::error::{Error, Result};
-use crate::image::field::{Codec, WORD32, WORD64};
-use crate::image::loader::{Repair, TextAccess};
+use crate::image::field::{Codec, OFFSET32, WORD32, WORD64, sign_extend};
+use crate::image::loader::{DataAccess, Repair, TextAccess};
 use crate::image::{Anchor, Field, Fixup, Mobility, Motion, Place, Target};
 
 const PASS_SIZE: usize = 16;
@@ -42,18 +42,25 @@ struct List {
 impl Lowering<'_, '_> {
     pub(super) fn startup_can_patch(&self, trouble: &Trouble) -> bool {
         let (fixup, target) = (&self.image.fixups[trouble.fixup], self.image.target);
-        // The routine works in 32 bits and checks no range.
-        let fits = if target.is_64() {
-            *fixup.field == WORD64 && fixup.base.is_none() && i32::try_from(fixup.value).is_ok()
-        } else {
+        let through_table = self.loader.data_access == DataAccess::ThroughTable;
+        // The routine works in 32 bits. Only the one that goes with a table checks the range of a distance.
+        let fits = if !target.is_64() {
             matches!(fixup.field.codec, Codec::Bits(_)) && fixup.field.range.is_total(target)
+        } else if trouble.cause == Cause::Apart {
+            through_table && *fixup.field == OFFSET32
+        } else {
+            *fixup.field == WORD64 && fixup.base.is_none() && i32::try_from(fixup.value).is_ok()
         };
-        let can_write = self.loader.text != TextAccess::InPlace
-            || !self.is_text(fixup.place.section) && self.loader.data_register.is_some();
+        let in_data = !self.is_text(fixup.place.section);
+        let can_write = match self.loader.text {
+            TextAccess::InPlace if through_table => in_data && !fixup.field.is_instruction(),
+            TextAccess::InPlace => in_data && self.loader.data_register.is_some(),
+            TextAccess::Writable | TextAccess::Protected => true,
+        };
         let has_routine = target.cpu.arch().startup.is_some();
         let has_room = self.image.mobility == Mobility::Free || self.image.segments[self.data].size == 0;
         let is_curable = !matches!(trouble.cause, Cause::Undefined | Cause::Narrow);
-        let has_bases = self.loader.motion == Motion::Together || target.cpu.arch().startup_finds_data;
+        let has_bases = self.loader.motion == Motion::Together || through_table || target.cpu.arch().through_table.is_none();
         self.loader.repair == Repair::AtStartUp
             && is_curable
             && fits
@@ -67,7 +74,11 @@ impl Lowering<'_, '_> {
     pub(super) fn add_startup(&mut self, troubles: &[Trouble]) -> Result<bool> {
         let (target, entry) = (self.image.target, self.image.entry_point()?);
         let routine = target.cpu.arch().startup.ok_or_else(|| Error::refused("this CPU has no start-up routine"))?;
-        let mut code = routine(target, entry.offset & 1 != 0);
+        let through_table = self.loader.data_access == DataAccess::ThroughTable;
+        let mut code = match &target.cpu.arch().through_table {
+            Some(own) if through_table => (own.startup)(target),
+            _ => routine(target, entry.offset & 1 != 0),
+        };
         let head = code.len();
 
         // Make room first: the table depends on the final addresses.
@@ -118,8 +129,8 @@ impl Lowering<'_, '_> {
         // The register leaves text untouched, so that it can still execute in place.
         let relocates_text =
             |fixup: &Fixup| self.is_text(fixup.place.section) && self.verdict(fixup) == Verdict::Relocate;
-        let by_register =
-            self.loader.data_register.is_some() && !patches_text && !self.image.fixups.iter().any(relocates_text);
+        let has_register = self.loader.data_register.is_some() || through_table;
+        let by_register = has_register && !patches_text && !self.image.fixups.iter().any(relocates_text);
         let data = &self.image.segments[self.data];
         if let Some(&section) = data.sections.first().filter(|_| !by_register && self.loader.motion == Motion::Apart) {
             let place = Place { offset: head as u32 + 4, ..start };
@@ -145,7 +156,8 @@ fn runs(field: &Field, target: Target) -> Vec<Run> {
     let mut runs: Vec<Run> = Vec::new();
     for bit in 0..32 {
         let mut bytes = [0; 8];
-        let stored = field.write(&mut bytes, target, (1 << bit) - i64::from(field.round));
+        let value = if *field == OFFSET32 { sign_extend(1 << bit, 32) } else { 1 << bit };
+        let stored = field.write(&mut bytes, target, value - i64::from(field.round));
         let Some(byte) = bytes.iter().position(|&byte| byte != 0).filter(|_| stored.is_ok()) else { continue };
         let to = bytes[byte].trailing_zeros() as u8;
         match runs.last_mut() {

@@ -74,8 +74,10 @@ fn m68k_for_the_68000_and_for_coldfire() {
 #[test]
 #[ignore = "needs LLVM"]
 fn riscv_in_both_widths() {
-    let (units, assembly) = listing("src/arch/riscv.rs", "STARTUP");
-    for cpu in ["riscv32", "riscv64"] {
-        assert_eq!(assemble(&format!("llvm-mc-19 -filetype=obj -triple={cpu}"), "", &assembly, 4, false), units);
+    for (file, name) in [("mod", "STARTUP"), ("in_place", "STARTUP"), ("in_place", "SET_GP")] {
+        let (units, assembly) = listing(&format!("src/arch/riscv/{file}.rs"), name);
+        for cpu in ["riscv32", "riscv64"] {
+            assert_eq!(assemble(&format!("llvm-mc-19 -filetype=obj -triple={cpu}"), "", &assembly, 4, false), units);
+        }
     }
 }

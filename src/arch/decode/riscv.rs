@@ -105,6 +105,11 @@ impl Unit {
         self.opcode() == LOAD || matches!(self.compressed(), (2, 2 | 3))
     }
 
+    /// `LW`, or on RV64 `LD`.
+    pub fn loads_pointer(self, is_64: bool) -> bool {
+        self.opcode() == LOAD && bits(self.0, 12, 3) == if is_64 { 3 } else { 2 }
+    }
+
     /// The integer register that it stores.
     pub fn stored(self) -> Option<Register> {
         match self.compressed() {

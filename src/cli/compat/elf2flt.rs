@@ -29,6 +29,7 @@ Converts an ELF program to a bFLT. This is flatlink ",
   -p FILE  The linked program, which has a GOT and may execute in place
   -R FILE  Take the relocations from FILE
   -r       Have the loader copy text to RAM; the default without -p
+  --xip    Execute in place, or refuse the program
   -z       Compress all but the header
   -d       Compress data and relocations
   -k       Have Linux log where it loads the program
@@ -37,6 +38,9 @@ Converts an ELF program to a bFLT. This is flatlink ",
   -h       Print this help
 "
 );
+
+/// The one option that elf2flt does not have.
+pub const XIP: &str = "--xip";
 
 /// elf2flt's command line. The wrapper takes the same options from `-elf2flt=` and `FLTFLAGS`.
 #[derive(Default)]
@@ -47,8 +51,9 @@ pub struct Flags {
     relocation_file: Option<PathBuf>,
     resolved: bool,
     pub ram: bool,
+    pub xip: bool,
     ktrace: bool,
-    compression: Compression,
+    pub compression: Compression,
     pub stack: Option<u32>,
     pub verbose: bool,
     help: bool,
@@ -56,8 +61,9 @@ pub struct Flags {
 
 impl Flags {
     pub fn parse(arguments: &[OsString]) -> Result<Self> {
-        let getopt::Parsed { options, operands } = getopt::parse("elf2flt", b"adhkrvz", b"opRs", arguments)?;
-        let mut flags = Self { operands, ..Self::default() };
+        let usual: Vec<OsString> = arguments.iter().filter(|&argument| argument != XIP).cloned().collect();
+        let getopt::Parsed { options, operands } = getopt::parse("elf2flt", b"adhkrvz", b"opRs", &usual)?;
+        let mut flags = Self { operands, xip: usual.len() < arguments.len(), ..Self::default() };
         for (letter, value) in options {
             match letter {
                 b'o' => flags.output = Some(value.into()),
@@ -73,14 +79,22 @@ impl Flags {
                 _ => flags.help = true,
             }
         }
+        if flags.ram && flags.xip {
+            return Err(Error::usage("-r copies text to RAM, and --xip leaves it in place").help("drop one of them"));
+        }
         Ok(flags)
     }
 
-    /// Only a program with a GOT is left in place, and then only if it runs there.
+    /// The placement that was asked for.
+    fn placement(&self) -> Option<Placement> {
+        self.ram.then_some(Placement::Ram).or(self.xip.then_some(Placement::Xip))
+    }
+
+    /// Unasked, only a program with a GOT is left in place, and then only if it runs there.
     pub fn options(&self, has_got: bool) -> Result<Options> {
         let now = || SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_secs() as u32);
         Ok(Options::new(Format::Bflt)
-            .placement(if has_got && !self.ram { Placement::Auto } else { Placement::Ram })
+            .placement(self.placement().unwrap_or(if has_got { Placement::Auto } else { Placement::Ram }))
             .compression(self.compression)
             .build_date(source_date_epoch()?.unwrap_or_else(now))
             .with(Given { stack: self.stack, ktrace: Some(self.ktrace), ..Given::default() }))
@@ -89,7 +103,7 @@ impl Flags {
     /// Lays those that were given over another command's options.
     pub fn lay_over(&self, options: Options) -> Options {
         options.with(Given {
-            placement: self.ram.then_some(Placement::Ram),
+            placement: self.placement(),
             compress: (self.compression != Compression::None).then_some(self.compression),
             stack: self.stack,
             ktrace: self.ktrace.then_some(true),

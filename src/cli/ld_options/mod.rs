@@ -106,6 +106,7 @@ pub enum Action {
     AllowMismatch,
     NoEnumSizeWarning,
     NoWcharSizeWarning,
+    InPlace,
     Report(Report),
 }
 
@@ -134,6 +135,7 @@ pub enum Meaning {
     ReadOnlyText,
     Got,
     MoveRodata,
+    InPlace,
     LibraryId,
     Shared,
     /// The linker makes an object, or only answers a question.

@@ -299,6 +299,8 @@ const MESSAGES: &[Row] = &[
 const ELF2FLT: &[Row] = &[
     row(&["-elf2flt"], Optional("OPTIONS"), Lacks("elf2flt's options"), Takes(Meaning::Elf2flt, "makes a bFLT")),
     row(&["-move-rodata"], No, Lacks("elf2flt's options"), Takes(Meaning::MoveRodata, "puts read-only data in text")),
+    row(&["--xip"], No,
+        Does(Action::InPlace, "text executes in place, or there is no output"), Takes(Meaning::InPlace, "the same")),
     row(&["-shared-lib-id"], Required("N"),
         Lacks(SHARED), Takes(Meaning::LibraryId, "links a shared library, or a program that uses them")),
 ];

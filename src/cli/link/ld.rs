@@ -182,6 +182,7 @@ impl Parsed {
             Action::AllowMismatch => request.allows_mismatch = true,
             Action::NoEnumSizeWarning => request.no_enum_size_warning = true,
             Action::NoWcharSizeWarning => request.no_wchar_size_warning = true,
+            Action::InPlace => self.own.push("--xip".into()),
             Action::Report(option) => self.reporting.set(option, value),
         }
         Ok(())

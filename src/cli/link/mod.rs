@@ -98,18 +98,19 @@ impl Link {
 
         let paths = Paths::new(&self.output, !self.no_debug_file, parsed.map.take().map(|map| self.map_file(map)));
         start_threads(self.threads)?;
-        parsed.linker.with_link(&paths.outputs()?, &options, |placed| {
-            let mut report =
-                self.why_live.iter().map(|symbol| link::why_live(placed, symbol)).collect::<Result<String>>()?;
+        // After a refusal, the reports are those of the last try.
+        let (mut report, mut map) = (String::new(), String::new());
+        let refusal = parsed.linker.with_link(&paths.outputs()?, &options, |placed, options| {
+            report = self.why_live.iter().map(|symbol| link::why_live(placed, symbol)).collect::<Result<String>>()?;
             report.extend(parsed.prints_removed.then(|| link::removed(placed)));
-            terminal::print(report)?;
-            let mut map = String::new();
-            let written = linker::write(placed, &paths, &options, parsed.prints_map.then_some(&mut map));
-            terminal::print(map)?;
-            parsed.reporting.warn(&written?)?;
+            let warnings = linker::write(placed, &paths, options, parsed.prints_map.then_some(&mut map))?;
+            terminal::print(std::mem::take(&mut report) + &std::mem::take(&mut map))?;
+            parsed.reporting.warn(&warnings)?;
             // Ending here saves freeing the link piece by piece.
             std::process::exit(0)
-        })
+        });
+        terminal::print(report + &map)?;
+        refusal
     }
 
     /// In a folder, the map is named after the image.

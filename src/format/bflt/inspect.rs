@@ -53,11 +53,12 @@ pub fn inspect(bytes: &[u8], reading: &Reading) -> Result<Report> {
 /// Why text is copied to RAM.
 fn obstacles(file: &File<'_>, dialect: Dialect, words: &[Word]) -> Vec<String> {
     let (cpu, in_text) = (dialect.target.cpu, verify::in_text(file, dialect, words).count());
+    let needs_distance = Port::of(cpu).data_follows_text && verify::size_in_entry(file, dialect).is_none();
     let reasons = [
         (file.header.has(GZIP), "text is compressed".to_owned()),
         (in_text > 0, format!("the loader must fix {in_text} of the words in text")),
         (verify::patches_itself(file, dialect), "the start-up routine writes to text".to_owned()),
-        (Port::of(cpu).data_follows_text, format!("{} code needs its data to follow it", cpu.arch().title)),
+        (needs_distance, format!("{} code needs its data to follow it", cpu.arch().title)),
         (file.header.has(RAM), "the RAM flag is set".to_owned()),
     ];
     reasons.into_iter().filter_map(|(applies, reason)| applies.then_some(reason)).collect()

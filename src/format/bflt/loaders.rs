@@ -5,7 +5,7 @@ use super::kinds::Entries;
 use super::library::{self, MAX_ID};
 use super::{BfltLoader, Compression, Placement, Settings};
 use crate::error::{Diagnostic, Error, Result};
-use crate::image::loader::{AddressZero, Entry, Module, Repair, Targets, TextAccess};
+use crate::image::loader::{AddressZero, DataAccess, Entry, Module, Repair, Targets, TextAccess};
 use crate::image::{Cpu, Loader, Motion, Role, SegmentRule, Start, Target};
 
 /// Linux rounds the address of data up to this.
@@ -37,10 +37,20 @@ impl BfltLoader {
     }
 }
 
+/// Whether code is rewritten to find its data through a table. Under the automatic placement that is a first try.
+pub fn goes_through_table(target: Target, settings: &Settings) -> bool {
+    let is_wanted = match settings.placement {
+        Placement::Auto => settings.compress != Compression::All && settings.library_id.is_none(),
+        placement => placement == Placement::Xip,
+    };
+    is_wanted && target.cpu.arch().through_table.is_some()
+}
+
 pub fn describe(target: Target, settings: &Settings) -> Result<Loader> {
     let (kind, port) = (settings.loader, Port::of(target.cpu));
     refuse_impossible(target, settings)?;
-    let in_place = settings.placement == Placement::Xip;
+    let through_table = goes_through_table(target, settings);
+    let in_place = settings.placement == Placement::Xip || through_table;
     // Text follows the header in a page-aligned block. Ndless uses `malloc`.
     let (text_alignment, data_alignment) = match kind {
         BfltLoader::Linux => (64, DATA_ALIGN),
@@ -76,6 +86,7 @@ pub fn describe(target: Target, settings: &Settings) -> Result<Loader> {
         targets: Targets::ByValue { overshoot: entries.overshoot.into() },
         address_zero: if kind == BfltLoader::Ndless { AddressZero::Usable } else { AddressZero::Null },
         text: if in_place { TextAccess::InPlace } else { TextAccess::Writable },
+        data_access: if through_table { DataAccess::ThroughTable } else { DataAccess::AsCompiled },
         repair: if runs_startup { Repair::AtStartUp } else { Repair::Nothing },
         data_register: kind.data_register(target.cpu),
         own_slot: (kind != BfltLoader::Ndless).then(|| -4 * (i32::from(settings.library_id.unwrap_or(0)) + 1)),
@@ -89,8 +100,12 @@ pub fn describe(target: Target, settings: &Settings) -> Result<Loader> {
 /// The loader as `link` should lay a program out for it.
 pub fn for_linking(target: Target, settings: &Settings) -> Result<Loader> {
     let mut loader = describe(target, settings)?;
-    if let (Some(1..), Start::After { gap, .. }) = (settings.library_id, &mut loader.segments[1].start) {
-        *gap = library::TEXT_ROOM;
+    if let Start::After { gap, .. } = &mut loader.segments[1].start {
+        if settings.library_id.is_some_and(|id| id != 0) {
+            *gap = library::TEXT_ROOM;
+        } else if loader.data_access == DataAccess::ThroughTable {
+            *gap += target.cpu.arch().room_for_entry();
+        }
     }
     Ok(loader)
 }
@@ -110,10 +125,10 @@ fn refuse_impossible(target: Target, settings: &Settings) -> Result<()> {
     if settings.placement == Placement::Xip && settings.compress == Compression::All {
         return Err(Error::usage("compressed text cannot execute in place").help("pass --compress data, or drop --xip"));
     }
-    if settings.placement == Placement::Xip && Port::of(target.cpu).data_follows_text {
+    if goes_through_table(target, settings) && settings.library_id.is_some() {
         let cpu = target.cpu.arch().title;
-        let message = format!("{cpu} code finds its data by its distance, and with --xip, data lies apart from code");
-        return Err(Error::refused(message).help("drop --xip"));
+        let message = format!("in place, {cpu} code finds its data through one register, which modules cannot share");
+        return Err(Error::refused(message).help("drop --xip, or link one static program"));
     }
     Ok(())
 }

@@ -36,6 +36,12 @@ impl Backend for Bflt {
         loaders::for_linking(target, &options.tables.bflt())
     }
 
+    fn second_choice(&self, target: Target, options: &Options) -> Option<Options> {
+        let settings = options.tables.bflt();
+        let is_try = settings.placement == Placement::Auto && loaders::goes_through_table(target, &settings);
+        is_try.then(|| options.clone().placement(Placement::Ram))
+    }
+
     fn needs(&self, options: &Options) -> Needs {
         let is_library = options.tables.bflt().library_id.is_some_and(|id| id != 0);
         Needs { entry: is_library.then(|| references::ENTRY.to_owned()), ..Needs::default() }

@@ -41,7 +41,7 @@ fn check_header(file: &File<'_>, dialect: Dialect, findings: &mut Findings) {
     if header.compression() != Compression::None && dialect.loader != BfltLoader::Linux {
         findings.push(Finding::error("compressed", format!("{loader} does not load compressed files")));
     }
-    for finding in (Port::of(dialect.target.cpu).check_header)(header) {
+    for finding in (Port::of(dialect.target.cpu).check_header)(header, size_in_entry(file, dialect)) {
         findings.push(finding);
     }
     if let Some(warning) = block::warning(header, dialect) {
@@ -133,7 +133,17 @@ pub fn in_text<'w>(file: &File<'_>, dialect: Dialect, words: &'w [Word]) -> impl
 
 /// Whether the program starts with our start-up routine, and that writes to text.
 pub fn patches_itself(file: &File<'_>, dialect: Dialect) -> bool {
+    let (code, is_odd) = entry_code(file, dialect);
+    dialect.target.cpu.arch().startup_patches_text(code, dialect.target, is_odd)
+}
+
+/// If the program starts with our code that finds its data, the size of data and bss that this counts on.
+pub fn size_in_entry(file: &File<'_>, dialect: Dialect) -> Option<u64> {
+    (dialect.target.cpu.arch().through_table.as_ref()?.size_in_entry)(entry_code(file, dialect).0, dialect.target)
+}
+
+/// The bytes from the entry point on, and whether its address is odd.
+fn entry_code<'f>(file: &'f File<'_>, dialect: Dialect) -> (&'f [u8], bool) {
     let (entry, mode) = (library::offset_of(file.header.entry), u32::from(dialect.target.mode_bits(true)));
-    let code = file.bytes.get((entry & !mode) as usize..).unwrap_or_default();
-    dialect.target.cpu.arch().startup_patches_text(code, dialect.target, entry & mode != 0)
+    (file.bytes.get((entry & !mode) as usize..).unwrap_or_default(), entry & mode != 0)
 }

@@ -9,7 +9,7 @@ use super::relocations::{Reader, Reference};
 use crate::arch::Meaning;
 use crate::error::Result;
 use crate::image::field::{OPAQUE, sign_extend};
-use crate::image::{Anchor, Fixup, SectionId};
+use crate::image::{Anchor, Fixup, Pair, SectionId};
 
 /// One section's partial references.
 #[derive(Default)]
@@ -94,6 +94,9 @@ impl Reader<'_, '_> {
                 self.rewrite(&named[index], &fixup)?;
             }
             self.push(fixup);
+            if fixup.base.is_some() {
+                self.image.pairs.push(Pair { high: high.place, low: low.place });
+            }
             // Otherwise the distance must be kept.
             if addend != 0 {
                 self.push(Fixup { field: &OPAQUE, ..fixup });

@@ -24,8 +24,8 @@ use super::place::Placed;
 use super::symbol::{Firmness, Ref};
 use crate::arch::GOT_SYMBOL;
 use crate::error::Result;
-use crate::image::loader::Spacing;
-use crate::image::{Anchor, Fixup, Got, GotReference, GotReferenceKind, Image, Place, Section, SectionKind};
+use crate::image::loader::{DataAccess, Spacing};
+use crate::image::{Anchor, Fixup, Got, GotReference, GotReferenceKind, Image, Pair, Place, Section, SectionKind};
 use crate::input::linked::{GLIBC_SYMBOLS, glibc, thread_local};
 
 /// Stores every value, and records as fixups those that depend on where sections lie.
@@ -114,13 +114,15 @@ fn place_of(placed: &Placed<'_>, reference: Ref) -> Option<Place> {
     Some(Place { section, offset: address.wrapping_sub(placed.outputs[section].section.address).try_into().ok()? })
 }
 
-/// Records the fields that count on a register, for `lower` to check that something sets it.
+/// Records the fields that count on a register, for `lower` to check that something sets it, and those that it may make
+/// count on one.
 fn list_register_references(placed: &Placed<'_>, image: &mut Image<'_>) -> Result<()> {
     let got = placed.resolved.find(GOT_SYMBOL).map(Ref::Global);
     let pointer = placed.resolved.cpu.global_pointer();
     if placed.got.is_none() && pointer.is_none() {
         return Ok(());
     }
+    let needs_pairs = placed.resolved.loader.data_access == DataAccess::ThroughTable;
     for &id in placed.outputs.iter().flat_map(|output| &output.chunks) {
         let start = placed.start_of(id)?;
         for relocation in placed.chunk(id).relocations.iter() {
@@ -128,6 +130,10 @@ fn list_register_references(placed: &Placed<'_>, image: &mut Image<'_>) -> Resul
             match relocation.formula {
                 Formula::Address(Base::GlobalPointer) => {
                     image.small_data_references.extend(pointer.map(|pointer| (place, pointer.name)));
+                }
+                Formula::LowOf(high) if needs_pairs => {
+                    let high = start.offset + placed.chunk(id).relocations[high as usize].offset;
+                    image.pairs.push(Pair { high: Place { offset: high, ..start }, low: place });
                 }
                 Formula::Address(Base::Got) | Formula::Slot(Base::Got) => {
                     image.got_references.push(GotReference { place, kind: GotReferenceKind::Offset });

@@ -2,7 +2,7 @@
 
 use super::Placed;
 use crate::error::{Error, Result};
-use crate::image::loader::Targets;
+use crate::image::loader::{DataAccess, Targets};
 use crate::image::{Loader, Motion, Place, Section, Start, layout};
 
 pub fn assign(placed: &mut Placed<'_>) -> Result<()> {
@@ -16,7 +16,9 @@ pub fn assign(placed: &mut Placed<'_>) -> Result<()> {
         section.address = ends[segment].next_multiple_of(section.align);
         ends[segment] = section.end();
     }
-    let is_tight = loader.targets != Targets::Recorded && loader.motion == Motion::Apart;
+    let is_tight = loader.targets != Targets::Recorded
+        && loader.motion == Motion::Apart
+        && loader.data_access == DataAccess::AsCompiled;
     if is_tight {
         tighten(&mut loader, &sections, &assigned);
     }

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use rustc_hash::FxHashMap;
 
 use super::Placed;
-use crate::image::loader::TextAccess;
+use crate::image::loader::{DataAccess, TextAccess};
 use crate::image::{Motion, Role, SectionKind};
 use crate::link::chunk::{Base, Chunk, Formula};
 use crate::link::index::{ChunkId, Table};
@@ -39,6 +39,9 @@ pub fn runs(placed: &Placed<'_>) -> Vec<Vec<ChunkId>> {
 
 /// Constants go in text, which costs no RAM when it executes in place. This says which cannot.
 pub fn in_data(placed: &Placed<'_>, runs: &[Vec<ChunkId>]) -> Table<ChunkId, bool> {
+    if placed.resolved.loader.data_access == DataAccess::ThroughTable {
+        return differing_by_process(placed, runs);
+    }
     let mut in_data = parted_from_text(placed);
     // What must stay in order goes to data as a whole.
     for run in runs {
@@ -47,6 +50,39 @@ pub fn in_data(placed: &Placed<'_>, runs: &[Vec<ChunkId>]) -> Table<ChunkId, boo
                 in_data[id] = true;
             }
         }
+    }
+    in_data
+}
+
+/// For code that finds a constant wherever it is: those that hold an address, or a distance to something in data.
+fn differing_by_process(placed: &Placed<'_>, runs: &[Vec<ChunkId>]) -> Table<ChunkId, bool> {
+    // For each constant, those that must follow it to data.
+    let mut followers: FxHashMap<ChunkId, Vec<ChunkId>> = FxHashMap::default();
+    let mut pending = Vec::new();
+    for (id, chunk) in placed.kept_chunks().filter(|(_, chunk)| !chunk.kind.is_code()) {
+        if chunk.kind != SectionKind::ReadOnly || chunk.is_named(".srodata") {
+            pending.push(id);
+            continue;
+        }
+        for relocation in chunk.relocations.iter().filter(|relocation| relocation.formula != Formula::Nothing) {
+            match (relocation.formula, placed.locate(&placed.symbol(relocation.symbol), relocation.addend).0) {
+                (Formula::Slot(_), _) | (Formula::Address(Base::Zero), Home::Chunk(_)) => pending.push(id),
+                (_, Home::Chunk(target)) if !placed.chunk(target).kind.is_code() => {
+                    followers.entry(target).or_default().push(id);
+                }
+                _ => {}
+            }
+        }
+    }
+    for run in runs {
+        for (&id, &next) in run.iter().zip(run.iter().cycle().skip(1)) {
+            followers.entry(id).or_default().push(next);
+        }
+    }
+    let mut in_data = placed.chunks.parallel(false);
+    while let Some(id) = pending.pop() {
+        in_data[id] = true;
+        pending.extend(followers.remove(&id).unwrap_or_default());
     }
     in_data
 }

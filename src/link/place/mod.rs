@@ -39,7 +39,8 @@ pub struct Placed<'a> {
     deletions: Table<ChunkId, Moves>,
     /// The loader's segments, where `lower` is to keep them as they are.
     pub segments: Vec<Segment>,
-    /// What tells a disassembler the code from the data in the linker's own chunks: a name, a chunk and an offset.
+    /// The local symbols of the linker's own chunks, such as those that tell a disassembler code from data. Each is a
+    /// name, a chunk and an offset.
     pub mapping_symbols: Vec<(&'static [u8], ChunkId, u64)>,
     /// This phase's own.
     pub warnings: Vec<Diagnostic>,
@@ -89,6 +90,11 @@ impl<'a> Placed<'a> {
         self.places.push(None);
         self.deletions.push(Moves::default());
         self.chunks.push(Version::Own(Box::new(chunk)))
+    }
+
+    /// Has a chunk of the linker's own sorted into a section by its name.
+    pub fn keep(&mut self, id: ChunkId) {
+        self.kept.push(id);
     }
 
     #[inline(always)]

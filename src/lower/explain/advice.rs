@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 
 use crate::arch::{Advice, Meaning};
 use crate::image::field::{Part, WORD32};
-use crate::image::loader::Targets;
+use crate::image::loader::{DataAccess, Targets};
 use crate::image::{Compiler, Fixup, GotReferenceKind, Linkage};
 use crate::lower::Lowering;
 use crate::lower::check::Cause;
@@ -32,6 +32,9 @@ impl Lowering<'_, '_> {
             let compiler = self.image.source.compiler(fixup.place);
             let fix = match cause {
                 Cause::Undefined => "link the object or library that defines it".to_owned(),
+                Cause::InPlace if self.loader.data_access == DataAccess::ThroughTable => {
+                    self.advice_for_rewriting(fixup, compiler)
+                }
                 Cause::InPlace => self.advice_for_xip(compiler, has_flags),
                 Cause::Field | Cause::Narrow => self.advice_for_field(fixup, compiler),
                 Cause::Apart => self.advice_for_distance(fixup, compiler),
@@ -84,6 +87,34 @@ impl Lowering<'_, '_> {
             Compiler::Gcc | Compiler::Unknown => {
                 format!("compile with {flags}, or drop --xip")
             }
+        }
+    }
+
+    /// For what is left in text once code has been rewritten to go through a table.
+    fn advice_for_rewriting(&self, fixup: &Fixup, compiler: Compiler) -> String {
+        let target = self.image.target;
+        let is_absolute = fixup.base.is_none();
+        if target.cpu.arch().meaning(fixup) == Some(Meaning::Branch) {
+            "call it through a pointer variable, or drop --xip".to_owned()
+        } else if !fixup.field.is_instruction() && self.is_in_code(fixup) {
+            "move that word from the code to a data section, or drop --xip".to_owned()
+        } else if !fixup.field.is_instruction() {
+            format!("{}, or drop --xip", self.advice_for_table())
+        } else if is_absolute && (target.is_64() || fixup.field.part == Part::Whole) {
+            self.advice_for_field(fixup, compiler)
+        } else if self.image.source.linkage() != Linkage::Flatlink && fixup.field.part == Part::Whole {
+            "link with --no-relax; if that does not help, use `flatlink link`".to_owned()
+        } else {
+            "build the address from both of its parts, as `lla` does, or drop --xip".to_owned()
+        }
+    }
+
+    /// How to get a layout that has room for the table, and keeps constants apart from code.
+    pub(in crate::lower) fn advice_for_table(&self) -> &'static str {
+        match self.image.source.linkage() {
+            Linkage::Other => "link with the script that `flatlink script` prints",
+            Linkage::OurScript => "make the image from the objects, with `flatlink link`",
+            Linkage::Flatlink => "drop --xip",
         }
     }
 
@@ -143,6 +174,9 @@ impl Lowering<'_, '_> {
     pub(super) fn advice_for_layout(&self, fixup: &Fixup) -> &'static str {
         let may_be_relaxed = self.image.target.cpu.arch().is_relaxed && fixup.field.is_instruction();
         match self.image.source.linkage() {
+            Linkage::Other if may_be_relaxed && self.loader.data_access == DataAccess::ThroughTable => {
+                "link with --no-relax, or with the script that `flatlink script` prints"
+            }
             Linkage::Other if self.loader.targets == Targets::Recorded => {
                 "make the image from the objects, with `flatlink link`"
             }

@@ -155,6 +155,7 @@ impl Arguments {
             Meaning::WritableText => self.writable_text = true,
             Meaning::ReadOnlyText => self.writable_text = false,
             Meaning::MoveRodata => self.move_rodata = true,
+            Meaning::InPlace => self.elf2flt.push(elf2flt::XIP.into()),
             Meaning::LibraryId => self.library_id = Some(library_id(value)?),
             Meaning::Shared => self.shared = true,
             Meaning::NoProgram => self.makes_program = false,
@@ -172,7 +173,7 @@ impl Arguments {
             }
         }
         Ok(match meaning {
-            Meaning::Elf2flt | Meaning::MoveRodata | Meaning::LibraryId => Reach::None,
+            Meaning::Elf2flt | Meaning::MoveRodata | Meaning::InPlace | Meaning::LibraryId => Reach::None,
             Meaning::Report(Report::ListAll | Report::ErrorLimit) => Reach::None,
             Meaning::Output | Meaning::Script | Meaning::DefaultScript => Reach::HandedOver,
             Meaning::Shared | Meaning::NoProgram => Reach::HandedOver,

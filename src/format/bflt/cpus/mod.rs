@@ -26,7 +26,7 @@ pub struct Port {
     pub entries: &'static Entries,
     /// The register in which these loaders pass the address of data.
     pub data_register: Option<(&'static str, &'static [BfltLoader])>,
-    /// Code finds its data by its distance, so Linux puts nothing between the two.
+    /// Code finds its data by its distance unless it is rewritten, so Linux puts nothing between the two.
     pub data_follows_text: bool,
     /// Linux skips two GOT slots that are reserved for a dynamic linker, the first of them all ones.
     pub skips_reserved_slots: bool,
@@ -46,8 +46,9 @@ pub struct Port {
     pub may_start_odd: bool,
     /// Tells a relative with the same signs, given the file and a sample of its text.
     pub refine_guess: Option<Guess>,
-    /// Its own rules for a header, and for an entry of some kind at some address.
-    pub check_header: fn(&Header) -> Vec<Finding>,
+    /// Its own rules for a header, given the [size in the entry code](super::verify::size_in_entry).
+    pub check_header: fn(&Header, Option<u64>) -> Vec<Finding>,
+    /// Those for an entry of some kind at some address.
     pub check_entry: fn(&Kind, u32) -> Option<Finding>,
 }
 
@@ -81,7 +82,7 @@ const USUAL: Port = Port {
     signs: &[],
     may_start_odd: false,
     refine_guess: None,
-    check_header: |_| Vec::new(),
+    check_header: |_, _| Vec::new(),
     check_entry: |_, _| None,
 };
 

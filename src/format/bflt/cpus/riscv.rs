@@ -28,10 +28,19 @@ pub static RV64: Port = Port { entries: &ENTRIES, signs: &[], refine_guess: None
 static ENTRIES: Entries =
     Entries { kinds: &[Kind { field: &WORD64, ..Kind::new(0, &WORD32) }, Kind::new(0, &WORD32)], ..PLAIN };
 
-fn check_header(header: &Header) -> Vec<Finding> {
+fn check_header(header: &Header, size_in_entry: Option<u64>) -> Vec<Finding> {
     let mut findings = Vec::new();
+    if let Some(expected) = size_in_entry {
+        let size = (u64::from(header.data_size()) + u64::from(header.bss_size())).next_multiple_of(4);
+        if size != expected {
+            let message = format!("the code counts on {expected} bytes of data and bss, and the header gives {size}");
+            findings.push(Finding::error("riscv-data-size", message));
+        }
+        return findings;
+    }
     if !header.loads_text() {
-        findings.push(Finding::error("riscv-ram", "RISC-V code needs its data to follow it, which takes the RAM flag"));
+        let message = "RISC-V code that was not built for --xip needs its data to follow it, which takes the RAM flag";
+        findings.push(Finding::error("riscv-ram", message));
     }
     if !u64::from(header.data_start).is_multiple_of(DATA_ALIGN) {
         let message = "RISC-V code needs its data to follow it, and Linux moves data to a multiple of 32";

@@ -2,12 +2,14 @@
 //!
 //! The compiler emits the longest form of every call and address, and leaves the linker to shorten it. So the linker
 //! also works out every distance between labels, and every alignment. See `pairs.rs` for the two halves of an address,
-//! `relax.rs` for shortening, `global_pointer.rs` for when gp may be used, and `mixes.rs` for the ABIs.
+//! `relax.rs` for shortening, `global_pointer.rs` for when gp may be used, `table.rs` for executing in place, and
+//! `mixes.rs` for the ABIs.
 
 mod global_pointer;
 mod mixes;
 mod pairs;
 mod relax;
+mod table;
 
 use super::{GlobalPointer, Linking};
 use crate::arch::riscv::{GLOBAL_POINTER, RELAX};
@@ -38,6 +40,7 @@ impl Linking for Riscv {
     }
 
     fn rewrite(&self, placed: &mut Placed<'_>) -> Result<()> {
+        table::add(placed);
         pairs::join(placed)
     }
 

@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use super::{instruction, rebased};
 use crate::arch::riscv::{HI20, LO12_I};
 use crate::error::{Error, Result};
+use crate::image::loader::DataAccess;
 use crate::image::{Endian, Motion};
 use crate::link::chunk::{Base, Formula, Relocation};
 use crate::link::emit::site;
@@ -139,8 +140,9 @@ fn adapt_high(placed: &Placed<'_>, id: ChunkId, high: &mut Relocation, lows: &Lo
                 .at(site(placed, id, high))
                 .help("load the symbol's address first, and add to it afterwards"));
         }
-        let can_reach = placed.resolved.loader.motion != Motion::Apart && !placed.resolved.request.no_relax;
-        if can_reach && lows.are_plain_loads && matches!(symbol.home, Home::Chunk(_)) {
+        let loader = &placed.resolved.loader;
+        let can_reach = loader.motion != Motion::Apart || loader.data_access == DataAccess::ThroughTable;
+        if can_reach && !placed.resolved.request.no_relax && lows.are_plain_loads && matches!(symbol.home, Home::Chunk(_)) {
             (high.formula, high.relax) = (Formula::Address(Base::Place), lows.may_relax);
         }
         return Ok(None);

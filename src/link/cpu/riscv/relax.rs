@@ -9,7 +9,7 @@
 use rayon::prelude::*;
 
 use super::global_pointer::{self, Gp};
-use super::{GP, NOP, SHORT_NOP, destination, instruction, rebased};
+use super::{GP, NOP, SHORT_NOP, destination, instruction, rebased, table};
 use crate::arch::riscv::{ALIGN, C_JUMP, CALL, HI20, IMM12_I, IMM12_S, JAL, LO12_I, LO12_S, with_base};
 use crate::error::{Error, Result};
 use crate::image::{Anchor, SectionId};
@@ -62,6 +62,7 @@ pub fn lay_out(placed: &mut Placed<'_>) -> Result<()> {
         }
     }
     shrink(placed, &code)?;
+    table::reserve(placed)?;
     global_pointer::centre(placed)?;
     let rounds = if placed.resolved.request.no_relax { 0 } else { MAX_ROUNDS };
     for round in 0..rounds {

@@ -10,6 +10,13 @@ use crate::lower::registers::explain::{first_name, refusal};
 const NO_GP: &str = "link with --no-relax, which keeps the linker from using gp";
 
 impl Lowering<'_, '_> {
+    pub(super) fn explain_own_use(&self, code: &Code<'_>, writes: &[u64]) -> Error {
+        let who = first_name(code, writes);
+        let message = format!("{who} uses gp for itself, and with --xip all code finds its data through gp");
+        let help = "keep that value in another register; the only write that gp may have is `lla gp, __global_pointer$`";
+        refusal(self.at_sites(message, writes).help(help).help("or drop --xip, and link with --no-relax"))
+    }
+
     pub(super) fn explain_global_pointer(&self, code: &Code<'_>, fault: &Fault, accesses: &[u64]) -> Error {
         let made = format!("the linker made {} find its data through gp", first_name(code, accesses));
         let load = "`.option push; .option norelax; lla gp, __global_pointer$; .option pop`";

@@ -16,6 +16,7 @@ use crate::arch::decode::Flow;
 use crate::arch::decode::riscv::{GP, Unit};
 use crate::arch::riscv::GLOBAL_POINTER;
 use crate::error::{Diagnostic, Result};
+use crate::image::loader::DataAccess;
 use crate::image::{Anchor, Fixup, Image, Mobility, Place};
 use crate::lower::Lowering;
 
@@ -115,10 +116,27 @@ impl Mentions {
 }
 
 pub fn check(lowering: &Lowering<'_, '_>) -> Result<Option<Diagnostic>> {
+    // That pass sets gp, and makes a stricter check of its own.
+    if lowering.loader.data_access == DataAccess::ThroughTable {
+        return Ok(None);
+    }
     lowering.check_global_pointer()
 }
 
 impl Lowering<'_, '_> {
+    /// Refuses any other instruction that writes to gp.
+    pub(in crate::lower) fn check_only_writes_to_gp(&self, is_allowed: impl Fn(u64, Unit) -> bool) -> Result<()> {
+        let others = |mentions: Mentions| -> Vec<u64> {
+            mentions.writes.into_iter().filter(|&(at, unit)| !is_allowed(at, unit)).map(|(at, _)| at).collect()
+        };
+        if others(Mentions::in_all_text(&self.image)).is_empty() {
+            return Ok(());
+        }
+        let code = Code::of(&self.image);
+        let writes = others(Mentions::in_known_code(&self.image, &code));
+        if writes.is_empty() { Ok(()) } else { Err(self.explain_own_use(&code, &writes)) }
+    }
+
     fn check_global_pointer(&self) -> Result<Option<Diagnostic>> {
         let image = &self.image;
         let quick = Mentions::in_all_text(image);

@@ -1,5 +1,7 @@
 //! A link that ends in a bFLT. The real linker may have to run more than once; the user sees only its last run.
 
+mod in_place;
+
 use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -13,7 +15,6 @@ use super::script::{self, Script};
 use super::sums::Sums;
 use super::toolchain::Toolchain;
 use super::{files, library, remove_stale, sums, target, unrecorded};
-use crate::Output;
 use crate::cli::compat::elf2flt::{self, Flags};
 use crate::cli::script::Choices;
 use crate::cli::terminal;
@@ -24,6 +25,7 @@ use crate::image::{Anchor, Fixup, SectionKind};
 use crate::input::elf::Elf;
 use crate::input::{Contents, abi, linked};
 use crate::output::{self, Mode};
+use crate::{Options, Output, Placement};
 
 pub fn run(toolchain: &Toolchain, arguments: &Arguments) -> Result<ExitCode> {
     if arguments.shared && arguments.library_id.is_none() {
@@ -41,6 +43,9 @@ pub fn run(toolchain: &Toolchain, arguments: &Arguments) -> Result<ExitCode> {
     warnings.extend(elf2flt::overridden_stack(arguments.stack, flags.stack));
     reporting.warn(&warnings)?;
     flags.stack = flags.stack.or(arguments.stack);
+    if arguments.writable_text && flags.xip {
+        return Err(Error::usage("-N makes text writable, and --xip leaves it in place").help("drop one of them"));
+    }
     flags.ram |= arguments.writable_text;
 
     let scratch = tempfile::tempdir().map_err(|error| Error::io("write in", &std::env::temp_dir(), &error))?;
@@ -58,8 +63,10 @@ pub fn run(toolchain: &Toolchain, arguments: &Arguments) -> Result<ExitCode> {
             library_id: arguments.library_id.unwrap_or(0),
             // gdbserver reports where text is, and gdb adds that to the debug file's addresses.
             origin: 0,
+            through_table: false,
             ..Choices::new(target::find(toolchain, &arguments.passed)?)
         },
+        placement: None,
         extra: Vec::new(),
         sums: Sums::default(),
         last_run: None,
@@ -111,6 +118,8 @@ struct Link<'a> {
     script_file: PathBuf,
     debug_file: PathBuf,
     choices: Choices,
+    /// What this try is for, in place of what the flags say.
+    placement: Option<Placement>,
     /// The options that earlier runs have shown a need for.
     extra: Vec<OsString>,
     /// Those of the last link.
@@ -121,9 +130,11 @@ struct Link<'a> {
 
 impl Link<'_> {
     fn make(&mut self) -> Result<Output> {
+        if let Some(image) = self.try_in_place()? {
+            return Ok(image);
+        }
         let linked = if self.choices.move_rodata { self.link_moving_rodata() } else { self.link() };
-        let linked = linked.and_then(|linked| self.link_moving_sums(linked)).and_then(|it| self.link_marking_sums(it));
-        let mut converted = linked.and_then(|linked| self.convert(&linked));
+        let mut converted = linked.and_then(|linked| self.convert_with_sums(linked));
         // Near address 0, RISC-V relaxation makes instructions that work nowhere else. They need detours, or are refused.
         let needs_more = match &converted {
             Ok((image, pushed_data)) => image.has_added_code || pushed_data.is_some(),
@@ -137,6 +148,12 @@ impl Link<'_> {
             converted = self.again_with(&format!("-Tdata={address:#x}"));
         }
         Ok(converted?.0)
+    }
+
+    fn convert_with_sums(&mut self, linked: Contents) -> Result<Converted> {
+        let linked = self.link_moving_sums(linked)?;
+        let linked = self.link_marking_sums(linked)?;
+        self.convert(&linked)
     }
 
     fn again_with(&mut self, option: &str) -> Result<Converted> {
@@ -273,14 +290,17 @@ impl Link<'_> {
         for path in files::inputs(self.toolchain, self.arguments) {
             abi::refuse_fdpic_input(&path, &elf)?;
         }
-        let has_got = elf.symbols.find("_GLOBAL_OFFSET_TABLE_").is_some();
-        let options =
-            self.flags.options(has_got)?.with(Given { library_id: self.arguments.library_id, ..Given::default() });
-        let image = crate::convert(linked, &options.relocations_kept(true))?;
+        let image = crate::convert(linked, &self.options(&elf)?)?;
         let origin = u64::from(self.choices.library_id) << 24;
         let data = origin + u64::from(Header::parse(image.bytes())?.data_start - header::SIZE);
         let is_pushed = elf.sections.iter().any(|section| section.name == b".data" && section.address < data);
         Ok((image, is_pushed.then_some(data)))
+    }
+
+    fn options(&self, elf: &Elf<'_>) -> Result<Options> {
+        let options = self.flags.options(elf.symbols.find("_GLOBAL_OFFSET_TABLE_").is_some())?;
+        let given = Given { library_id: self.arguments.library_id, placement: self.placement, ..Given::default() };
+        Ok(options.with(given).relocations_kept(true))
     }
 }
 

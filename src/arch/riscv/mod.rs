@@ -4,10 +4,15 @@
 //!   12-bit part. A PC-relative low part names the label of its `auipc`, not the symbol.
 //! - The linker shortens code ("relaxation"), so the assembler leaves it every label difference, as a pair of
 //!   relocations. Near address 0 it may drop the upper instruction and use the zero register, or use `c.lui`.
-//! - Code reaches data relative to the PC, so the two cannot move apart.
+//! - Code reaches data relative to the PC, so the two can move apart only once it is rewritten to use gp.
 //! - On RV64, `lui` sign-extends: the `medlow` code model cannot reach RAM at 0x80000000.
 
-use super::{Advice, Arch, DYNAMIC_LINKING, Detour, Flags, INDIRECT_FUNCTION, Row, Site, Stub, Table, assemble, table};
+pub mod in_place;
+
+use super::{
+    Advice, Arch, DYNAMIC_LINKING, Detour, Flags, INDIRECT_FUNCTION, Row, Site, Stub, Table, ThroughTable, assemble,
+    table,
+};
 use crate::image::field::{Codec, OFFSET32, Range, Unit, WORD8, WORD16, WORD32, WORD64, sign_extend};
 use crate::image::{Cpu, Field, Fixup, Target};
 use crate::layout::{Extras, Purpose, Spot};
@@ -36,7 +41,11 @@ const fn riscv(cpu: Cpu) -> Arch {
         } else {
             &["elf64lriscv", "elf64briscv"]
         },
-        startup_finds_data: false,
+        through_table: Some(ThroughTable {
+            entry_size: in_place::ENTRY_SIZE,
+            size_in_entry: in_place::size_in_entry,
+            startup: in_place::startup,
+        }),
         is_relaxed: true,
         layout: LAYOUT,
         script_tag: Some("RISCV_GP:"),
@@ -183,6 +192,7 @@ const AUIPC: u32 = 0x17;
 const ADD_IMMEDIATE_WORD: u32 = 0x1b;
 const STORE: u32 = 0x23;
 const STORE_FLOAT: u32 = 0x27;
+const ADD: u32 = 0x33;
 const LUI: u32 = 0x37;
 const JUMP_REGISTER: u32 = 0x67;
 const JUMP: u32 = 0x6f;
@@ -214,6 +224,10 @@ fn refine(row: &'static Row, site: &Site<'_>) -> &'static Row {
     let Some(instruction) = IMM12_I.load(site.bytes, site.target).map(|unit| unit as u32) else { return row };
     let is_low_part = row.number == LOW_PART && instruction & 0x7f == ADD_IMMEDIATE;
     if instruction >> 15 & 31 == ZERO && !is_low_part { whole } else { row }
+}
+
+pub fn is_lui(bytes: &[u8]) -> bool {
+    bytes.first().is_some_and(|&byte| u32::from(byte) & 0x7f == LUI)
 }
 
 pub fn is_auipc(bytes: &[u8]) -> bool {
@@ -262,40 +276,88 @@ pub fn identify(number: u32, bytes: &[u8], target: Target, address: i64, gp: Opt
     }
 }
 
+/// What a detour works an address out from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Start {
+    Pc,
+    Gp,
+}
+
+/// The bits that make a load or a store as wide as a pointer.
+fn pointer_width(target: Target) -> u32 {
+    if target.is_64() { 3 << 12 } else { 2 << 12 }
+}
+
 /// A `lui` becomes an `auipc` and an `addi` that give what it gave plus the load address. The low parts then stay as
 /// they are, so it does not matter which of them go with which `lui`.
 fn detour(fixup: &Fixup, bytes: &[u8], target: Target) -> Option<Detour> {
     let instruction = IMM12_I.load(bytes, target)? as u32;
-    let (opcode, rd) = (instruction & 0x7f, instruction >> 7 & 31);
-    let through = |code: &[u32], auipc: u32, low: &'static Field, address: i64| {
-        let code = assemble::<4>(target, code.iter().copied().chain([JUMP]));
-        let stub = Stub { code, fields: vec![(auipc, &HI20), (auipc + 4, low)], relative_to: Some(auipc) };
-        Some(Detour::Through { stub, address, jump: JUMP.into(), jump_field: &JAL })
-    };
-    if *fixup.field == IMM12_I && opcode == ADD_IMMEDIATE && fixup.origin.relocation == Some(LOW_PART) {
-        // The address is so low that its low part is all of it, and nothing tells which of the two was meant.
-        None
-    } else if *fixup.field == IMM12_I && matches!(opcode, LOAD | ADD_IMMEDIATE) {
-        through(&[AUIPC | rd << 7, with_base(instruction, rd)], 0, &LO12_I, fixup.value)
-    } else if [&IMM12_I, &IMM12_S].contains(&fixup.field) && matches!(opcode, LOAD_FLOAT | STORE | STORE_FLOAT) {
-        // No register is free: borrow t0, or t1 if t0 is being stored.
-        let stored = if opcode == STORE { instruction >> 20 & 31 } else { 0 };
-        let scratch = if stored == 5 { 6 } else { 5 };
-        let width = if target.is_64() { 3 << 12 } else { 2 << 12 };
-        let adjust_sp = |by: i32| (by as u32) << 20 | with_base(ADD_IMMEDIATE | SP << 7, SP);
-        let save = with_base(STORE | width | scratch << 20, SP);
-        let restore = with_base(LOAD | width | scratch << 7, SP);
-        let code =
-            [adjust_sp(-16), save, AUIPC | scratch << 7, with_base(instruction, scratch), restore, adjust_sp(16)];
-        through(&code, 8, if opcode == LOAD_FLOAT { &LO12_I } else { &LO12_S }, fixup.value).filter(|_| stored != SP)
+    if [&IMM12_I, &IMM12_S].contains(&fixup.field) {
+        detour_of_whole(fixup, instruction, Start::Pc, fixup.value, target)
     } else if target.is_64() {
         // A compiler that emits `lui` counts on sign-extended addresses elsewhere too, as in its jump tables.
         None
-    } else if *fixup.field == HI20 && opcode == LUI {
-        through(&[AUIPC | rd << 7, with_base(ADD_IMMEDIATE | rd << 7, rd)], 0, &LO12_I, HI20.read(bytes, target)?)
+    } else if *fixup.field == HI20 && instruction & 0x7f == LUI {
+        Some(detour_of_upper(instruction, Start::Pc, HI20.read(bytes, target)?, target))
     } else {
         [&LO12_I, &LO12_S].contains(&fixup.field).then_some(Detour::Unneeded)
     }
+}
+
+/// For a `lui` or an `auipc`: code that puts `address` in its register.
+pub fn detour_of_upper(instruction: u32, start: Start, address: i64, target: Target) -> Detour {
+    let rd = instruction >> 7 & 31;
+    through(Access { register: rd, instruction: ADD_IMMEDIATE | rd << 7, low: &LO12_I }, start, address, target)
+}
+
+/// For a load, a store or an `addi` that reaches `address` from the zero register or from gp.
+pub fn detour_of_whole(fixup: &Fixup, instruction: u32, start: Start, address: i64, target: Target) -> Option<Detour> {
+    let (opcode, is_immediate) = (instruction & 0x7f, *fixup.field == IMM12_I);
+    if is_immediate && opcode == ADD_IMMEDIATE && fixup.origin.relocation == Some(LOW_PART) {
+        // The address is so low that its low part is all of it, and nothing tells which of the two was meant.
+        return None;
+    }
+    if is_immediate && matches!(opcode, LOAD | ADD_IMMEDIATE) {
+        let access = Access { register: instruction >> 7 & 31, instruction, low: &LO12_I };
+        return Some(through(access, start, address, target));
+    }
+    let stored = if opcode == STORE { instruction >> 20 & 31 } else { 0 };
+    if !matches!(opcode, LOAD_FLOAT | STORE | STORE_FLOAT) || stored == SP {
+        return None;
+    }
+    // No register is free: borrow t0, or t1 if t0 is being stored.
+    let register = if stored == 5 { 6 } else { 5 };
+    let adjust_sp = |by: i32| (by as u32) << 20 | with_base(ADD_IMMEDIATE | SP << 7, SP);
+    let save = with_base(STORE | pointer_width(target) | register << 20, SP);
+    let restore = with_base(LOAD | pointer_width(target) | register << 7, SP);
+    let access = Access { register, instruction, low: if opcode == LOAD_FLOAT { &LO12_I } else { &LO12_S } };
+    Some(between(&[adjust_sp(-16), save], access, &[restore, adjust_sp(16)], start, address, target))
+}
+
+/// An instruction that takes an address's low part, and the register that is to hold the rest.
+struct Access {
+    register: u32,
+    instruction: u32,
+    low: &'static Field,
+}
+
+fn through(access: Access, start: Start, address: i64, target: Target) -> Detour {
+    between(&[], access, &[], start, address, target)
+}
+
+fn between(before: &[u32], access: Access, after: &[u32], start: Start, address: i64, target: Target) -> Detour {
+    let Access { register, instruction, low } = access;
+    let mut code = before.to_vec();
+    let upper = code.len() as u32 * 4;
+    match start {
+        Start::Pc => code.push(AUIPC | register << 7),
+        Start::Gp => code.extend([LUI | register << 7, in_place::add_gp(register)]),
+    }
+    let fields = vec![(upper, &HI20), (code.len() as u32 * 4, low)];
+    code.push(with_base(instruction, register));
+    code.extend(after.iter().chain(&[JUMP]));
+    let stub = Stub { code: assemble::<4>(target, code), fields, relative_to: (start == Start::Pc).then_some(upper) };
+    Detour::Through { stub, address, jump: JUMP.into(), jump_field: &JAL }
 }
 
 /// The same for RV32 and RV64. Text and data move together, so text's is the only base. t6 walks the table, and

@@ -1,0 +1,77 @@
+//! Links for text that executes in place. The layouts that save the most RAM are tried first.
+
+use super::Link;
+use crate::cli::compat::ld::script::Script;
+use crate::cli::script::Choices;
+use crate::error::{ErrorKind, Result};
+use crate::input::Contents;
+use crate::input::elf::Elf;
+use crate::{Compression, Output, Placement, api};
+
+/// One way to run the real linker.
+struct Try {
+    choices: Choices,
+    relaxes: bool,
+}
+
+impl Link<'_> {
+    /// None if the usual link is to follow. That leaves code in place that needs no table, where it can.
+    pub(super) fn try_in_place(&mut self) -> Result<Option<Output>> {
+        let (usual, flags) = (self.choices, self.flags);
+        let has_table = usual.target.cpu.arch().through_table.is_some();
+        let may_stay = !flags.ram && flags.compression != Compression::All && self.arguments.library_id.is_none();
+        let mut refusal = None;
+        if flags.xip || has_table && may_stay {
+            self.placement = Some(Placement::Xip);
+            for attempt in self.tries() {
+                match self.link_in_place(&attempt) {
+                    Err(error) if error.kind() == ErrorKind::Refused => refusal = Some(error),
+                    made => return made.map(Some),
+                }
+            }
+        }
+        if let Some(refusal) = refusal.filter(|_| flags.xip) {
+            return Err(refusal);
+        }
+        (self.choices, self.placement) = (usual, has_table.then_some(Placement::Ram));
+        self.extra.clear();
+        Ok(None)
+    }
+
+    fn tries(&self) -> Vec<Try> {
+        let arch = self.choices.target.cpu.arch();
+        let through_table = arch.through_table.is_some() && matches!(self.script, Script::BuiltIn);
+        // That script leaves constants in text by itself.
+        let moves_rodata = !through_table && (self.flags.xip || self.choices.move_rodata);
+        let mut tries = Vec::new();
+        for &move_rodata in if moves_rodata { &[true, false][..] } else { &[false] } {
+            let choices = Choices { through_table, move_rodata, ..self.choices };
+            tries.push(Try { choices, relaxes: true });
+            // Near address 0, relaxation makes instructions that work nowhere else.
+            if through_table {
+                tries.push(Try { choices: Choices { origin: arch.layout.origin, ..choices }, relaxes: true });
+            }
+            if arch.is_relaxed {
+                tries.push(Try { choices, relaxes: false });
+            }
+        }
+        tries
+    }
+
+    /// The debug file must have each section where the image does. If the real linker's cannot, ours replaces it.
+    fn link_in_place(&mut self, attempt: &Try) -> Result<Output> {
+        self.choices = attempt.choices;
+        self.extra = if attempt.relaxes { Vec::new() } else { vec!["--no-relax".into()] };
+        let linked = self.link()?;
+        let (mut image, pushed_data) = self.convert_with_sums(linked)?;
+        if let Some(address) = pushed_data {
+            image = self.again_with(&format!("-Tdata={address:#x}"))?.0;
+        }
+        if image.has_moved {
+            let linked = Contents::open(&self.debug_file)?;
+            let options = self.options(&Elf::parse(&linked)?)?;
+            self.warnings.extend(api::write_debug_file(&linked, &options, &self.debug_file)?);
+        }
+        Ok(image)
+    }
+}

@@ -1,0 +1,93 @@
+//! Where gp points, where the table is, and whether the program leaves gp alone.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::REACH;
+use super::addresses::Group;
+use crate::arch::decode::riscv::{GP, Unit};
+use crate::arch::riscv::GLOBAL_POINTER;
+use crate::error::{Error, Result};
+use crate::image::loader::TABLE_BOUNDS;
+use crate::image::{Anchor, Field, Fixup, Image, Place, SectionId, SectionKind, Symbol};
+use crate::lower::Lowering;
+use crate::lower::detour::Base;
+
+/// The global pointer, and the free slots of the table that it reaches.
+pub fn find(lowering: &Lowering<'_, '_>) -> Result<(Option<Base>, Vec<Place>)> {
+    let image = &lowering.image;
+    let [pointer, start, end] = image.source.find([GLOBAL_POINTER, TABLE_BOUNDS[0], TABLE_BOUNDS[1]]);
+    let in_data = |symbol: Symbol<'_>| match symbol.anchor {
+        Anchor::Section(section) if !lowering.is_text(section) => Some((section, symbol.offset)),
+        _ => None,
+    };
+    let table = start.and_then(in_data).zip(end.and_then(in_data)).filter(|(start, end)| start.0 == end.0);
+    let first = image.segments[lowering.data].sections.first();
+    let (section, offset) = match (pointer.and_then(in_data), table, first) {
+        (Some(own), ..) => own,
+        _ if !image.small_data_references.is_empty() => {
+            return Err(Error::refused(format!("code counts from `{GLOBAL_POINTER}`, which does not lie in data"))
+                .help("link with the script that `flatlink script` prints, or with --no-relax"));
+        }
+        (None, Some(((section, offset), _)), _) => (section, offset + REACH),
+        (None, None, Some(&section)) => (section, REACH),
+        (None, None, None) => return Ok((None, Vec::new())),
+    };
+    let gp = Base { section, address: image.section(section).address.wrapping_add_signed(offset) };
+    let slots = table.map(|((section, start), (_, end))| free_slots(image, section, start, end, gp.address));
+    Ok((Some(gp), slots.unwrap_or_default()))
+}
+
+fn free_slots(image: &Image<'_>, section: SectionId, start: i64, end: i64, gp: u64) -> Vec<Place> {
+    let size = image.target.pointer_size();
+    let (Ok(start), Ok(end)) = (u32::try_from(start), u32::try_from(end)) else { return Vec::new() };
+    let room = image.section(section).bytes.get(start as usize..end as usize).unwrap_or_default();
+    let is_inside = |place: Place| place.section == section && (start..end).contains(&place.offset);
+    let is_free = room.iter().all(|&byte| byte == 0) && !image.fixups.iter().any(|fixup| is_inside(fixup.place));
+    if !is_free || image.section(section).kind != SectionKind::Data {
+        return Vec::new();
+    }
+    let slots = (0..room.len() as u64 / size).map(|index| Place { section, offset: start + (index * size) as u32 });
+    let is_usable = |address: u64| {
+        address.is_multiple_of(size) && (-REACH..REACH).contains(&image.target.distance(gp, address))
+    };
+    slots.filter(|&slot| is_usable(image.address(slot))).collect()
+}
+
+/// Every access to data will need gp, also in a signal handler. So the program may only load it with what it holds.
+pub fn check_reserved(lowering: &Lowering<'_, '_>, groups: &[Group], gp: Option<Base>) -> Result<()> {
+    let image = &lowering.image;
+    let unit = |place: Place| Unit::read(image.bytes(place));
+    let writes_gp = |place: Place| unit(place).and_then(|unit| unit.result(image.target.is_64())) == Some(GP);
+    let gp = gp.map(|gp| gp.address);
+    let mut words: Option<FxHashMap<u64, u64>> = None;
+    let mut loads = FxHashSet::default();
+    for group in groups {
+        let mut is_loaded = false;
+        for low in group.lows.iter().filter(|low| writes_gp(image.fixups[low.fixup].place)) {
+            let place = image.fixups[low.fixup].place;
+            let value = match unit(place) {
+                Some(unit) if unit.is_addition() => Some(low.address),
+                Some(unit) if unit.loads_pointer(image.target.is_64()) => {
+                    words.get_or_insert_with(|| pointers(image)).get(&low.address).copied()
+                }
+                _ => None,
+            };
+            if value.is_some() && value == gp {
+                loads.insert(image.address(place));
+                is_loaded = true;
+            }
+        }
+        // Its upper instruction goes straight before the one that completes it.
+        let highs = group.highs.iter().map(|&high| image.address(image.fixups[high].place));
+        let completed: Vec<u64> = highs.filter(|high| is_loaded && loads.contains(&(high + 4))).collect();
+        loads.extend(completed);
+    }
+    let is_copy = |unit: Unit| unit.is_addition() && unit.access() == Some((GP, 0));
+    lowering.check_only_writes_to_gp(|address, unit| loads.contains(&address) || is_copy(unit))
+}
+
+/// The value of each pointer in the image, by its address.
+fn pointers(image: &Image<'_>) -> FxHashMap<u64, u64> {
+    let is_pointer = |fixup: &&Fixup| fixup.base.is_none() && fixup.field == Field::pointer(image.target);
+    image.fixups.iter().filter(is_pointer).map(|fixup| (image.address(fixup.place), fixup.value as u64)).collect()
+}
