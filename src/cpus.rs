@@ -125,6 +125,8 @@ impl Cpu {
     /// How to rewrite code so that it can execute in place.
     pub fn rewrite_for_place(self) -> Option<Rewrite> {
         match self {
+            Self::Arm => Some(in_place::arm::rewrite),
+            Self::M68k => Some(in_place::m68k::rewrite),
             Self::Riscv32 | Self::Riscv64 => Some(in_place::riscv::rewrite),
             _ => None,
         }

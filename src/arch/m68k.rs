@@ -16,12 +16,15 @@ use crate::layout::{Extras, Purpose, Spot};
 const PADDING: &[&str] =
     &["/* The pieces of .init and of .fini run on into each other, through any padding. */", "FILL(0x4e714e71)"];
 
+/// The size of a `JMP` to a whole address.
+pub const FAR_JUMP_SIZE: u64 = 6;
+
 pub static M68K: Arch = Arch {
     refine,
     plain_branch,
     startup: Some(|target, _| assemble::<2>(target, STARTUP.map(u32::from))),
     emulations: &["m68k"],
-    layout: Extras { statements: &[(Spot::Start(Purpose::Init), PADDING)], ..Extras::NONE },
+    layout: Extras { statements: &[(Spot::Start(Purpose::Init), PADDING)], table_follows_got: true, ..Extras::NONE },
     decoder: Some(&decode::m68k::MACHINE),
     library_slot: Some(USUAL_LIBRARY_SLOT),
     advice: Advice {

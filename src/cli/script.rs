@@ -45,7 +45,7 @@ pub struct Choices {
     pub target: Target,
     pub move_rodata: bool,
     /// Lay a program out so that it can be rewritten to execute in place.
-    pub through_table: bool,
+    pub may_stay_in_place: bool,
     pub library_id: u8,
     /// The address of text, unless this is a library.
     pub origin: u32,
@@ -56,8 +56,7 @@ pub struct Choices {
 impl Choices {
     pub fn new(target: Target) -> Self {
         let origin = target.cpu.arch().layout.origin;
-        let through_table = target.cpu.arch().through_table.is_some();
-        Self { target, move_rodata: false, through_table, library_id: 0, origin, sums_move: false }
+        Self { target, move_rodata: false, may_stay_in_place: true, library_id: 0, origin, sums_move: false }
     }
 
     /// Our script.
@@ -65,7 +64,8 @@ impl Choices {
         let arch = self.target.cpu.arch();
         let is_library = self.library_id != 0;
         let (start, marks) = (format!("{}_start", arch.symbol_prefix), references::marks(self.library_id));
-        let through_table = self.through_table && !is_library;
+        let may_stay = self.may_stay_in_place && !is_library;
+        let through_table = may_stay && arch.through_table.is_some();
         let room = if through_table { arch.room_for_entry() } else { 0 };
         let settings = script::Settings {
             entry: if is_library { references::ENTRY } else { &start },
@@ -75,6 +75,7 @@ impl Choices {
             symbol_prefix: arch.symbol_prefix,
             constants_in_text: self.move_rodata,
             through_table,
+            table_follows_got: may_stay && arch.layout.table_follows_got,
             library_marks: is_library.then_some(&marks),
         };
         let script = script::print(&Layout::standard(&arch.layout), &settings)?;

@@ -179,12 +179,14 @@ impl File {
 
     fn add_loaded(&mut self, image: &Image<'_>) -> Vec<ProgramHeader> {
         let mut segments: Vec<ProgramHeader> = Vec::new();
-        // Added code is last among the sections, though it lies at the end of text.
-        let text = image.segments.iter().find(|segment| segment.role == Role::Text);
+        // What lowering has added or moved is not where its index says. Text comes first.
+        let mut rank = vec![(true, usize::MAX); image.sections.len()];
+        let members = image.segments.iter().flat_map(|segment| segment.sections.iter().map(|&id| (&segment.role, id)));
+        for (position, (role, id)) in members.enumerate() {
+            rank[id.index()] = (*role != Role::Text, position);
+        }
         let mut order: Vec<usize> = (0..image.sections.len()).collect();
-        order.sort_by_cached_key(|&index| {
-            text.is_none_or(|text| text.sections.binary_search(&SectionId::new(index)).is_err())
-        });
+        order.sort_by_key(|&index| rank[index]);
         for section in order.iter().map(|&index| &image.sections[index]) {
             let (flags, permissions) = match section.kind {
                 SectionKind::Code => (elf::SHF_EXECINSTR, elf::PF_X),

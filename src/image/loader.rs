@@ -78,6 +78,8 @@ pub enum TextAccess {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum DataAccess {
     AsCompiled,
+    /// Through the loader's register. Where text can then stay in place, code that does otherwise is rewritten.
+    ThroughRegister,
     /// It is rewritten to use the global pointer, and a table of pointers near that. Added code sets the register
     /// from the end of bss, which it asks Linux for.
     ThroughTable,

@@ -35,10 +35,12 @@ pub struct Extras {
     pub bases: &'static [&'static str],
     /// The address of text in a script.
     pub origin: u32,
+    /// To execute in place, rewritten code may need a table near the GOT.
+    pub table_follows_got: bool,
 }
 
 impl Extras {
-    pub const NONE: Self = Self { sections: &[], patterns: &[], statements: &[], bases: &[], origin: 0 };
+    pub const NONE: Self = Self { sections: &[], patterns: &[], statements: &[], bases: &[], origin: 0, table_follows_got: false };
 }
 
 /// A place in a script.

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::image::SectionKind;
 use crate::image::loader::TABLE_BOUNDS;
 
-/// The room for the table of pointers. With 64-bit pointers, it covers 128 KiB of variables.
+/// The room for the table. With 64-bit pointers, it covers 128 KiB of variables.
 const TABLE_SIZE: u64 = 256;
 
 /// What a script says beyond the layout.
@@ -25,6 +25,8 @@ pub struct Settings<'a> {
     pub constants_in_text: bool,
     /// The program is to find its data through a table, for which this leaves room.
     pub through_table: bool,
+    /// A program with a GOT gets room for a table after that.
+    pub table_follows_got: bool,
     /// For a shared library, its own names for the start of its data and for its end.
     pub library_marks: Option<&'a [String; 2]>,
 }
@@ -114,12 +116,12 @@ impl Script<'_> {
         Ok(())
     }
 
-    fn room_for_table(&mut self) {
+    fn room_for_table(&mut self, statement: &str) {
         let [start, end] = TABLE_BOUNDS;
-        self.comment("To execute in place, code finds its data through pointers that `convert` puts here.");
+        self.comment("To execute in place, rewritten code goes through a table that `convert` puts here.");
         self.line(format!(". = ALIGN({});", self.settings.pointer_size));
         self.line(format!("{start} = .;"));
-        self.line(format!("LONG(0) . += {};", TABLE_SIZE - 4));
+        self.line(statement);
         self.line(format!("{end} = .;"));
     }
 
@@ -183,6 +185,9 @@ impl Script<'_> {
         self.contents(rule);
         self.line(". = ALIGN(32);");
         self.line("LONG(-1)");
+        if self.settings.table_follows_got {
+            self.room_for_table(&format!(". += DEFINED(_GLOBAL_OFFSET_TABLE_) ? {TABLE_SIZE} : 0;"));
+        }
         self.line(". = ALIGN(32);");
     }
 
@@ -209,7 +214,7 @@ impl Script<'_> {
     fn contents(&mut self, rule: &Rule) {
         self.statements(Spot::Start(rule.purpose));
         if rule.purpose == Purpose::SmallData && self.settings.through_table {
-            self.room_for_table();
+            self.room_for_table(&format!("LONG(0) . += {};", TABLE_SIZE - 4));
         }
         for &(name, patterns) in rule.sections {
             match rule.order {

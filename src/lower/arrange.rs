@@ -16,7 +16,7 @@ impl Lowering<'_, '_> {
         if self.image.mobility == Mobility::Pinned && self.loader.motion != Motion::Never {
             return Err(self.lacks_relocations(format!("{} chooses the load address", self.loader.name)));
         }
-        self.move_constants_with_addresses();
+        self.move_constants_before_data();
         let is_rigid = self.image.mobility == Mobility::Rigid;
         // Where text is writable, a program that cannot be split can still run as one segment.
         let can_merge = is_rigid && self.loader.repair == Repair::AtStartUp && self.loader.text != TextAccess::InPlace;
@@ -68,7 +68,8 @@ impl Lowering<'_, '_> {
 
     fn plan(&self) -> Result<Layout> {
         let rigid = self.image.mobility != Mobility::Free;
-        let place = |loader: &Loader| layout::place(&self.image.sections, &self.segment_of, loader, rigid);
+        let place =
+            |loader: &Loader| layout::place(&self.image.sections, &self.segment_of, &self.moved_after_got, loader, rigid);
         let layout = place(self.loader)?;
         let (text, data) = (&layout.segments[self.text], &layout.segments[self.data]);
         let shifts = self.shifts(&layout);

@@ -31,7 +31,7 @@ pub struct Base {
 impl Detours {
     pub fn new(lowering: &Lowering<'_, '_>) -> Self {
         Self {
-            section: SectionId::new(lowering.image.sections.len()),
+            section: lowering.next_section(),
             start: lowering.next_code_address(),
             code: Vec::new(),
             added: Vec::new(),

@@ -18,14 +18,14 @@ mod thunk;
 use self::check::Verdict;
 use crate::error::Result;
 use crate::image::loader::Entry;
-use crate::image::{Fixup, Image, Loader, Patches, Place, Section, SectionId, SectionKind};
+use crate::image::{Field, Fixup, Image, Loader, Patches, Place, Section, SectionId, SectionKind};
 
 /// Returns the image with the loader's segments and its final addresses, and what is left for the loader.
 pub fn lower<'a>(mut image: Image<'a>, loader: &Loader) -> Result<(Image<'a>, Patches)> {
     let (text, data) = loader.text_and_data()?;
     image.warnings.extend(loader.warnings.iter().cloned());
     let is_exact = !image.segments.is_empty();
-    let mut lowering = Lowering { segment_of: Vec::new(), image, loader, text, data };
+    let mut lowering = Lowering { segment_of: Vec::new(), moved_after_got: Vec::new(), guarded_field: None, image, loader, text, data };
     lowering.check_overlaps()?;
     lowering.arrange_first()?;
     lowering.check_layout()?;
@@ -82,6 +82,10 @@ pub struct Lowering<'l, 'a> {
     loader: &'l Loader,
     /// The index of each section's segment.
     segment_of: Vec<usize>,
+    /// The constants that have gone from text to the end of stored data.
+    moved_after_got: Vec<SectionId>,
+    /// A field that is too short for some distances between text and data. Added code stops the program at those.
+    guarded_field: Option<&'static Field>,
     /// The indexes of the text and data segments.
     text: usize,
     data: usize,
@@ -92,6 +96,11 @@ impl Lowering<'_, '_> {
         self.segment_of[section.index()] == self.text
     }
 
+    /// The section that the next added code will be.
+    fn next_section(&self) -> SectionId {
+        SectionId::new(self.image.sections.len())
+    }
+
     /// The address that the next code added to text will have.
     fn next_code_address(&self) -> u64 {
         self.image.segments[self.text].end().next_multiple_of(4)
@@ -99,7 +108,7 @@ impl Lowering<'_, '_> {
 
     /// Adds code to the end of text. The segments after it are stale until the next [`arrange`](Self::arrange).
     fn append_code(&mut self, name: &'static str, code: Vec<u8>) -> Place {
-        let section = SectionId::new(self.image.sections.len());
+        let section = self.next_section();
         self.image.sections.push(Section::new(name, SectionKind::Code, self.next_code_address(), 4, code));
         self.segment_of.push(self.text);
         Place { section, offset: 0 }

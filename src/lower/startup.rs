@@ -21,7 +21,7 @@ use super::Lowering;
 use super::check::{Cause, Trouble, Verdict};
 use crate::arch::STARTUP_HEAD_SIZE;
 use crate::error::{Error, Result};
-use crate::image::field::{Codec, OFFSET32, WORD32, WORD64, sign_extend};
+use crate::image::field::{Codec, OFFSET32, Range, WORD32, WORD64, sign_extend};
 use crate::image::loader::{DataAccess, Repair, TextAccess};
 use crate::image::{Anchor, Field, Fixup, Mobility, Motion, Place, Target};
 
@@ -45,7 +45,8 @@ impl Lowering<'_, '_> {
         let through_table = self.loader.data_access == DataAccess::ThroughTable;
         // The routine works in 32 bits. Only the one that goes with a table checks the range of a distance.
         let fits = if !target.is_64() {
-            matches!(fixup.field.codec, Codec::Bits(_)) && fixup.field.range.is_total(target)
+            let is_guarded = trouble.cause == Cause::Apart && self.guarded_field == Some(fixup.field);
+            matches!(fixup.field.codec, Codec::Bits(_)) && (fixup.field.range.is_total(target) || is_guarded)
         } else if trouble.cause == Cause::Apart {
             through_table && *fixup.field == OFFSET32
         } else {
@@ -156,7 +157,7 @@ fn runs(field: &Field, target: Target) -> Vec<Run> {
     let mut runs: Vec<Run> = Vec::new();
     for bit in 0..32 {
         let mut bytes = [0; 8];
-        let value = if *field == OFFSET32 { sign_extend(1 << bit, 32) } else { 1 << bit };
+        let value = if let Range::Signed(bits) = field.range { sign_extend(1 << bit, bits) } else { 1 << bit };
         let stored = field.write(&mut bytes, target, value - i64::from(field.round));
         let Some(byte) = bytes.iter().position(|&byte| byte != 0).filter(|_| stored.is_ok()) else { continue };
         let to = bytes[byte].trailing_zeros() as u8;

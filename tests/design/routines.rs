@@ -40,6 +40,7 @@ fn assemble(assembler: &str, head: &str, assembly: &str, size: usize, is_big_end
 #[ignore = "needs cross assemblers"]
 fn arm() {
     const ROUTINES: &str = "src/arch/arm.rs";
+    const GUARD: &str = "src/lower/in_place/arm/guard.rs";
     const VENEERS: &str = "src/link/cpu/arm/veneers.rs";
     let thumb = |cpu: &str, assembly: &str| {
         assemble(&format!("arm-none-eabi-as -march={cpu}"), ".syntax unified\n.thumb\n.balign 4", assembly, 2, false)
@@ -47,6 +48,7 @@ fn arm() {
     let a32 = |assembly: &str| assemble("arm-none-eabi-as -march=armv4t", ".syntax unified", assembly, 4, false);
     for (file, name, cpu) in [
         (ROUTINES, "THUMB_STARTUP", "armv4t"),
+        (GUARD, "THUMB_GUARD", "armv4t"),
         (VENEERS, "THUMB2_VENEER", "armv7-m"),
         (VENEERS, "THUMB_VENEER", "armv4t"),
     ] {
@@ -55,8 +57,10 @@ fn arm() {
     }
     let (units, assembly) = listing(VENEERS, "A32_VENEER");
     assert_eq!(a32(&assembly), units);
-    // The A32 routine is the Thumb one, but for the padding at its end.
-    assert_eq!(a32(&listing(ROUTINES, "THUMB_STARTUP").1.replace("nop", "")), listing(ROUTINES, "STARTUP").0);
+    // An A32 routine is the Thumb one, but for the padding at its end.
+    for (file, name) in [(ROUTINES, "STARTUP"), (GUARD, "GUARD")] {
+        assert_eq!(a32(&listing(file, &format!("THUMB_{name}")).1.replace("nop", "")), listing(file, name).0);
+    }
 }
 
 #[test]

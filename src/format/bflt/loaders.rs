@@ -37,20 +37,28 @@ impl BfltLoader {
     }
 }
 
-/// Whether code is rewritten to find its data through a table. Under the automatic placement that is a first try.
-pub fn goes_through_table(target: Target, settings: &Settings) -> bool {
+/// How code is rewritten so that it can execute in place. Under the automatic placement that is a first try.
+pub fn data_access(target: Target, settings: &Settings) -> DataAccess {
     let is_wanted = match settings.placement {
-        Placement::Auto => settings.compress != Compression::All && settings.library_id.is_none(),
+        Placement::Auto => settings.compress != Compression::All,
         placement => placement == Placement::Xip,
     };
-    is_wanted && target.cpu.arch().through_table.is_some()
+    if !is_wanted || settings.library_id.is_some() {
+        DataAccess::AsCompiled
+    } else if target.cpu.arch().through_table.is_some() {
+        DataAccess::ThroughTable
+    } else if settings.loader.data_register(target.cpu).is_some() {
+        DataAccess::ThroughRegister
+    } else {
+        DataAccess::AsCompiled
+    }
 }
 
 pub fn describe(target: Target, settings: &Settings) -> Result<Loader> {
     let (kind, port) = (settings.loader, Port::of(target.cpu));
     refuse_impossible(target, settings)?;
-    let through_table = goes_through_table(target, settings);
-    let in_place = settings.placement == Placement::Xip || through_table;
+    let data_access = data_access(target, settings);
+    let in_place = settings.placement == Placement::Xip || data_access == DataAccess::ThroughTable;
     // Text follows the header in a page-aligned block. Ndless uses `malloc`.
     let (text_alignment, data_alignment) = match kind {
         BfltLoader::Linux => (64, DATA_ALIGN),
@@ -86,7 +94,7 @@ pub fn describe(target: Target, settings: &Settings) -> Result<Loader> {
         targets: Targets::ByValue { overshoot: entries.overshoot.into() },
         address_zero: if kind == BfltLoader::Ndless { AddressZero::Usable } else { AddressZero::Null },
         text: if in_place { TextAccess::InPlace } else { TextAccess::Writable },
-        data_access: if through_table { DataAccess::ThroughTable } else { DataAccess::AsCompiled },
+        data_access,
         repair: if runs_startup { Repair::AtStartUp } else { Repair::Nothing },
         data_register: kind.data_register(target.cpu),
         own_slot: (kind != BfltLoader::Ndless).then(|| -4 * (i32::from(settings.library_id.unwrap_or(0)) + 1)),
@@ -125,7 +133,8 @@ fn refuse_impossible(target: Target, settings: &Settings) -> Result<()> {
     if settings.placement == Placement::Xip && settings.compress == Compression::All {
         return Err(Error::usage("compressed text cannot execute in place").help("pass --compress data, or drop --xip"));
     }
-    if goes_through_table(target, settings) && settings.library_id.is_some() {
+    let needs_table = settings.placement == Placement::Xip && target.cpu.arch().through_table.is_some();
+    if needs_table && settings.library_id.is_some() {
         let cpu = target.cpu.arch().title;
         let message = format!("in place, {cpu} code finds its data through one register, which modules cannot share");
         return Err(Error::refused(message).help("drop --xip, or link one static program"));

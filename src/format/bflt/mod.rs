@@ -25,6 +25,7 @@ use super::report::{Finding, Report};
 use super::sample::{Random, Sample};
 use super::{Backend, Extracted, Needs, Options, Pipeline, Plan, Reading, Tables};
 use crate::error::Result;
+use crate::image::loader::DataAccess;
 use crate::image::{Image, Loader, Target};
 
 pub struct Bflt;
@@ -38,7 +39,7 @@ impl Backend for Bflt {
 
     fn second_choice(&self, target: Target, options: &Options) -> Option<Options> {
         let settings = options.tables.bflt();
-        let is_try = settings.placement == Placement::Auto && loaders::goes_through_table(target, &settings);
+        let is_try = settings.placement == Placement::Auto && loaders::data_access(target, &settings) != DataAccess::AsCompiled;
         is_try.then(|| options.clone().placement(Placement::Ram))
     }
 

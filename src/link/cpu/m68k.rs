@@ -1,15 +1,20 @@
 //! The 68000 family and ColdFire.
 //!
-//! Every operand is a plain number, so linking needs no pass of its own. What is left is to tell which objects can be
-//! in one program. Code for the 68020 and later has no flags at all. Nor has an object from objcopy, so it passes
+//! Every operand is a plain number, so linking rewrites nothing. What is left is to leave room for `lower` to do so,
+//! and to tell which objects can be in one program.
+//! Code for the 68020 and later has no flags at all. Nor has an object from objcopy, so it passes
 //! beside any other.
+
+use rustc_hash::FxHashSet;
 
 use super::{Linking, implicit_addend};
 use crate::arch::Meaning;
+use crate::arch::m68k::FAR_JUMP_SIZE;
 use crate::error::{Diagnostic, Result};
 use crate::image::{Field, Target};
 use crate::link::Request;
-use crate::link::chunk::Chunk;
+use crate::link::chunk::{Base, Chunk, Formula};
+use crate::link::place::{Placed, may_be_rewritten, table};
 use crate::link::select::compatibility::{Build, clash, difference, same};
 
 pub struct M68k;
@@ -22,6 +27,23 @@ impl Linking for M68k {
 
     fn check_mix(&self, builds: &[Build<'_>], _: &Request) -> Result<Vec<Diagnostic>> {
         check(builds)
+    }
+
+    fn rewrite(&self, placed: &mut Placed<'_>) -> Result<()> {
+        // A constant in data follows the GOT, where a5 reaches it.
+        if may_be_rewritten(placed) && count_addresses_in_code(placed) > 0 {
+            table::add(placed, b".rodata.jumps");
+        }
+        Ok(())
+    }
+
+    fn lay_out(&self, placed: &mut Placed<'_>) -> Result<()> {
+        const MAX_JUMPS: u64 = 128;
+        placed.assign_addresses()?;
+        if placed.table.is_none() {
+            return Ok(());
+        }
+        table::reserve(placed, count_addresses_in_code(placed).min(MAX_JUMPS) * FAR_JUMP_SIZE)
     }
 
     fn may_take_own_address(&self, code: &Chunk<'_>, target: Target) -> bool {
@@ -38,6 +60,15 @@ impl Linking for M68k {
     fn advice_for_large_got(&self) -> &'static str {
         "compile with -fPIC rather than -fpic, or on ColdFire with -mxgot"
     }
+}
+
+/// The distinct addresses that instructions hold.
+fn count_addresses_in_code(placed: &Placed<'_>) -> u64 {
+    let code = placed.kept_chunks().filter(|(_, chunk)| chunk.kind.is_code());
+    let absolute = code.flat_map(|(_, chunk)| chunk.relocations.iter()).filter(|relocation| {
+        relocation.formula == Formula::Address(Base::Zero) && placed.symbol(relocation.symbol).chunk().is_some()
+    });
+    absolute.map(|relocation| (relocation.symbol, relocation.addend)).collect::<FxHashSet<_>>().len() as u64
 }
 
 const FAMILY: u32 = 0x0381_8000;

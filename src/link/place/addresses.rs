@@ -18,11 +18,11 @@ pub fn assign(placed: &mut Placed<'_>) -> Result<()> {
     }
     let is_tight = loader.targets != Targets::Recorded
         && loader.motion == Motion::Apart
-        && loader.data_access == DataAccess::AsCompiled;
+        && loader.data_access != DataAccess::ThroughTable;
     if is_tight {
         tighten(&mut loader, &sections, &assigned);
     }
-    let layout = layout::place(&sections, &assigned, &loader, false)?;
+    let layout = layout::place(&sections, &assigned, &[], &loader, false)?;
     layout::check_padding(layout.file_size(), given)?;
     for (output, address) in placed.outputs.items_mut().iter_mut().zip(layout.addresses) {
         output.section.address = address;

@@ -112,12 +112,19 @@ fn parted_from_text(placed: &Placed<'_>) -> Table<ChunkId, bool> {
             }
         }
     }
-    if loader.text == TextAccess::InPlace || !text_is_patched {
+    if loader.text == TextAccess::InPlace || !text_is_patched || may_be_rewritten(placed) {
         for id in needs_patch {
             in_data[id] |= !wants_text[id] && !placed.resolved.cpu.stays_with_code(placed.chunk(id));
         }
     }
     in_data
+}
+
+/// Whether lowering may yet take the addresses out of code, as it tries for a program that counts from the GOT.
+pub fn may_be_rewritten(placed: &Placed<'_>) -> bool {
+    let mut relocations = placed.kept_chunks().flat_map(|(_, chunk)| chunk.relocations.iter());
+    placed.resolved.loader.data_access == DataAccess::ThroughRegister
+        && relocations.any(|relocation| relocation.formula == Formula::Slot(Base::Got))
 }
 
 /// The order of constants seldom means anything, and the most aligned first wastes the least.

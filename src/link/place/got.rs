@@ -22,7 +22,7 @@ pub fn table<'p>(placed: &'p mut Placed<'_>) -> &'p mut Got {
     let got = placed.got.take().unwrap_or_else(|| {
         let chunk =
             placed.add(Chunk::new(b".got", SectionKind::Data, placed.resolved.target.pointer_size(), Vec::new()));
-        placed.keep(chunk);
+        placed.kept.push(chunk);
         Got { chunk, slots: FxHashMap::default() }
     });
     placed.got.insert(got)

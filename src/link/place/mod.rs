@@ -8,7 +8,9 @@ mod constants;
 mod got;
 mod provide;
 mod sections;
+pub mod table;
 
+pub use self::constants::may_be_rewritten;
 pub use self::sections::Output;
 
 use self::got::Got;
@@ -31,6 +33,7 @@ pub struct Placed<'a> {
     /// The undefined symbols that code refers to.
     pub imports: Vec<GlobalId>,
     pub got: Option<Got>,
+    pub table: Option<ChunkId>,
     /// In order of address.
     pub outputs: Table<SectionId, Output<'a>>,
     /// Where each chunk in `outputs` starts.
@@ -57,6 +60,7 @@ pub fn place<'a>(selected: &'a Selected<'a>) -> Result<Placed<'a>> {
         definitions: resolved.globals.iter().map(|global| global.symbol).collect(),
         imports: Vec::new(),
         got: None,
+        table: None,
         outputs: Table::default(),
         places: selected.chunks.parallel(None),
         deletions: selected.chunks.parallel(Moves::default()),
@@ -90,11 +94,6 @@ impl<'a> Placed<'a> {
         self.places.push(None);
         self.deletions.push(Moves::default());
         self.chunks.push(Version::Own(Box::new(chunk)))
-    }
-
-    /// Has a chunk of the linker's own sorted into a section by its name.
-    pub fn keep(&mut self, id: ChunkId) {
-        self.kept.push(id);
     }
 
     #[inline(always)]

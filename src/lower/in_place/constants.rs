@@ -2,17 +2,32 @@
 //!
 //! `link` decides this for each input section. In a linked file, only whole output sections can move.
 
-use crate::image::loader::DataAccess;
+use crate::error::Result;
+use crate::image::loader::{DataAccess, TextAccess};
 use crate::image::{Anchor, Fixup, Mobility, SectionId, SectionKind};
 use crate::lower::Lowering;
 use crate::lower::check::is_unwind_table;
 
 impl Lowering<'_, '_> {
-    /// Only code that goes through the table finds a constant wherever it is.
-    pub(in crate::lower) fn move_constants_with_addresses(&mut self) {
-        if self.loader.data_access != DataAccess::ThroughTable || self.image.mobility != Mobility::Free {
-            return;
+    /// Before the first layout. They come first in data, which keeps the distances around the global pointer.
+    pub(in crate::lower) fn move_constants_before_data(&mut self) {
+        if self.loader.data_access == DataAccess::ThroughTable && self.image.mobility == Mobility::Free {
+            self.move_constants_with_addresses();
         }
+    }
+
+    /// The GOT must stay first in data. This is done only where text may not go to RAM, since code that finds such a
+    /// constant by its distance is then refused.
+    pub(super) fn move_constants_after_got(&mut self) -> Result<()> {
+        if self.loader.text == TextAccess::InPlace {
+            self.moved_after_got = self.move_constants_with_addresses();
+        }
+        if self.moved_after_got.is_empty() { Ok(()) } else { self.arrange() }
+    }
+
+    /// Returns the sections that it has moved.
+    fn move_constants_with_addresses(&mut self) -> Vec<SectionId> {
+        let mut moved = Vec::new();
         let mut stays: Vec<bool> = self.image.sections.iter().map(|it| it.kind != SectionKind::ReadOnly).collect();
         let (mut unwinds, mut has_moved) = (None, true);
         // A section that moves may take along those that find it by its distance.
@@ -29,10 +44,12 @@ impl Lowering<'_, '_> {
                 if !is_unread && !self.has_end_of_text(id) {
                     self.segment_of[id.index()] = self.data;
                     self.image.sections[id.index()].kind = SectionKind::Data;
+                    moved.push(id);
                     has_moved = true;
                 }
             }
         }
+        moved
     }
 
     fn differs_by_process(&self, fixup: &Fixup) -> bool {

@@ -2,7 +2,7 @@
 //! m68k, gp on RISC-V. No relocation says whether anything sets that register, or whether other code uses it for
 //! something else. These checks read the instructions to find out. `docs/registers.md` has the rules.
 
-mod code;
+pub mod code;
 mod explain;
 mod needs;
 pub mod riscv;

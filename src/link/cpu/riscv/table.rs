@@ -1,4 +1,4 @@
-//! Leaves room for the table of pointers through which code finds its data in place. `lower` fills it.
+//! The size of the table of pointers through which code finds its data in place.
 //!
 //! It starts the small data, so that gp reaches it. Where it turns out too small, `lower` adds code instead.
 
@@ -6,45 +6,26 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::REACH;
 use crate::arch::riscv::HI20;
-use crate::error::{Error, Result};
-use crate::image::loader::{DataAccess, TABLE_BOUNDS};
-use crate::image::{Anchor, SectionId, SectionKind, layout};
-use crate::link::chunk::{Base, Chunk, Formula};
-use crate::link::index::ChunkId;
-use crate::link::place::Placed;
+use crate::error::Result;
+use crate::image::loader::DataAccess;
+use crate::image::{Anchor, SectionId, layout};
+use crate::link::chunk::{Base, Formula};
+use crate::link::place::{Placed, table};
 
-const NAME: &[u8] = b".sdata.pointers";
 const PAGE: u64 = 2 * REACH as u64;
 
-/// Adds it while it is still empty, before chunks are sorted into sections.
 pub fn add(placed: &mut Placed<'_>) {
     if placed.resolved.loader.data_access == DataAccess::ThroughTable {
-        let id = placed.add(Chunk::new(NAME, SectionKind::Data, placed.resolved.target.pointer_size(), Vec::new()));
-        placed.keep(id);
+        table::add(placed, b".sdata.pointers");
     }
 }
 
-/// Gives it its place and size, once addresses have been assigned. They must then be assigned again.
+/// Addresses must have been assigned.
 pub fn reserve(placed: &mut Placed<'_>) -> Result<()> {
-    let is_table = |chunk: &Chunk<'_>| chunk.object.is_none() && chunk.name == NAME;
-    let Some((id, _)) = placed.kept_chunks().find(|(_, chunk)| is_table(chunk)) else { return Ok(()) };
-    let size = (count_slots(placed)? * placed.resolved.target.pointer_size()).min(PAGE);
-    let chunk = placed.chunk_mut(id);
-    (chunk.size, chunk.data) = (size, vec![0; size as usize].into());
-    move_to_front(placed, id)?;
-    placed.mapping_symbols.extend([(TABLE_BOUNDS[0].as_bytes(), id, 0), (TABLE_BOUNDS[1].as_bytes(), id, size)]);
-    placed.assign_addresses()
-}
-
-/// Only the markers of the section's start stay before it.
-fn move_to_front(placed: &mut Placed<'_>, id: ChunkId) -> Result<()> {
-    let section = placed.start_of(id)?.section;
-    let chunks = &placed.outputs[section].chunks;
-    let first = chunks.iter().position(|&other| other == id || placed.chunk(other).object.is_some());
-    let own = chunks.iter().position(|&other| other == id);
-    let (first, own) = first.zip(own).ok_or_else(|| Error::internal("the table of pointers is in no section"))?;
-    placed.outputs[section].chunks[first..=own].rotate_right(1);
-    Ok(())
+    if placed.table.is_none() {
+        return Ok(());
+    }
+    table::reserve(placed, (count_slots(placed)? * placed.resolved.target.pointer_size()).min(PAGE))
 }
 
 /// At least as many as are needed, however the sections yet move and shrink.

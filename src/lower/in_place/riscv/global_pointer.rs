@@ -8,7 +8,7 @@ use crate::arch::decode::riscv::{GP, Unit};
 use crate::arch::riscv::GLOBAL_POINTER;
 use crate::error::{Error, Result};
 use crate::image::loader::TABLE_BOUNDS;
-use crate::image::{Anchor, Field, Fixup, Image, Place, SectionId, SectionKind, Symbol};
+use crate::image::{Anchor, Field, Fixup, Image, Place, Symbol};
 use crate::lower::Lowering;
 use crate::lower::detour::Base;
 
@@ -20,37 +20,24 @@ pub fn find(lowering: &Lowering<'_, '_>) -> Result<(Option<Base>, Vec<Place>)> {
         Anchor::Section(section) if !lowering.is_text(section) => Some((section, symbol.offset)),
         _ => None,
     };
-    let table = start.and_then(in_data).zip(end.and_then(in_data)).filter(|(start, end)| start.0 == end.0);
+    let room = lowering.room_between(start, end, image.target.pointer_size()).unwrap_or_default();
     let first = image.segments[lowering.data].sections.first();
-    let (section, offset) = match (pointer.and_then(in_data), table, first) {
+    let (section, offset) = match (pointer.and_then(in_data), room.first(), first) {
         (Some(own), ..) => own,
         _ if !image.small_data_references.is_empty() => {
             return Err(Error::refused(format!("code counts from `{GLOBAL_POINTER}`, which does not lie in data"))
                 .help("link with the script that `flatlink script` prints, or with --no-relax"));
         }
-        (None, Some(((section, offset), _)), _) => (section, offset + REACH),
+        (None, Some(slot), _) => (slot.section, i64::from(slot.offset) + REACH),
         (None, None, Some(&section)) => (section, REACH),
         (None, None, None) => return Ok((None, Vec::new())),
     };
     let gp = Base { section, address: image.section(section).address.wrapping_add_signed(offset) };
-    let slots = table.map(|((section, start), (_, end))| free_slots(image, section, start, end, gp.address));
-    Ok((Some(gp), slots.unwrap_or_default()))
-}
-
-fn free_slots(image: &Image<'_>, section: SectionId, start: i64, end: i64, gp: u64) -> Vec<Place> {
-    let size = image.target.pointer_size();
-    let (Ok(start), Ok(end)) = (u32::try_from(start), u32::try_from(end)) else { return Vec::new() };
-    let room = image.section(section).bytes.get(start as usize..end as usize).unwrap_or_default();
-    let is_inside = |place: Place| place.section == section && (start..end).contains(&place.offset);
-    let is_free = room.iter().all(|&byte| byte == 0) && !image.fixups.iter().any(|fixup| is_inside(fixup.place));
-    if !is_free || image.section(section).kind != SectionKind::Data {
-        return Vec::new();
-    }
-    let slots = (0..room.len() as u64 / size).map(|index| Place { section, offset: start + (index * size) as u32 });
     let is_usable = |address: u64| {
-        address.is_multiple_of(size) && (-REACH..REACH).contains(&image.target.distance(gp, address))
+        address.is_multiple_of(image.target.pointer_size())
+            && (-REACH..REACH).contains(&image.target.distance(gp.address, address))
     };
-    slots.filter(|&slot| is_usable(image.address(slot))).collect()
+    Ok((Some(gp), room.into_iter().filter(|&slot| is_usable(image.address(slot))).collect()))
 }
 
 /// Every access to data will need gp, also in a signal handler. So the program may only load it with what it holds.

@@ -33,7 +33,8 @@ impl Link<'_> {
         if let Some(refusal) = refusal.filter(|_| flags.xip) {
             return Err(refusal);
         }
-        (self.choices, self.placement) = (usual, has_table.then_some(Placement::Ram));
+        self.choices = Choices { may_stay_in_place: may_stay && !has_table, ..usual };
+        self.placement = has_table.then_some(Placement::Ram);
         self.extra.clear();
         Ok(None)
     }
@@ -45,7 +46,7 @@ impl Link<'_> {
         let moves_rodata = !through_table && (self.flags.xip || self.choices.move_rodata);
         let mut tries = Vec::new();
         for &move_rodata in if moves_rodata { &[true, false][..] } else { &[false] } {
-            let choices = Choices { through_table, move_rodata, ..self.choices };
+            let choices = Choices { move_rodata, ..self.choices };
             tries.push(Try { choices, relaxes: true });
             // Near address 0, relaxation makes instructions that work nowhere else.
             if through_table {

@@ -63,7 +63,6 @@ pub fn run(toolchain: &Toolchain, arguments: &Arguments) -> Result<ExitCode> {
             library_id: arguments.library_id.unwrap_or(0),
             // gdbserver reports where text is, and gdb adds that to the debug file's addresses.
             origin: 0,
-            through_table: false,
             ..Choices::new(target::find(toolchain, &arguments.passed)?)
         },
         placement: None,

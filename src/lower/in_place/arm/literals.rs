@@ -1,0 +1,107 @@
+//! Finds the instructions that read a word in a pool of constants. No relocation names them.
+
+use std::ops::Range;
+
+use rustc_hash::FxHashMap;
+
+use crate::arch::decode::arm::MACHINE;
+use crate::arch::decode::{Effect, Instruction, Sum};
+use crate::image::Image;
+use crate::lower::registers::code::{Code, Mapping};
+
+/// No load or `ADR` reaches further than this.
+const REACH: u64 = 4096 + 8;
+
+/// An instruction that does nothing but load a word from the pool into a register.
+#[derive(Clone, Copy)]
+pub struct Load {
+    /// Odd for Thumb.
+    pub pointer: u64,
+    pub length: u8,
+    pub register: u32,
+    /// A branch may stand in its place, as it may not before the end of an `IT` block.
+    pub may_branch: bool,
+}
+
+#[derive(Default)]
+pub struct Readers {
+    pub loads: Vec<Load>,
+    /// Something reads it in another way.
+    pub has_other: bool,
+    /// Code works out its address.
+    pub is_pointed_to: bool,
+}
+
+#[derive(Default)]
+pub struct Pools {
+    /// By the address of the word. One that the assembler has not marked as data has no entry.
+    pub readers: FxHashMap<u64, Readers>,
+    /// Some instruction shows that the CPU has Thumb-2.
+    pub has_thumb2: bool,
+}
+
+impl Pools {
+    /// `words` are in order of address.
+    pub fn around(image: &Image<'_>, words: &[u64]) -> Self {
+        let (code, mut pools) = (Code::of(image), Self::default());
+        let mut addresses: Vec<u64> = image.fixups.iter().filter(|it| it.base.is_none()).map(|it| it.value as u64).collect();
+        addresses.sort_unstable();
+        for (Range { start, end }, _) in stretches(&code).filter(|&(_, mapping)| mapping == Mapping::Data) {
+            for &word in within(words, start..end) {
+                let is_pointed_to = !within(&addresses, start..word + 4).is_empty();
+                pools.readers.insert(word, Readers { is_pointed_to, ..Readers::default() });
+            }
+        }
+        for (Range { start, end }, mapping) in stretches(&code) {
+            let is_near = !within(words, start.saturating_sub(REACH)..end + REACH).is_empty();
+            if mapping != Mapping::Data && is_near {
+                pools.scan(&code, start..end, mapping == Mapping::OddCode);
+            }
+        }
+        pools
+    }
+
+    fn scan(&mut self, code: &Code<'_>, range: Range<u64>, is_thumb: bool) {
+        let (mut address, mut left_in_block) = (range.start, 0usize);
+        while address < range.end {
+            let (bytes, pointer) = (code.bytes(address), address | u64::from(is_thumb));
+            let Some(instruction) = (MACHINE.decode)(bytes, pointer, code.target) else { return };
+            // Wide loads, stores and arithmetic
+            self.has_thumb2 |= is_thumb && matches!(code.target.code_endian.read(&bytes[..2]) >> 8, 0xe9..=0xeb | 0xf8);
+            self.note(&instruction, pointer, left_in_block <= 1);
+            left_in_block = left_in_block.saturating_sub(1).max(instruction.governs.len());
+            address += u64::from(instruction.length);
+        }
+    }
+
+    fn note(&mut self, instruction: &Instruction, pointer: u64, may_branch: bool) {
+        for effect in &instruction.effects {
+            let (Effect::Load(_, sum) | Effect::Store(_, sum) | Effect::Set(_, sum)) = *effect else { continue };
+            let Sum { from_pc: true, number, .. } = sum else { continue };
+            let Some(readers) = self.readers.get_mut(&u64::from(number & !3)) else { continue };
+            let is_plain = sum.base.is_none() && sum.index.is_none() && number % 4 == 0;
+            match *effect {
+                Effect::Load(Some(register), _) if is_plain && instruction.effects.len() == 1 => {
+                    let (length, register) = (instruction.length, register.0.into());
+                    readers.loads.push(Load { pointer, length, register, may_branch });
+                }
+                // The sum of the PC and a register has nothing to do with the word that follows.
+                Effect::Set(..) => readers.is_pointed_to |= is_plain,
+                _ => readers.has_other = true,
+            }
+        }
+    }
+}
+
+fn within(sorted: &[u64], range: Range<u64>) -> &[u64] {
+    let position = |address: u64| sorted.partition_point(|&other| other < address);
+    sorted.get(position(range.start)..position(range.end)).unwrap_or_default()
+}
+
+/// What each mapping symbol speaks for.
+fn stretches<'c>(code: &'c Code<'_>) -> impl Iterator<Item = (Range<u64>, Mapping)> + 'c {
+    code.mappings.iter().enumerate().filter_map(|(index, &(start, mapping))| {
+        let next = code.mappings.get(index + 1).map_or(u64::MAX, |&(next, _)| next);
+        Some((start..next.min(code.section(start)?.end()), mapping))
+    })
+}
