@@ -36,6 +36,11 @@ SECTIONS
     *(.got)
     . = ALIGN(32);
     LONG(-1)
+    /* To execute in place, rewritten code goes through a table that `convert` puts here. */
+    . = ALIGN(4);
+    __flatlink_pointers = .;
+    . += DEFINED(_GLOBAL_OFFSET_TABLE_) ? 256 : 0;
+    __flatlink_pointers_end = .;
     . = ALIGN(32);
     *(.rodata .rodata.* .rodata1 .rodata1.* .gnu.linkonce.r .gnu.linkonce.r.*)
     *(.data .data.* .data1 .data1.* .gnu.linkonce.d .gnu.linkonce.d.*)

@@ -26,8 +26,21 @@ SECTIONS
   PROVIDE(__exidx_start = .);
   PROVIDE(__exidx_end = .);
 
+  /* To execute in place, `convert` moves each of these to data if it holds addresses. */
+  .strings : { INPUT_SECTION_FLAGS(SHF_MERGE) *(.rodata .rodata.* .rodata1 .rodata1.* .gnu.linkonce.r .gnu.linkonce.r.*) }
+  .rodata : {
+    *(.rodata .rodata.* .rodata1 .rodata1.* .gnu.linkonce.r .gnu.linkonce.r.*)
+  }
+  .eh_frame_hdr : { *(.eh_frame_hdr) }
+  .eh_frame : {
+    KEEP(*(.eh_frame))
+  }
+  .gcc_except_table : {
+    *(.gcc_except_table .gcc_except_table.*)
+  }
+
   /* The gap keeps a pointer to the end of text from looking like one to data, and some kernels write to it. */
-  .data ALIGN(. + 4, 32) : {
+  .data ALIGN(. + 60, 32) : {
     _sdata = .;
     __data_start = .;
     data_start = .;
@@ -37,7 +50,6 @@ SECTIONS
     . = ALIGN(32);
     LONG(-1)
     . = ALIGN(32);
-    *(.rodata .rodata.* .rodata1 .rodata1.* .gnu.linkonce.r .gnu.linkonce.r.*)
     *(.data .data.* .data1 .data1.* .gnu.linkonce.d .gnu.linkonce.d.*)
     KEEP(*(.jcr .jcr.*))
 
@@ -85,17 +97,15 @@ SECTIONS
   } :data
   /* GNU ld records no more alignment for a section than its address has. This tells `convert` the rest. */
   __flatlink_data_alignment = ALIGNOF(.data);
-  .eh_frame_hdr : { *(.eh_frame_hdr) }
-  .eh_frame : {
-    KEEP(*(.eh_frame))
-  }
-  .gcc_except_table : {
-    *(.gcc_except_table .gcc_except_table.*)
-  }
 
   /* Small data comes last, so that one base register reaches both it and the start of bss. */
   .sdata : {
     __global_pointer$ = . + 0x800;
+    /* To execute in place, rewritten code goes through a table that `convert` puts here. */
+    . = ALIGN(4);
+    __flatlink_pointers = .;
+    LONG(0) . += 252;
+    __flatlink_pointers_end = .;
     *(.sdata .sdata.* .srodata .srodata.* .gnu.linkonce.s .gnu.linkonce.s.*)
   }
   . = .;

@@ -62,7 +62,13 @@ pub fn assign(sections: &[Section<'_>], loader: &Loader) -> Result<Vec<usize>> {
 
 /// Places `sections`, each in the segment that `assigned` gives. They keep their order, but the `late` ones go last
 /// among what is stored. With `rigid`, much wider holes are kept.
-pub fn place(sections: &[Section<'_>], assigned: &[usize], late: &[SectionId], loader: &Loader, rigid: bool) -> Result<Layout> {
+pub fn place(
+    sections: &[Section<'_>],
+    assigned: &[usize],
+    late: &[SectionId],
+    loader: &Loader,
+    rigid: bool,
+) -> Result<Layout> {
     let too_large = || Error::refused(format!("the program does not fit in {} MiB", MAX_IMAGE_SIZE >> 20));
     let slack = match loader.spacing {
         Spacing::Packed => 0,
@@ -73,7 +79,8 @@ pub fn place(sections: &[Section<'_>], assigned: &[usize], late: &[SectionId], l
     // How far the last section moved.
     let mut shift = 0u64;
     for (index, rule) in loader.segments.iter().enumerate() {
-        let mut ids: Vec<SectionId> = (0..sections.len()).filter(|&i| assigned[i] == index).map(SectionId::new).collect();
+        let mut ids: Vec<SectionId> =
+            (0..sections.len()).filter(|&i| assigned[i] == index).map(SectionId::new).collect();
         if ids.iter().any(|id| late.contains(id)) {
             ids.sort_by_key(|id| (sections[id.index()].kind == SectionKind::Zero, late.contains(id)));
         }

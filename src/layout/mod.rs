@@ -40,7 +40,8 @@ pub struct Extras {
 }
 
 impl Extras {
-    pub const NONE: Self = Self { sections: &[], patterns: &[], statements: &[], bases: &[], origin: 0, table_follows_got: false };
+    pub const NONE: Self =
+        Self { sections: &[], patterns: &[], statements: &[], bases: &[], origin: 0, table_follows_got: false };
 }
 
 /// A place in a script.

@@ -68,8 +68,9 @@ impl Lowering<'_, '_> {
 
     fn plan(&self) -> Result<Layout> {
         let rigid = self.image.mobility != Mobility::Free;
-        let place =
-            |loader: &Loader| layout::place(&self.image.sections, &self.segment_of, &self.moved_after_got, loader, rigid);
+        let place = |loader: &Loader| {
+            layout::place(&self.image.sections, &self.segment_of, &self.moved_after_got, loader, rigid)
+        };
         let layout = place(self.loader)?;
         let (text, data) = (&layout.segments[self.text], &layout.segments[self.data]);
         let shifts = self.shifts(&layout);

@@ -25,7 +25,15 @@ pub fn lower<'a>(mut image: Image<'a>, loader: &Loader) -> Result<(Image<'a>, Pa
     let (text, data) = loader.text_and_data()?;
     image.warnings.extend(loader.warnings.iter().cloned());
     let is_exact = !image.segments.is_empty();
-    let mut lowering = Lowering { segment_of: Vec::new(), moved_after_got: Vec::new(), guarded_field: None, image, loader, text, data };
+    let mut lowering = Lowering {
+        segment_of: Vec::new(),
+        moved_after_got: Vec::new(),
+        guarded_field: None,
+        image,
+        loader,
+        text,
+        data,
+    };
     lowering.check_overlaps()?;
     lowering.arrange_first()?;
     lowering.check_layout()?;

@@ -61,7 +61,8 @@ impl Lowering<'_, '_> {
         let has_routine = target.cpu.arch().startup.is_some();
         let has_room = self.image.mobility == Mobility::Free || self.image.segments[self.data].size == 0;
         let is_curable = !matches!(trouble.cause, Cause::Undefined | Cause::Narrow);
-        let has_bases = self.loader.motion == Motion::Together || through_table || target.cpu.arch().through_table.is_none();
+        let has_bases =
+            self.loader.motion == Motion::Together || through_table || target.cpu.arch().through_table.is_none();
         self.loader.repair == Repair::AtStartUp
             && is_curable
             && fits

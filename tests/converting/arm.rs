@@ -24,16 +24,44 @@ fn an_address_in_four_bytes() {
 
 #[test]
 #[ignore = "needs cross compilers and QEMU"]
-fn a_high_half_that_could_go_with_either_low_half() {
-    let case = with_start(
-        "probe: movw r0, #:lower16:table; b 1f
-         2: movw r0, #:lower16:table+30000; b 3f
-         1: movt r0, #:upper16:table; ldr r0, [r0]; bx lr
-         3: movt r0, #:upper16:table+30000; bx lr
-         .data; table: .word 42",
-    );
-    case.refuses(Route::Convert, "start.o a.o", &["`table`", "flatlink link"]);
-    case.runs(Route::Link, "start.o a.o");
+fn a_high_half_goes_with_the_low_half_that_reaches_it() {
+    // As linked, `table` and `far` share their upper half. As loaded, they do not.
+    const DATA: &str = ".data; .skip 40000; table: .skip 25000; .globl far; far: .skip 30000";
+    const CHECK: &str = "ldr r0, =table; subs r2, r0; ldr r0, =far; subs r3, r0; orr r0, r2, r3; adds r0, #42; bx lr";
+    for code in [
+        "movw r1, #:lower16:table; b 1f; 2: movt r1, #:upper16:table+25000; mov r3, r1; b 4f
+         3: movw r1, #:lower16:table+25000; b 2b; 1: movt r1, #:upper16:table; mov r2, r1; b 3b; 4:",
+        "movw r3, #:lower16:table; movw r2, #:lower16:table+25000; mov r0, r2; mov r2, r3; mov r3, r0
+         movt r2, #:upper16:table; movt r3, #:upper16:table+25000",
+        "movw r2, #:lower16:table; movt r2, #:upper16:table; movw r3, #:lower16:far; movt r3, #:upper16:table+25000",
+        "cmp r0, r0; ittee ne; movwne r3, #:lower16:table; movtne r3, #:upper16:table
+         movweq r3, #:lower16:table+25000; movteq r3, #:upper16:table+25000; ldr r2, =table",
+        "cmp r0, r0; ite eq; movweq r3, #:lower16:table+25000; movwne r3, #:lower16:table
+         ite eq; movteq r3, #:upper16:table+25000; movtne r3, #:upper16:table; ldr r2, =table",
+        "movw r2, #:lower16:table; movt r2, #:upper16:table
+         movw r0, #:lower16:table+25000; push {r0}; movs r0, #0; pop {r3}; movt r3, #:upper16:table+25000",
+    ] {
+        with_start(&format!("probe: {code}\n{CHECK}\n.ltorg\n{DATA}")).runs(Route::Convert, "start.o a.o");
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_high_part_whose_low_part_cannot_be_told() {
+    let byte = |op: &str, part: &str, addend: u32| format!("{op} r1, #:{part}:table+{addend}");
+    let [top, third, second, low] = ["upper8_15", "upper0_7", "lower8_15", "lower0_7"];
+    let all_bytes = [byte("movs", top, 0), byte("adds", third, 0), byte("adds", second, 0), byte("adds", low, 0)];
+    for code in [
+        "movw r0, #:lower16:table; movt r0, #:upper16:table; movs r1, #0; movt r1, #:upper16:table+30000".to_owned(),
+        "movw r0, #:lower16:table; movw r1, #:lower16:table+30000; push {r0, r1}; pop {r2, r3}
+         movt r2, #:upper16:table; movt r3, #:upper16:table+30000"
+            .to_owned(),
+        format!("{}; {}", all_bytes.join("; lsls r1, #8; "), byte("movs", second, 200)),
+    ] {
+        let case = with_start(&format!("probe: {code}; movs r0, #42; bx lr; .data; table: .word 0"));
+        case.refuses(Route::Convert, "start.o a.o", &["`table`", "flatlink link"]);
+        case.runs(Route::Link, "start.o a.o");
+    }
 }
 
 #[test]

@@ -76,3 +76,21 @@ fn a_bound_that_lld_provides_for_an_unused_member_is_not_walked() {
     case.assemble("old.o", ".section .ctors,\"aw\"; .long c");
     case.refuses(Route::Lld, "a.o old.o l.a", &["`c` would never run"]);
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_head_of_a_list_does_not_show_that_anything_walks_it() {
+    let case = walking("-DOLD=0 -DNEW=1");
+    case.assemble("crtbegin.o", ".section .ctors,\"aw\"; .long -1");
+    case.assemble("crtend.o", ".section .ctors,\"aw\"; .long 0");
+    case.refuses(Route::Convert, "crtbegin.o a.o crtend.o", &["`old_style` would never run"]);
+
+    let walker = "static void (*end[])() __attribute__((section(\".ctors\"))) = {0};
+        __attribute__((constructor)) static void __do_global_ctors_aux(void) {
+            void (**volatile p)() = end; while ((long)*--p != -1) (*p)();
+        }";
+    for flags in ["-O0", "-O0 -fPIC"] {
+        case.c("crtend.o", flags, walker);
+        case.runs(Route::Convert, "crtbegin.o a.o crtend.o");
+    }
+}

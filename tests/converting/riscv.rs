@@ -136,3 +136,18 @@ fn the_wrapper_does_not_keep_half_a_pair_that_was_relaxed_near_zero() {
     case.assemble("b.o", &format!(".globl get, x\nget: {pair}\nret\n.data\nx: .word 0"));
     case.runs(Route::Wrapper, "a.o b.o");
 }
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn an_address_that_addiw_takes_from_gp() {
+    let case = Case::on(Board::Riscv64);
+    case.main("start.o", "", "");
+    case.assemble(
+        "a.o",
+        ".globl probe; probe: lui a0, %hi(v); addiw a0, a0, %lo(v); lw a0, 0(a0); ret
+         .section .sdata, \"aw\"; .skip 64; v: .word 42",
+    );
+    for route in [Route::Link, Route::Convert] {
+        case.refuses(route, "start.o a.o", &["`addiw`", "use `addi`"]);
+    }
+}

@@ -123,3 +123,12 @@ fn the_wrapper_goes_by_the_definition_that_the_linker_took() {
         );
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn an_alias_of_the_end_of_text_moves_with_text() {
+    let case = Case::on(Board::Arm);
+    let source = "extern char _etext[], alias[]; char *volatile a = alias; int probe(void) { return _etext - a + 38; }";
+    case.main("a.o", "", source);
+    case.runs(Route::Wrapper, "a.o --defsym alias=_etext-4");
+}

@@ -94,6 +94,11 @@ impl Unit {
         self.opcode() == OP_IMM && bits(self.0, 12, 3) == 0
     }
 
+    /// `ADDIW`
+    pub fn is_narrow_addition(self) -> bool {
+        self.opcode() == OP_IMM_32 && bits(self.0, 12, 3) == 0
+    }
+
     /// The address that an `AUIPC` at `address` works out with the `ADDI` after it.
     pub fn address_with(self, low: Self, address: u64) -> Option<u64> {
         let (base, offset) = low.access().filter(|_| self.opcode() == AUIPC && low.is_addition())?;

@@ -39,7 +39,8 @@ impl Backend for Bflt {
 
     fn second_choice(&self, target: Target, options: &Options) -> Option<Options> {
         let settings = options.tables.bflt();
-        let is_try = settings.placement == Placement::Auto && loaders::data_access(target, &settings) != DataAccess::AsCompiled;
+        let is_try =
+            settings.placement == Placement::Auto && loaders::data_access(target, &settings) != DataAccess::AsCompiled;
         is_try.then(|| options.clone().placement(Placement::Ram))
     }
 

@@ -11,7 +11,7 @@ use object::elf;
 
 use super::source::{LLD, Linked};
 use crate::error::{Error, Result};
-use crate::image::{Anchor, Image, Mobility, Source, SymbolKind, demangle};
+use crate::image::{Anchor, Fixup, Image, Mobility, Source, SymbolKind, demangle};
 use crate::input::elf::{Home, Symbol};
 
 struct List {
@@ -86,6 +86,11 @@ pub fn check(file: &Linked<'_>, image: &Image<'_>) -> Result<()> {
     Ok(())
 }
 
+/// Such a symbol may have the address of the list beside its own.
+fn bounds_array(name: &[u8]) -> bool {
+    name.ends_with(b"_array_start") || name.ends_with(b"_array_end")
+}
+
 struct Lists<'r, 'a> {
     file: &'r Linked<'a>,
     image: &'r Image<'a>,
@@ -126,7 +131,41 @@ impl Lists<'_, '_> {
             let count = addresses.end.saturating_sub(addresses.start) as usize / size;
             bytes.chunks_exact(size).take(count).any(|word| word.iter().all(|&byte| byte == 0xff))
         };
-        list.bounds.iter().any(is_defined) || self.addresses(list).is_some_and(has_head)
+        list.bounds.iter().any(is_defined)
+            || self.addresses(list).is_some_and(|it| has_head(it.clone()) && self.may_be_found(&it))
+    }
+
+    /// Whether anything outside a list refers into it. A distance from the GOT or from a label tells only its symbol.
+    fn may_be_found(&self, addresses: &Range<u64>) -> bool {
+        let (image, symbols) = (self.image, &self.file.elf.symbols);
+        let has_walker = self.has_walker();
+        let refers = |fixup: &Fixup| {
+            let symbol = fixup.origin.symbol.and_then(|index| symbols.try_get(index));
+            let is_vague = |symbol: &Symbol| {
+                let in_section =
+                    matches!(fixup.target, Anchor::Section(id) if image.section(id).contains(addresses.start));
+                symbol.kind == elf::STT_SECTION && in_section && has_walker
+            };
+            match (fixup.base, symbol) {
+                (_, Some(symbol)) if bounds_array(symbols.name(&symbol)) => false,
+                (None, _) => addresses.contains(&(fixup.value as u64)),
+                (Some(_), Some(symbol)) if addresses.contains(&symbol.value) || is_vague(&symbol) => true,
+                _ => addresses.contains(&image.address(fixup.place).wrapping_add_signed(fixup.value)),
+            }
+        };
+        let mut outside = image.fixups.iter().filter(|fixup| !addresses.contains(&image.address(fixup.place)));
+        image.mobility != Mobility::Free || outside.any(refers)
+    }
+
+    /// Whether `crtbegin.o` or `crtend.o` has its function that walks a list, or local names are missing.
+    fn has_walker(&self) -> bool {
+        let symbols = &self.file.elf.symbols;
+        let mut locals = symbols
+            .iter()
+            .map(|(_, it)| it)
+            .filter(|it| it.kind == elf::STT_FUNC && it.binding == elf::STB_LOCAL)
+            .peekable();
+        locals.peek().is_none() || locals.any(|function| symbols.starts_with(&function, b"__do_global_"))
     }
 
     /// lld also provides a symbol that an unused member of an archive defines, as one of libgcc's does `__CTOR_LIST__`.
@@ -145,10 +184,9 @@ impl Lists<'_, '_> {
                 section.name == list.section.as_bytes() && section.address == symbol.value
             };
             let name = elf.symbols.name(symbol);
-            let is_of_array = name.ends_with(b"_array_start") || name.ends_with(b"_array_end");
             symbol.kind == elf::STT_NOTYPE
                 && elf.section(index).is_ok_and(starts_list)
-                && !(name.is_empty() || name.starts_with(b"$") || name.starts_with(b".L") || is_of_array)
+                && !(name.is_empty() || name.starts_with(b"$") || name.starts_with(b".L") || bounds_array(name))
         };
         elf.symbols.iter().any(|(_, symbol)| is_bound(&symbol))
     }

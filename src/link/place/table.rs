@@ -24,7 +24,8 @@ pub fn reserve(placed: &mut Placed<'_>, size: u64) -> Result<()> {
     // Only the markers of the section's start stay before it.
     let section = placed.start_of(id)?.section;
     let chunks = &placed.outputs[section].chunks;
-    let first = chunks.iter().position(|&other| other == id || placed.chunk(other).object.is_some()).ok_or_else(lost)?;
+    let first =
+        chunks.iter().position(|&other| other == id || placed.chunk(other).object.is_some()).ok_or_else(lost)?;
     let own = chunks.iter().position(|&other| other == id).ok_or_else(lost)?;
     placed.outputs[section].chunks[first..=own].rotate_right(1);
     placed.assign_addresses()

@@ -115,7 +115,8 @@ fn is_near(image: &Image<'_>, from: u64, to: u64) -> bool {
 /// The word before an address in code, if it could start an instruction with that as its operand. `MOVEA` of the
 /// address itself is given as the `LEA` that does the same.
 fn opcode_before(image: &Image<'_>, fixup: &Fixup) -> Option<u16> {
-    let is_address = *fixup.field == WORD32 && fixup.base.is_none() && image.section(fixup.place.section).kind.is_code();
+    let is_address =
+        *fixup.field == WORD32 && fixup.base.is_none() && image.section(fixup.place.section).kind.is_code();
     let start = Place { offset: fixup.place.offset.checked_sub(2).filter(|_| is_address)?, ..fixup.place };
     let opcode = u16::from_be_bytes(*image.bytes(start).first_chunk()?);
     if opcode & !REGISTER == MOVEA | IMMEDIATE {
@@ -123,7 +124,8 @@ fn opcode_before(image: &Image<'_>, fixup: &Fixup) -> Option<u16> {
     }
     // In a `MOVE` with a second operand in memory, the address need not be the source.
     let shorter = [(opcode & !OPERAND | FROM_A5).to_be_bytes(), [0; 2]].concat();
-    let is_whole = (MACHINE.decode)(&shorter, 0, image.target).is_some_and(|it| usize::from(it.length) == shorter.len());
+    let is_whole =
+        (MACHINE.decode)(&shorter, 0, image.target).is_some_and(|it| usize::from(it.length) == shorter.len());
     (opcode & OPERAND == ABSOLUTE && is_whole).then_some(opcode)
 }
 
@@ -137,7 +139,9 @@ impl Sweep<'_> {
     /// Whether one of six bytes starts there. It is quickest when asked in order of address.
     fn has_instruction_at(&mut self, address: u64) -> bool {
         let (code, labels) = (&self.code, &self.code.labels);
-        let Some(label) = labels[..labels.partition_point(|label| label.address <= address)].last() else { return false };
+        let Some(label) = labels[..labels.partition_point(|label| label.address <= address)].last() else {
+            return false;
+        };
         let length_at = |at: u64| (MACHINE.decode)(code.bytes(at), at, code.target).map(|it| u64::from(it.length));
         if !(label.address..=address).contains(&self.reached) {
             self.reached = label.address;

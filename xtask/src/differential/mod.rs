@@ -64,6 +64,9 @@ pub struct Args {
     #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(situation::feature_names()))]
     #[arg(conflicts_with_all = ["only", "test"])]
     feature: Option<String>,
+    /// Make every image with --xip.
+    #[arg(long)]
+    xip: bool,
     /// Run a slice that takes about a minute.
     #[arg(long)]
     quick: bool,
@@ -95,7 +98,7 @@ impl Args {
         let start = Instant::now();
         let by_board: Vec<Vec<Part>> = boards
             .par_iter()
-            .map(|&board| self.try_board(&Tools::new(board, &flatlink, &root)?, &boards))
+            .map(|&board| self.try_board(&Tools::new(board, &flatlink, &root, self.xip)?, &boards))
             .collect::<Result<_>>()?;
         let mut parts: Vec<Part> = by_board.into_iter().flatten().collect();
         parts.sort_by_key(|part| part.inputs);
@@ -106,6 +109,10 @@ impl Args {
             println!("the files are in {}", root.join(boards[0].name()).display());
         }
         report::check_nothing_is_wrong(&parts)?;
+        // The assembly of situations holds addresses of data, which in place only RISC-V can be rewritten for.
+        let is_mostly_refused =
+            |part: &Part| self.xip && part.inputs == "situations" && matches!(part.board, Board::Arm | Board::M68k);
+        parts.retain(|part| !is_mostly_refused(part));
         report::check_enough_ran(&parts)
     }
 

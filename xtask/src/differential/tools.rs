@@ -13,11 +13,13 @@ pub struct Tools {
     pub flatlink: PathBuf,
     /// Holds what all trials on this board share.
     pub folder: PathBuf,
+    /// Every image must execute in place.
+    pub in_place: bool,
 }
 
 impl Tools {
-    pub fn new(board: Board, flatlink: &Path, root: &Path) -> Result<Tools> {
-        let tools = Tools { board, flatlink: flatlink.to_owned(), folder: root.join(board.name()) };
+    pub fn new(board: Board, flatlink: &Path, root: &Path, in_place: bool) -> Result<Tools> {
+        let tools = Tools { board, flatlink: flatlink.to_owned(), folder: root.join(board.name()), in_place };
         fs::create_dir_all(&tools.folder)?;
         fs::write(tools.script(), run(Command::new(flatlink).args(["script", board.name()]))?)?;
         symlink(flatlink, tools.wrapper())?;

@@ -103,6 +103,9 @@ impl<'a> Torture<'a> {
         } else {
             trial.routes.push(dice.pick(others));
         }
+        if self.tools.is_riscv() && dice.chance(50) {
+            trial.image_options.push("--ram".to_owned());
+        }
         round.add(&trial)
     }
 
@@ -111,7 +114,8 @@ impl<'a> Torture<'a> {
         let board = self.tools.board;
         let mut flags = vec![dice.pick(&["-O0", "-O1", "-O2", "-O2", "-Os", "-O3"])];
         let mut uses_base = false;
-        match dice.roll(1..=8) {
+        let roll = dice.roll(1..=8);
+        match if self.tools.in_place && !self.tools.is_riscv() { 3 } else { roll } {
             1 | 2 => flags.push("-fPIC"),
             3 | 4 if !self.tools.is_riscv() => {
                 flags.extend(base_register_flags(board));

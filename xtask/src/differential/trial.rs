@@ -7,7 +7,7 @@ use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use object::{Object, ObjectSegment};
 
 use super::batch::{Driver, Ending};
@@ -230,14 +230,17 @@ impl<'a> Round<'a> {
         }
         let stack = trial.stack.to_string();
         let mut flatlink = limited(&trial.folder);
+        let options: Vec<&str> =
+            if self.tools.in_place { vec!["--xip"] } else { trial.image_options.iter().map(String::as_str).collect() };
         match route {
             Route::Link => {
                 flatlink.arg(&self.tools.flatlink).arg("link").args(&trial.arguments);
-                flatlink.args(["--stack", &stack]).args(&trial.image_options);
+                flatlink.args(["--stack", &stack]).args(options);
             }
             Route::Wrapper => {
                 flatlink.env("FLATLINK_LD", self.tools.cross("ld")).arg(self.tools.wrapper());
                 flatlink.arg(format!("-elf2flt=-s{stack}"));
+                flatlink.args(options.iter().filter_map(|&option| in_wrapper(option)));
                 flatlink.args(self.tools.emulation()).args(trial.arguments_for_gnu_ld());
             }
             Route::OurScript | Route::DefaultScript => {
@@ -251,13 +254,14 @@ impl<'a> Round<'a> {
                     return Ok(Product::NoInput(linked.messages));
                 }
                 flatlink.arg(&self.tools.flatlink).args(["convert", &elf]);
-                flatlink.args(["--stack", &stack]).args(&trial.image_options);
+                flatlink.args(["--stack", &stack]).args(options);
             }
         }
         let made = self.execute(flatlink.args(["-o", route.name()]))?;
         Ok(match made.status {
             0 => {
                 let bytes = fs::read(image).with_context(|| format!("{} gave status 0 and no image", trial.name))?;
+                ensure!(!self.tools.in_place || !has_ram_flag(&bytes), "{} gave an image for RAM", trial.name);
                 Product::Image { bytes, messages: made.messages }
             }
             // The wrapper passes on what GNU ld says, and no line of that starts as flatlink's errors do.
@@ -320,6 +324,19 @@ impl Trial {
             }
         }
     }
+}
+
+fn in_wrapper(image_option: &str) -> Option<&'static str> {
+    match image_option {
+        "--xip" => Some("--xip"),
+        "--ram" => Some("-elf2flt=-r"),
+        _ => None,
+    }
+}
+
+fn has_ram_flag(image: &[u8]) -> bool {
+    const LOWEST_FLAGS: usize = 39;
+    image.get(LOWEST_FLAGS).is_some_and(|flags| flags & 1 != 0)
 }
 
 /// The start of a command that is killed if it spins. The limit is on CPU time, so a busy host does not reach it.

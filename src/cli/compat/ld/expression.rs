@@ -2,6 +2,8 @@
 
 use object::elf::SHF_WRITE;
 
+use object::elf;
+
 use crate::input::elf::{Elf, Home};
 
 /// Names, numbers and strings, and each other character but white space.
@@ -120,8 +122,14 @@ fn number(token: &str) -> Option<u64> {
 /// The index of the section that a symbol of this name moves with.
 pub fn home(name: &str, linked: &Elf<'_>) -> Option<u32> {
     let is_name = name.starts_with(|c: char| c.is_alphabetic() || "_$.".contains(c));
-    match linked.symbols.find(Some(name).filter(|_| is_name)?)?.home {
-        Home::Section(index) => Some(index),
-        _ => None,
-    }
+    let symbol = linked.symbols.find(Some(name).filter(|_| is_name)?)?;
+    let Home::Section(index) = symbol.home else { return None };
+    // GNU ld gives a mark that follows a section, such as `_etext`, the index of the next one.
+    let start = linked.section(index).ok()?.address;
+    let loaded =
+        (0..).zip(&linked.sections).filter(|(_, it)| it.has(elf::SHF_ALLOC) && it.size > 0 && it.address < start);
+    let before = loaded.max_by_key(|(_, section)| section.address).filter(|(_, section)| {
+        symbol.kind == elf::STT_NOTYPE && (section.address.saturating_add(section.size)..start).contains(&symbol.value)
+    });
+    Some(before.map_or(index, |(earlier, _)| earlier))
 }

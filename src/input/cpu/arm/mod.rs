@@ -7,6 +7,7 @@
 mod index;
 mod marks;
 mod parts;
+mod reach;
 mod veneers;
 pub mod vtables;
 

@@ -142,7 +142,11 @@ fn adapt_high(placed: &Placed<'_>, id: ChunkId, high: &mut Relocation, lows: &Lo
         }
         let loader = &placed.resolved.loader;
         let can_reach = loader.motion != Motion::Apart || loader.data_access == DataAccess::ThroughTable;
-        if can_reach && !placed.resolved.request.no_relax && lows.are_plain_loads && matches!(symbol.home, Home::Chunk(_)) {
+        if can_reach
+            && !placed.resolved.request.no_relax
+            && lows.are_plain_loads
+            && matches!(symbol.home, Home::Chunk(_))
+        {
             (high.formula, high.relax) = (Formula::Address(Base::Place), lows.may_relax);
         }
         return Ok(None);

@@ -44,7 +44,8 @@ impl Pools {
     /// `words` are in order of address.
     pub fn around(image: &Image<'_>, words: &[u64]) -> Self {
         let (code, mut pools) = (Code::of(image), Self::default());
-        let mut addresses: Vec<u64> = image.fixups.iter().filter(|it| it.base.is_none()).map(|it| it.value as u64).collect();
+        let mut addresses: Vec<u64> =
+            image.fixups.iter().filter(|it| it.base.is_none()).map(|it| it.value as u64).collect();
         addresses.sort_unstable();
         for (Range { start, end }, _) in stretches(&code).filter(|&(_, mapping)| mapping == Mapping::Data) {
             for &word in within(words, start..end) {

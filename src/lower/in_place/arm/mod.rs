@@ -72,7 +72,10 @@ pub fn rewrite(lowering: &mut Lowering<'_, '_>) -> Result<Option<Finish>> {
                 for patch in patches {
                     apply(lowering, patch)?;
                 }
-                lowering.image.got_references.retain(|it| it.place != word.place || it.kind != GotReferenceKind::Origin);
+                lowering
+                    .image
+                    .got_references
+                    .retain(|it| it.place != word.place || it.kind != GotReferenceKind::Origin);
             }
             Plan::Detour(loads) => loads.iter().try_for_each(|load| stubs.add(lowering, &word, load))?,
         }
@@ -88,7 +91,8 @@ pub fn rewrite(lowering: &mut Lowering<'_, '_>) -> Result<Option<Finish>> {
         return Ok(None);
     }
     let is_short = |index: usize| *lowering.image.fixups[index].field == PREL31;
-    let needs_guard = lowering.troubles().iter().any(|trouble| trouble.cause == Cause::Apart && is_short(trouble.fixup));
+    let needs_guard =
+        lowering.troubles().iter().any(|trouble| trouble.cause == Cause::Apart && is_short(trouble.fixup));
     lowering.guarded_field = needs_guard.then_some(&PREL31);
     needs_guard.then(|| guard::add(lowering)).transpose()
 }

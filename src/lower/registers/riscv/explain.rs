@@ -10,10 +10,18 @@ use crate::lower::registers::explain::{first_name, refusal};
 const NO_GP: &str = "link with --no-relax, which keeps the linker from using gp";
 
 impl Lowering<'_, '_> {
+    pub(super) fn explain_narrow_addition(&self, code: &Code<'_>, sites: &[u64]) -> Error {
+        let message =
+            format!("{} completes an address with `addiw`, which is wrong from 2 GiB on", first_name(code, sites));
+        let help = "use `addi`; if only 32 bits are wanted, follow that with `sext.w`";
+        refusal(self.at_sites(message, sites).help(help))
+    }
+
     pub(super) fn explain_own_use(&self, code: &Code<'_>, writes: &[u64]) -> Error {
         let who = first_name(code, writes);
         let message = format!("{who} uses gp for itself, and with --xip all code finds its data through gp");
-        let help = "keep that value in another register; the only write that gp may have is `lla gp, __global_pointer$`";
+        let help =
+            "keep that value in another register; the only write that gp may have is `lla gp, __global_pointer$`";
         refusal(self.at_sites(message, writes).help(help).help("or drop --xip, and link with --no-relax"))
     }
 

@@ -116,6 +116,7 @@ impl Mentions {
 }
 
 pub fn check(lowering: &Lowering<'_, '_>) -> Result<Option<Diagnostic>> {
+    lowering.check_width_of_accesses()?;
     // That pass sets gp, and makes a stricter check of its own.
     if lowering.loader.data_access == DataAccess::ThroughTable {
         return Ok(None);
@@ -124,6 +125,15 @@ pub fn check(lowering: &Lowering<'_, '_>) -> Result<Option<Diagnostic>> {
 }
 
 impl Lowering<'_, '_> {
+    /// From a `lui`, `addiw` gives an address below 2 GiB. From gp it cuts short one that a loader has put higher.
+    fn check_width_of_accesses(&self) -> Result<()> {
+        let image = &self.image;
+        let is_narrow = |place: &Place| Unit::read(image.bytes(*place)).is_some_and(Unit::is_narrow_addition);
+        let places = image.small_data_references.iter().map(|&(place, _)| place).filter(is_narrow);
+        let sites: Vec<u64> = places.map(|place| image.address(place)).collect();
+        if sites.is_empty() { Ok(()) } else { Err(self.explain_narrow_addition(&Code::of(image), &sites)) }
+    }
+
     /// Refuses any other instruction that writes to gp.
     pub(in crate::lower) fn check_only_writes_to_gp(&self, is_allowed: impl Fn(u64, Unit) -> bool) -> Result<()> {
         let others = |mentions: Mentions| -> Vec<u64> {

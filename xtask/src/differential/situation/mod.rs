@@ -120,7 +120,7 @@ impl<'a> Situations<'a> {
             for &number in numbers {
                 let dice = Dice::new(self.seed, &format!("situation {number}"));
                 let arguments = command_line::choose(&kit, &files, &dice);
-                let image_options = dice.pick(&["", "", "", "", "", "", "--ram", "--compress=all"]);
+                let image_options = dice.pick(&["", "", "", "", "", "--ram", "--ram", "--compress=all"]);
                 let mut routes = vec![Route::Link];
                 for (turn, route) in Route::THROUGH_GNU_LD.into_iter().enumerate() {
                     if every_route || number % SITUATIONS_OF_A_KIT == turn {
