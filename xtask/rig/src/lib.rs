@@ -14,6 +14,7 @@ pub mod kconfig;
 pub mod kernel;
 pub mod libc;
 mod outcome;
+mod placement;
 pub mod rust;
 pub mod source;
 
@@ -23,3 +24,4 @@ pub use boot::boot;
 pub use cache::{cache, cached, lock, workspace};
 pub use command::{make, run};
 pub use outcome::Outcome;
+pub use placement::Placement;

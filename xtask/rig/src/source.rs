@@ -40,36 +40,67 @@ pub fn unpack(tarball: &Path, folder: &Path, patterns: &[&str]) -> Result<()> {
 /// The unpacked and patched tree of a Debian source package, in the cache. Do not build in it.
 pub fn debian(package: &str) -> Result<PathBuf> {
     let folder = cached(&format!("sources/{package}"), package, |folder| {
-        let apt = cached("apt", &source_list()?, |apt| {
-            fs::create_dir_all(apt.join("lists/partial"))?;
-            fs::write(apt.join("sources.list"), source_list()?)?;
-            run(apt_get(apt).args(["--error-on=any", "update"])).map(drop)
-        })?;
-        run(apt_get(&apt).args(["source", "--download-only", "--only-source", package]).current_dir(folder))
-            .with_context(|| format!("if the package lists are out of date, delete {}", apt.display()))?;
+        download(package, "apt", &source_list("$(RELEASE)")?, folder)?;
         run(Command::new("dpkg-source").arg("-x").arg(find(folder, package, ".dsc")?).arg(folder.join("tree")))?;
         Ok(())
     })?;
     Ok(folder.join("tree"))
 }
 
-/// The parts of GCC's source that tests use: some of libgcc, and the run tests.
+/// One exact upstream tarball, from a source package of another Debian release. Debian's revisions of the package come
+/// and go, and this file stays the same.
+pub(crate) struct Upstream {
+    pub release: &'static str,
+    pub package: &'static str,
+    pub tarball: &'static str,
+    pub sha256: &'static str,
+}
+
+impl Upstream {
+    /// The path of the tarball, in the cache.
+    pub fn fetch(&self) -> Result<PathBuf> {
+        let folder = cached(&format!("sources/{}", self.package), self.sha256, |folder| {
+            download(self.package, &format!("apt-{}", self.release), &source_list(self.release)?, folder)?;
+            let sum = run(Command::new("sha256sum").arg(self.tarball).current_dir(folder))?;
+            ensure!(sum.starts_with(self.sha256), "the SHA-256 should be {}, and is {sum}", self.sha256);
+            Ok(())
+        })?;
+        Ok(folder.join(self.tarball))
+    }
+}
+
+/// The parts of GCC's source that tests use: its run-time libraries, and the run tests.
 pub fn gcc() -> Result<PathBuf> {
     let wanted = [
-        "*/libgcc/libgcc2.[ch]",
-        "*/libgcc/config/m68k",
-        "*/include/longlong.h",
-        "*/gcc/testsuite/gcc.c-torture/execute",
+        "gcc-*/libgcc",
+        "gcc-*/libstdc++-v3/libsupc++",
+        "gcc-*/include/ansidecl.h",
+        "gcc-*/include/dwarf2.*",
+        "gcc-*/include/longlong.h",
+        "gcc-*/gcc/tsystem.h",
+        "gcc-*/gcc/testsuite/gcc.c-torture/execute",
     ];
-    cached("sources/gcc", &wanted.join(" "), |folder| {
+    cached("sources/gcc-parts", &wanted.join(" "), |folder| {
         unpack(&find(debian("gcc-12")?, "gcc-12", ".tar.xz")?, folder, &wanted)
     })
 }
 
-/// A `deb-src` line for each Debian archive that the system takes packages from.
-fn source_list() -> Result<String> {
-    let format = "deb-src $(REPO_URI) $(RELEASE) main";
-    let lines = run(Command::new("apt-get").args(["indextargets", "--format", format, "Label: Debian"]))?;
+/// Puts the files of a source package in `folder`. The cache entry `lists` keeps apt's index of `source_list`.
+fn download(package: &str, lists: &str, source_list: &str, folder: &Path) -> Result<()> {
+    let apt = cached(lists, source_list, |apt| {
+        fs::create_dir_all(apt.join("lists/partial"))?;
+        fs::write(apt.join("sources.list"), source_list)?;
+        run(apt_get(apt).args(["--error-on=any", "update"])).map(drop)
+    })?;
+    run(apt_get(&apt).args(["source", "--download-only", "--only-source", package]).current_dir(folder))
+        .with_context(|| format!("if the package lists are out of date, delete {}", apt.display()))?;
+    Ok(())
+}
+
+/// A `deb-src` line for `release` in each Debian archive that the system uses. `$(RELEASE)` is the system's own.
+fn source_list(release: &str) -> Result<String> {
+    let format = format!("deb-src $(REPO_URI) {release} main");
+    let lines = run(Command::new("apt-get").args(["indextargets", "--format", &format, "Label: Debian"]))?;
     ensure!(!lines.is_empty(), "apt knows no Debian archive: run `apt-get update`");
     Ok(BTreeSet::from_iter(lines.lines()).into_iter().flat_map(|line| [line, "\n"]).collect())
 }

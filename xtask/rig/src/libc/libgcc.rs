@@ -10,7 +10,7 @@ use anyhow::Result;
 
 use crate::{Board, cached, run, source};
 
-/// A source file, and the parts that it is compiled in: `-DL_name` selects one.
+/// A source file, and the parts that it is compiled in. `-DL_name` selects one, or the name replaces `%` in the path.
 type Parts = (&'static str, &'static str);
 
 const COLDFIRE_ASSEMBLY: Parts = (
@@ -26,11 +26,18 @@ const PORTABLE: Parts = (
      bswapsi2 bswapdi2 fixunssfsi fixunsdfsi fixsfdi fixdfdi fixunssfdi fixunsdfdi \
      floatdisf floatdidf floatundisf floatundidf",
 );
+/// RISC-V's `long double`, which `printf` computes in.
+const QUAD_PRECISION: Parts = (
+    "libgcc/soft-fp/%.c",
+    "addtf3 subtf3 multf3 divtf3 negtf2 eqtf2 getf2 letf2 unordtf2 extendsftf2 extenddftf2 trunctfsf2 trunctfdf2 \
+     fixtfsi fixunstfsi fixtfdi fixunstfdi floatsitf floatunsitf floatditf floatunditf",
+);
 
 /// The headers that a full build of gcc would supply. They hold only what these parts need.
-const HEADERS: [(&str, &str); 5] = [
+const HEADERS: [(&str, &str); 6] = [
     ("coretypes.h", ""),
     ("libgcc_tm.h", ""),
+    ("sfp-machine.h", "#include <config/riscv/sfp-machine.h>\n"),
     ("tconfig.h", ""),
     ("tm.h", "#define MIN_UNITS_PER_WORD 4\n"),
     ("tsystem.h", "#include <stddef.h>\n"),
@@ -40,17 +47,19 @@ const HEADERS: [(&str, &str); 5] = [
 pub fn own_libgcc(board: Board) -> Result<Option<PathBuf>> {
     match board {
         Board::M68k => {
-            build(board, "m68k-linux-gnu-", "-mcpu=5208", &[COLDFIRE_ASSEMBLY, COLDFIRE_CONVERSIONS, PORTABLE])
+            build("coldfire", "m68k-linux-gnu-", "-mcpu=5208", &[COLDFIRE_ASSEMBLY, COLDFIRE_CONVERSIONS, PORTABLE])
                 .map(Some)
         }
-        Board::Riscv32 => build(board, "riscv64-linux-gnu-", "-march=rv32gc -mabi=ilp32d", &[PORTABLE]).map(Some),
+        Board::Riscv32 => {
+            build("rv32gc", "riscv64-linux-gnu-", "-march=rv32gc -mabi=ilp32d", &[PORTABLE, QUAD_PRECISION]).map(Some)
+        }
         Board::Arm | Board::Riscv64 => Ok(None),
     }
 }
 
-fn build(board: Board, prefix: &str, flags: &str, files: &[Parts]) -> Result<PathBuf> {
+fn build(cpu: &str, prefix: &str, flags: &str, files: &[Parts]) -> Result<PathBuf> {
     let recipe = format!("{flags} {HEADERS:?} {files:?}");
-    cached(&format!("libgcc/{}", board.name()), &recipe, |folder| {
+    cached(&format!("libgcc/{cpu}"), &recipe, |folder| {
         let sources = source::gcc()?;
         let objects = tempfile::tempdir()?;
         for (header, text) in HEADERS {
@@ -65,7 +74,12 @@ fn build(board: Board, prefix: &str, flags: &str, files: &[Parts]) -> Result<Pat
                 gcc.args(["-fno-pie", "-fno-stack-protector"]).args(flags.split(' '));
                 gcc.args(["-O2", "-ffreestanding", "-fbuilding-libgcc", "-Wa,--noexecstack"]);
                 gcc.arg(format!("-DL_{part}")).args(["-I.", "-I"]).arg(sources.join("include"));
-                run(gcc.arg("-c").arg(sources.join(file)).args(["-o", &object]).current_dir(&objects))?;
+                gcc.arg("-I").arg(sources.join("libgcc"));
+                run(gcc
+                    .arg("-c")
+                    .arg(sources.join(file.replace('%', part)))
+                    .args(["-o", &object])
+                    .current_dir(&objects))?;
                 ar.arg(object);
             }
         }

@@ -1,4 +1,4 @@
-//! A static no-MMU uClibc-ng, and compiler commands that use it.
+//! A static no-MMU C library, and compiler commands that use it. It is musl on riscv32, and elsewhere uClibc-ng.
 //!
 //! ```no_run
 //! # use flatlink_rig::{Board, libc::Libc, run};
@@ -9,25 +9,29 @@
 //! ```
 
 mod libgcc;
+mod musl;
 mod target;
 mod uclibc;
 
 use std::fs;
+use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 
 pub use self::libgcc::own_libgcc;
-use self::target::Target;
-use crate::{Board, cached, run};
+use self::target::{Target, placement_flags};
+use crate::{Board, Placement, cached, run};
 
 /// The boards that have a C library.
-pub const BOARDS: [Board; 3] = [Board::Arm, Board::M68k, Board::Riscv64];
+pub const BOARDS: [Board; 4] = Board::ALL;
 
 /// One board's C library in the cache.
 #[derive(Debug)]
 pub struct Libc {
+    board: Board,
+    name: String,
     target: Target,
     folder: PathBuf,
     /// Where the compiler keeps its own headers, such as `stddef.h`.
@@ -39,20 +43,38 @@ pub struct Libc {
 impl Libc {
     /// The C library of one of [`BOARDS`]. The first call for a board builds it, which takes a minute or two.
     pub fn get(board: Board) -> Result<Libc> {
-        let target = Target::of(board).with_context(|| format!("there is no C library for {}", board.name()))?;
-        let folder = cached(&format!("libc/{}", board.name()), &recipe(&target), |folder| {
-            uclibc::build(&target, folder)?;
+        Libc::for_placement(board, Placement::Ram)
+    }
+
+    /// As [`get`](Self::get), with the compiler flags that `placement` needs. On RISC-V it needs none.
+    pub fn for_placement(board: Board, placement: Placement) -> Result<Libc> {
+        let name = match placement_flags(board, placement) {
+            Some(_) => format!("{}-{}", board.name(), placement.name()),
+            None => board.name().to_owned(),
+        };
+        let target = Target::of(board, placement);
+        let folder = cached(&format!("libc/{name}"), &recipe(board, &target), |folder| {
+            link_kernel_headers(&target, &folder.join("kernel-headers"))?;
+            match board {
+                Board::Riscv32 => musl::build(&target, folder)?,
+                _ => uclibc::build(&target, folder)?,
+            }
             Ok(fs::write(folder.join("specs"), specs(&folder.join("lib")))?)
         })?;
         let mut compiler_folder = PathBuf::from(run(target.gcc().arg("-print-file-name=include"))?.trim_end());
         compiler_folder.pop();
         let libgcc = own_libgcc(board)?;
-        Ok(Libc { target, folder, compiler_folder, libgcc })
+        Ok(Libc { board, name, target, folder, compiler_folder, libgcc })
+    }
+
+    /// The board's name, followed by the placement's if that has flags of its own: `arm`, `arm-xip`.
+    pub fn name(&self) -> &str {
+        &self.name
     }
 
     /// Text that changes when the library or its flags do, for the cache entries of what is compiled against it.
     pub fn recipe(&self) -> String {
-        recipe(&self.target)
+        recipe(self.board, &self.target)
     }
 
     /// What goes before `gcc`, `ar` or `ld` to name the board's cross tool.
@@ -90,8 +112,20 @@ impl Libc {
     }
 }
 
-fn recipe(target: &Target) -> String {
-    format!("{target:?} {}", uclibc::OPTIONS)
+fn recipe(board: Board, target: &Target) -> String {
+    match board {
+        Board::Riscv32 => format!("{target:?} {}", musl::recipe()),
+        _ => format!("{target:?} {}", uclibc::OPTIONS),
+    }
+}
+
+/// The kernel's headers share a folder with glibc's, which must stay out of sight.
+fn link_kernel_headers(target: &Target, headers: &Path) -> Result<()> {
+    fs::create_dir(headers)?;
+    for name in ["asm", "asm-generic", "linux", "mtd"] {
+        symlink(Path::new(target.kernel_headers).join(name), headers.join(name))?;
+    }
+    Ok(())
 }
 
 /// A gcc spec file that replaces the start files and default libraries of Debian's toolchain with those in `lib`.

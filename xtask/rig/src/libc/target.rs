@@ -2,44 +2,71 @@
 
 use std::process::Command;
 
-use crate::Board;
+use crate::{Board, Placement};
 
 #[derive(Debug)]
 pub(super) struct Target {
     pub prefix: &'static str,
     /// The `include` folder of the board's `linux-libc-dev-*-cross` package.
     pub kernel_headers: &'static str,
-    pub compile_flags: &'static str,
+    pub compile_flags: String,
     pub link_flags: &'static str,
+    /// Empty for the board that has musl.
     pub uclibc_options: &'static str,
 }
 
+/// The flags that every object needs for `placement`, if it needs any.
+pub(super) fn placement_flags(board: Board, placement: Placement) -> Option<&'static str> {
+    match (board, placement) {
+        (Board::Arm, Placement::Xip) => {
+            Some("-fPIC -msingle-pic-base -mpic-register=r10 -mno-pic-data-is-text-relative")
+        }
+        (Board::M68k, Placement::Xip) => Some("-msep-data"),
+        (Board::Riscv32 | Board::Riscv64, Placement::Xip) | (_, Placement::Ram) => None,
+    }
+}
+
 impl Target {
-    pub fn of(board: Board) -> Option<Target> {
+    pub fn of(board: Board, placement: Placement) -> Target {
+        let mut target = Target::ordinary(board);
+        if let Some(flags) = placement_flags(board, placement) {
+            target.compile_flags += &format!(" {flags}");
+        }
+        target
+    }
+
+    fn ordinary(board: Board) -> Target {
         match board {
             // Only the bare-metal compiler has a Thumb-only libgcc. Its short enums never cross into our code.
-            Board::Arm => Some(Target {
+            Board::Arm => Target {
                 prefix: "arm-none-eabi-",
                 kernel_headers: "/usr/arm-linux-gnueabi/include",
-                compile_flags: "-mthumb -mcpu=cortex-m3 -mabi=aapcs-linux -D__linux__ -D__unix__",
+                compile_flags: "-mthumb -mcpu=cortex-m3 -mabi=aapcs-linux -D__linux__ -D__unix__".into(),
                 link_flags: "-Wl,--no-enum-size-warning",
                 uclibc_options: "TARGET_arm=y CONFIG_ARM_EABI=y ARCH_WANTS_LITTLE_ENDIAN=y UCLIBC_HAS_FPU=n",
-            }),
-            Board::M68k => Some(Target {
+            },
+            Board::M68k => Target {
                 prefix: "m68k-linux-gnu-",
                 kernel_headers: "/usr/m68k-linux-gnu/include",
-                compile_flags: "-mcpu=5208",
+                compile_flags: "-mcpu=5208".into(),
                 link_flags: "",
                 uclibc_options: "TARGET_m68k=y UCLIBC_HAS_FPU=n",
-            }),
-            Board::Riscv32 => None,
-            Board::Riscv64 => Some(Target {
+            },
+            // gcc's default code model, which holds addresses in instructions. The other RISC-V board has none there.
+            Board::Riscv32 => Target {
                 prefix: "riscv64-linux-gnu-",
                 kernel_headers: "/usr/riscv64-linux-gnu/include",
-                compile_flags: "-fPIC",
+                compile_flags: "-march=rv32gc -mabi=ilp32d".into(),
+                link_flags: "",
+                uclibc_options: "",
+            },
+            Board::Riscv64 => Target {
+                prefix: "riscv64-linux-gnu-",
+                kernel_headers: "/usr/riscv64-linux-gnu/include",
+                compile_flags: "-fPIC".into(),
                 link_flags: "",
                 uclibc_options: "TARGET_riscv64=y",
-            }),
+            },
         }
     }
 

@@ -1,7 +1,6 @@
 //! Builds uClibc-ng from Debian's `uclibc-source`.
 
 use std::fs;
-use std::os::unix::fs::symlink;
 use std::path::Path;
 use std::process::Command;
 
@@ -14,19 +13,13 @@ pub(super) const OPTIONS: &str = r#"ARCH_USE_MMU=n UCLIBC_FORMAT_FLAT=y DOPIC=n 
     UCLIBC_CTOR_DTOR=y UCLIBC_HAS_FLOATS=y DO_C99_MATH=y UCLIBC_SUSV3_LEGACY=y UCLIBC_SUSV4_LEGACY=y UCLIBC_HAS_WCHAR=y
     DOSTRIP=n DEVEL_PREFIX="/" RUNTIME_PREFIX="/""#;
 
-/// Fills `folder` with `include`, `kernel-headers` and `lib`.
+/// Fills `folder` with `include` and `lib`. It must already hold `kernel-headers`.
 pub(super) fn build(target: &Target, folder: &Path) -> Result<()> {
     let tree = folder.join("tree");
     source::unpack(&source::find("/usr/src", "uClibc-ng-", ".tar.xz").context("install uclibc-source")?, &tree, &[])?;
     repair(&tree)?;
 
-    // The kernel's headers share a folder with glibc's, which must stay out of sight.
     let headers = folder.join("kernel-headers");
-    fs::create_dir(&headers)?;
-    for name in ["asm", "asm-generic", "linux", "mtd"] {
-        symlink(Path::new(target.kernel_headers).join(name), headers.join(name))?;
-    }
-
     let config = [
         kconfig::fragment_with_prefix("", &format!("{} {OPTIONS}", target.uclibc_options)),
         format!("KERNEL_HEADERS=\"{}\"\n", headers.display()),
