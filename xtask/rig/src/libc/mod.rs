@@ -8,6 +8,7 @@
 //! # anyhow::Ok(())
 //! ```
 
+mod exceptions;
 mod libgcc;
 mod musl;
 mod target;
@@ -20,6 +21,7 @@ use std::process::Command;
 
 use anyhow::Result;
 
+pub use self::exceptions::exception_support;
 pub use self::libgcc::own_libgcc;
 use self::target::{Target, placement_flags};
 use crate::{Board, Placement, cached, run};
