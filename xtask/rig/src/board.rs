@@ -27,6 +27,11 @@ impl Board {
         }
     }
 
+    /// Whether its CPU is a RISC-V one, of either width.
+    pub fn is_riscv(self) -> bool {
+        matches!(self, Board::Riscv32 | Board::Riscv64)
+    }
+
     /// The board with this [name](Self::name).
     pub fn from_name(name: &str) -> Option<Board> {
         Board::ALL.into_iter().find(|board| board.name() == name)

@@ -1,6 +1,7 @@
 //! Boots a kernel under QEMU.
 
 use std::fs::{self, File};
+use std::ops::Range;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
@@ -20,15 +21,44 @@ const ARM_UART: u32 = 0x4000_4000;
 const ARM_KERNEL: u32 = 0x2100_8000;
 const ARM_DEVICE_TREE: u32 = 0x21f0_0000;
 
+/// Where the RISC-V boards have their flash.
+pub const ROM_ADDRESSES: Range<u64> = 0x2000_0000..0x2200_0000;
+/// Without this, Linux finds no FPU in QEMU 7's device tree.
+const RISCV_COMMAND_LINE: &str = "riscv_isa_fallback";
+
 /// Boots `board` with the bFLT or script `init` as `/init`, and waits for that to end.
 ///
 /// `files` are further executable files, by their path in the guest. A program that fails is an [`Outcome`];
 /// a missing emulator or kernel is an error.
 pub fn boot(board: Board, init: &[u8], files: &[(&str, &[u8])]) -> Result<Outcome> {
-    let scratch = tempfile::tempdir()?;
+    boot_in(tempfile::tempdir()?.path(), &[], board, init, files)
+}
+
+/// As [`boot`], with QEMU running in `scratch` and taking further `options`.
+pub(crate) fn boot_in(
+    scratch: &Path,
+    options: &[&str],
+    board: Board,
+    init: &[u8],
+    files: &[(&str, &[u8])],
+) -> Result<Outcome> {
     let initramfs = cpio::initramfs(iter::once(("init", init)).chain(files.iter().copied()));
     let mut qemu = emulator(board);
-    load(&mut qemu, board, &initramfs, scratch.path())?;
+    load(qemu.args(options), board, &initramfs, scratch)?;
+    Ok(Outcome::from_console(&watch(&mut qemu, scratch)?))
+}
+
+/// Boots a RISC-V board whose root is the file `romfs`, at the start of its flash, and waits for `/init` to end.
+///
+/// `kernel` is the image of a Linux that has that flash as its first MTD.
+pub fn boot_from_rom(board: Board, kernel: &Path, romfs: &Path) -> Result<Outcome> {
+    ensure!(board.is_riscv(), "only the RISC-V boards have flash");
+    let scratch = tempfile::tempdir()?;
+    fs::copy(romfs, scratch.path().join("rom"))?;
+    let mut qemu = emulator(board);
+    qemu.arg("-kernel").arg(kernel);
+    qemu.arg("-append").arg(format!("{RISCV_COMMAND_LINE} root=mtd0 rootfstype=romfs init=/init"));
+    qemu.arg("-device").arg(format!("loader,file=rom,addr={:#x},force-raw=on", ROM_ADDRESSES.start));
     Ok(Outcome::from_console(&watch(&mut qemu, scratch.path())?))
 }
 
@@ -68,8 +98,7 @@ fn load(qemu: &mut Command, board: Board, initramfs: &[u8], scratch: &Path) -> R
         }
         Board::Riscv32 | Board::Riscv64 => {
             fs::write(scratch.join("initramfs"), initramfs)?;
-            // Without the fallback, Linux finds no FPU in QEMU 7's device tree.
-            qemu.arg("-kernel").arg(kernel.image()).args(["-initrd", "initramfs", "-append", "riscv_isa_fallback"]);
+            qemu.arg("-kernel").arg(kernel.image()).args(["-initrd", "initramfs", "-append", RISCV_COMMAND_LINE]);
         }
     }
     Ok(())

@@ -9,6 +9,7 @@ mod boot;
 mod cache;
 mod command;
 pub mod conda;
+mod counter;
 mod cpio;
 pub mod kconfig;
 pub mod kernel;
@@ -20,8 +21,9 @@ pub mod source;
 
 pub use binutils::{BINUTILS_CPUS, binutils};
 pub use board::Board;
-pub use boot::boot;
+pub use boot::{ROM_ADDRESSES, boot, boot_from_rom};
 pub use cache::{cache, cached, lock, workspace};
 pub use command::{make, run};
+pub use counter::boot_and_count;
 pub use outcome::Outcome;
 pub use placement::Placement;

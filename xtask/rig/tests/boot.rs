@@ -5,7 +5,7 @@ use std::process::Command;
 use std::time::Instant;
 
 use anyhow::Result;
-use flatlink_rig::{Board, boot, run};
+use flatlink_rig::{Board, boot, boot_and_count, run};
 
 const LINE: &str = "0123456789abcde\n";
 
@@ -117,4 +117,15 @@ fn a_file_that_linux_will_not_start_gives_125() -> Result<()> {
 fn files_that_overflow_the_slot_are_refused() {
     let error = boot(Board::M68k, &vec![0; 4 << 20], &[]).unwrap_err();
     assert_eq!(error.to_string(), "this board takes at most 4 MiB of files");
+}
+
+#[test]
+#[ignore = "needs QEMU and cross compilers"]
+fn only_the_instructions_of_the_program_are_counted() -> Result<()> {
+    for board in [Board::Riscv32, Board::Riscv64] {
+        let (outcome, count) = boot_and_count(board, &printer(board, 100)?, &[])?;
+        // One instruction comes before the loop, 8 are in it, and 3 follow.
+        assert_eq!((outcome.status, count), (42, 1 + 100 * 8 + 3), "{board:?}");
+    }
+    Ok(())
 }
