@@ -2,10 +2,10 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-// crtbegin.o would define this, and the C library's link leaves that file out.
-void *__dso_handle;
+// crtbegin.o defines this, in the links that have that file.
+__attribute__((weak)) void *__dso_handle;
 
-// The stock handler prints through newlib, which libsupc++ was built for.
+// The stock handler needs the demangler, and ARM's prints through newlib.
 namespace __gnu_cxx {
 void __verbose_terminate_handler() {
     puts("terminate called");

@@ -2,11 +2,12 @@
 
 use std::env;
 use std::fs::{self, File};
-use std::path::Path;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::Result;
-use flatlink_rig::{Board, cached, kconfig, kernel, make, run, source};
+use flatlink_rig::{Board, ROM_ADDRESSES, cached, kconfig, kernel, make, run, source};
 
 use crate::packages;
 use crate::support::board_parser;
@@ -23,6 +24,9 @@ const M68K: &str = "COLDFIRE=y M520x=y RAMBASE=0x40000000 RAMSIZE=0x2000000 VECT
                     KERNELBASE=0x40020000 SERIAL_MCF=y SERIAL_MCF_CONSOLE=y";
 const RISCV: &str = "NONPORTABLE=y ARCH_VIRT=y RISCV_M_MODE=y RISCV_ISA_C=y FPU=y SERIAL_8250=y \
                      SERIAL_8250_CONSOLE=y SERIAL_OF_PLATFORM=y POWER_RESET=y POWER_RESET_SYSCON=y";
+/// With no driver for flash chips, Linux takes the flash for a ROM. Only then does it let programs execute there.
+const ROM: &str = "MTD=y MTD_ROM=y MTD_PHYSMAP=y MTD_PHYSMAP_COMPAT=y MTD_PHYSMAP_BANKWIDTH=4 MTD_MAP_BANK_WIDTH_4=y \
+                   MISC_FILESYSTEMS=y ROMFS_FS=y ROMFS_BACKED_BY_MTD=y";
 
 /// Build the missing kernels from Debian's linux-source, into FLATLINK_KERNELS or else target/kernels.
 #[derive(clap::Args)]
@@ -40,6 +44,18 @@ impl Args {
 /// Builds the kernels that `boards` lack, unless the user has named a folder of their own.
 pub fn provide(boards: &[Board]) -> Result<()> {
     if env::var_os(kernel::VARIABLE).is_some() { Ok(()) } else { build_missing(boards) }
+}
+
+/// The image of a kernel for a RISC-V board that can mount a romfs in the board's flash. It stays in the cache.
+pub fn with_romfs(board: Board) -> Result<PathBuf> {
+    let Range { start, end } = ROM_ADDRESSES;
+    let options = format!("{} {ROM} MTD_PHYSMAP_START={start:#x} MTD_PHYSMAP_LEN={:#x}", options(board), end - start);
+    let built = cached(&format!("kernels/{}-romfs", board.name()), &options, |folder| {
+        packages::install(&[PACKAGE])?;
+        eprintln!("building Linux with romfs for {}, which takes a few minutes", board.name());
+        build(board, &options, folder)
+    })?;
+    Ok(built.join("image"))
 }
 
 /// Puts a kernel in the kernel folder for each of `boards` that has none there.

@@ -31,6 +31,7 @@ enum Task {
     Fixtures(fixtures::Args),
     Kernels(kernels::Args),
     Programs(programs::Args),
+    Romfs(programs::romfs::Args),
     Test(test::Args),
 }
 
@@ -45,6 +46,7 @@ fn main() -> Result<()> {
         Task::Fixtures(args) => args.run(),
         Task::Kernels(args) => args.run(),
         Task::Programs(args) => args.run(),
+        Task::Romfs(args) => args.run(),
         Task::Test(args) => args.run(),
     }
 }

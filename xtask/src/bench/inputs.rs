@@ -50,7 +50,7 @@ pub fn probe() -> Result<PathBuf> {
 
 /// A program that `cargo xtask programs` has linked.
 pub fn real(name: &str) -> Result<PathBuf> {
-    let recorded = cache().join("programs/arm").join(name).join("flatlink/link.rsp");
+    let recorded = cache().join("programs/arm").join(name).join("flatlink-ram/link.rsp");
     let recorded = fs::read_to_string(&recorded).with_context(|| format!("cannot read {}", recorded.display()))?;
     let (mut lines, mut kept) = (recorded.lines(), String::new());
     while let Some(line) = lines.next() {

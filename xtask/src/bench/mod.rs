@@ -50,7 +50,7 @@ impl Args {
         for (title, name) in [("BusyBox", "busybox"), ("SQLite", "sqlite")] {
             let mut programs = Command::new(env::current_exe()?);
             programs
-                .args(["programs", "--board=arm", "--linker=flatlink", "--only", name, "--flatlink"])
+                .args(["programs", "--board=arm", "--linker=flatlink", "--placement=ram", "--only", name, "--flatlink"])
                 .arg(&flatlink);
             run_visibly(programs.stdout(std::io::stderr()))?;
             real.push((title, inputs::real(name)?));

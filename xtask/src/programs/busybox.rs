@@ -6,21 +6,21 @@ use std::iter;
 use std::path::Path;
 
 use anyhow::Result;
-use flatlink_rig::libc::{self, Libc};
+use flatlink_rig::libc::Libc;
 use flatlink_rig::{kconfig, make, run, source};
 
 use super::program::{Program, Start, Workshop};
 
 pub const BUSYBOX: Program = Program {
     name: "busybox",
-    boards: &libc::BOARDS,
     compile,
     stack: 32 << 10,
     uses_fltflags: true,
-    start: Start::Script(include_str!("../../programs/busybox.sh")),
+    start: Start::Script(SCRIPT),
     expected: include_str!("../../programs/busybox.expected"),
 };
 
+pub const SCRIPT: &str = include_str!("../../programs/busybox.sh");
 const OPTIONS: &str = include_str!("../../programs/busybox.config");
 
 /// The flags of BusyBox's own final link, before and after its objects.

@@ -6,9 +6,10 @@ use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::Path;
 
 use anyhow::Result;
-use flatlink_rig::{Board, cache, lock, run};
+use flatlink_rig::{Placement, cache, lock, run};
 
-use super::program::{Program, Workshop};
+use super::image::Image;
+use super::program::Workshop;
 
 /// An `ld` that only writes its arguments to a response file.
 const RECORDER: &str = r#"printf '%s\n' "$@" | sed 's/[^[:alnum:]_.,=+/-]/\\&/g' >link.rsp"#;
@@ -30,8 +31,10 @@ impl Linker {
     }
 
     /// Links `inputs` and returns the bFLT. It stays in the cache, beside all that is needed to repeat the link.
-    pub fn link(self, flatlink: &Path, program: &Program, workshop: &Workshop, inputs: &[OsString]) -> Result<Vec<u8>> {
-        let folder = cache().join(workshop.entry(self.name()));
+    pub fn link(self, flatlink: &Path, workshop: &Workshop, inputs: &[OsString]) -> Result<Image> {
+        let &Workshop { program, board, placement, .. } = workshop;
+        let folder = cache().join("programs").join(board.name()).join(program.name);
+        let folder = folder.join(format!("{}-{}", self.name(), placement.name()));
         let _lock = lock(&folder)?;
         if folder.exists() {
             fs::remove_dir_all(&folder)?;
@@ -42,8 +45,10 @@ impl Linker {
         let mut gcc = workshop.libc.link(&bin);
         gcc.current_dir(&folder).env_remove("FLTFLAGS").args(["-o", program.name]).args(inputs);
         if self == Linker::Wrapper {
-            // Buildroot asks for a RAM image on RISC-V, whose code needs its data to follow it directly.
-            gcc.arg(if workshop.board == Board::Riscv64 { "-Wl,-elf2flt=-r" } else { "-Wl,-elf2flt" });
+            gcc.args::<&[_], _>(match placement {
+                Placement::Ram => &["-Wl,-elf2flt=-r"],
+                Placement::Xip => &["-Wl,-elf2flt", "-Wl,--xip"],
+            });
             if program.uses_fltflags {
                 gcc.env("FLTFLAGS", format!("-s {}", program.stack));
             } else {
@@ -63,11 +68,20 @@ impl Linker {
             }
             Linker::Flatlink => {
                 let quoted = flatlink.to_string_lossy().replace('\'', r"'\''");
-                write_script(&ld, &format!(r#"exec '{quoted}' link --stack {} "$@""#, program.stack))?;
+                let options = format!("--{} --stack {}", placement.name(), program.stack);
+                write_script(&ld, &format!(r#"exec '{quoted}' link {options} "$@""#))?;
             }
         }
         run(&mut gcc)?;
-        Ok(fs::read(folder.join(program.name))?)
+        let file = folder.join(program.name);
+        Ok(Image {
+            program,
+            board,
+            placement,
+            linker: self,
+            bytes: fs::read(&file)?,
+            debug_file: file.with_extension("gdb"),
+        })
     }
 }
 

@@ -4,13 +4,12 @@ use std::ffi::OsString;
 use std::fs;
 
 use anyhow::Result;
-use flatlink_rig::{libc, run, source};
+use flatlink_rig::{run, source};
 
 use super::program::{Program, Start, Workshop, objects_then};
 
 pub const LUA: Program = Program {
     name: "lua",
-    boards: &libc::BOARDS,
     compile,
     stack: 64 << 10,
     uses_fltflags: false,

@@ -1,27 +1,34 @@
 //! `cargo xtask programs`
 
 mod busybox;
+mod image;
 mod linker;
 mod lua;
+mod memory;
+mod overhead;
 mod own;
 mod program;
+mod report;
+pub mod romfs;
 mod sqlite;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use clap::ValueEnum;
-use flatlink_rig::Board;
-use flatlink_rig::libc::Libc;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use flatlink_rig::{Board, Placement};
 
+use self::image::Image;
 use self::linker::Linker;
 use self::program::{Program, Workshop};
+use self::report::Report;
 use crate::support::{Profile, board_parser, flatlink_to_test};
 use crate::{kernels, packages};
 
-const PROGRAMS: [Program; 5] = [own::HELLO, own::EXCEPTION, lua::LUA, busybox::BUSYBOX, sqlite::SQLITE];
+const PROGRAMS: [Program; 6] = [own::HELLO, own::PROCESS, own::EXCEPTION, lua::LUA, busybox::BUSYBOX, sqlite::SQLITE];
 
-/// Link real programs with flatlink, boot them, check what they print and report their sizes.
+/// Link real programs with flatlink, boot them, check what they print and measure what they cost.
 #[derive(clap::Args)]
 pub struct Args {
     /// Use only this linker.
@@ -30,6 +37,9 @@ pub struct Args {
     /// Use only this board.
     #[arg(long, value_parser = board_parser())]
     board: Option<Board>,
+    /// Use only this placement of text: in RAM, or in place.
+    #[arg(long, value_parser = placement_parser())]
+    placement: Option<Placement>,
     /// Use only this program.
     #[arg(long, value_name = "NAME", value_parser = PROGRAMS.map(|program| program.name))]
     only: Option<String>,
@@ -40,49 +50,58 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let selection = self.selection();
-        ensure!(!selection.is_empty(), "no such program is built for that board");
-        let linkers = self.linker.as_ref().map_or(Linker::value_variants(), std::slice::from_ref);
+        let boards = chosen(self.board, &Board::ALL);
         packages::install(&[])?;
+        kernels::provide(&boards)?;
         let flatlink = flatlink_to_test(self.flatlink.as_deref(), Profile::Debug)?;
 
-        let mut table = row("program", "board", linkers.iter().map(|linker| linker.name().to_owned()));
-        let mut failures = 0;
-        for (program, board) in selection {
-            eprintln!("{} on {}", program.name, board.name());
-            kernels::provide(&[board])?;
-            let workshop = Workshop { name: program.name, board, libc: Libc::get(board)? };
-            let inputs = (program.compile)(&workshop)?;
-            let cells = linkers.iter().map(|linker| {
-                let image = linker.link(&flatlink, program, &workshop, &inputs).map_err(|error| ("NO LINK", error));
-                let size = image.and_then(|image| match program.check(board, &image) {
-                    Ok(()) => Ok(image.len()),
-                    Err(error) => Err(("WRONG", error)),
-                });
-                size.map(|size| format!("ok {size:>8}")).unwrap_or_else(|(verdict, error)| {
-                    eprintln!("with --linker {}: {error:#}", linker.name());
-                    failures += 1;
-                    verdict.to_owned()
-                })
-            });
-            table += &row(program.name, board.name(), cells);
-        }
-        print!("{table}");
-        ensure!(failures == 0, "{failures} failed");
-        Ok(())
+        let mut report = Report::default();
+        let images = self.link_and_boot(&flatlink, &boards, &mut report)?;
+        memory::measure(&images, &mut report);
+        overhead::measure(&images, &mut report);
+        report.finish()
     }
 
-    fn selection(&self) -> Vec<(&'static Program, Board)> {
-        PROGRAMS
-            .iter()
-            .filter(|program| self.only.as_ref().is_none_or(|only| only == program.name))
-            .flat_map(|program| program.boards.iter().map(move |&board| (program, board)))
-            .filter(|&(_, board)| self.board.is_none_or(|only| only == board))
-            .collect()
+    /// Reports the size of each image, and returns the ones that work.
+    fn link_and_boot(&self, flatlink: &Path, boards: &[Board], report: &mut Report) -> Result<Vec<Image>> {
+        let linkers = chosen(self.linker, Linker::value_variants());
+        let names: Vec<_> = linkers.iter().map(|linker| linker.name()).collect();
+        report.table("Bytes in the file", &[&["program", "board", "placement"], &*names].concat());
+
+        let mut images = Vec::new();
+        for program in PROGRAMS.iter().filter(|program| self.only.as_ref().is_none_or(|only| only == program.name)) {
+            for &board in boards {
+                for placement in chosen(self.placement, &Placement::ALL) {
+                    let mut row = [program.name, board.name(), placement.name()].map(String::from).to_vec();
+                    eprintln!("{}", row.join(" "));
+                    let workshop = Workshop::new(program, board, placement)?;
+                    let inputs = (program.compile)(&workshop)?;
+                    for &linker in &linkers {
+                        let image = linker.link(flatlink, &workshop, &inputs);
+                        row.push(match image.map(|image| image.check().map(|()| image)) {
+                            Err(error) => report.failure("NO LINK", &error.context(linker.name())),
+                            Ok(Err(error)) => report.failure("WRONG", &error.context(linker.name())),
+                            Ok(Ok(image)) => {
+                                let size = image.bytes.len();
+                                images.push(image);
+                                size.to_string()
+                            }
+                        });
+                    }
+                    report.row(row);
+                }
+            }
+        }
+        Ok(images)
     }
 }
 
-fn row(program: &str, board: &str, cells: impl Iterator<Item = String>) -> String {
-    let cells: Vec<_> = cells.map(|cell| format!("{cell:>14}")).collect();
-    format!("{program:<11}{board:<8}{}\n", cells.concat())
+/// The one that the user has named, or else all.
+fn chosen<T: Copy>(only: Option<T>, all: &[T]) -> Vec<T> {
+    only.map_or_else(|| all.to_vec(), |only| vec![only])
+}
+
+fn placement_parser() -> impl TypedValueParser<Value = Placement> {
+    PossibleValuesParser::new(Placement::ALL.map(Placement::name))
+        .try_map(|name| Placement::from_name(&name).ok_or("no such placement"))
 }

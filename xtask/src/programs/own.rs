@@ -4,26 +4,33 @@ use std::ffi::OsString;
 use std::fs;
 
 use anyhow::Result;
-use flatlink_rig::{Board, libc, run};
+use flatlink_rig::libc::exception_support;
+use flatlink_rig::{Board, Placement, run};
 
 use super::program::{Program, Start, Workshop, objects_then, own_source};
+use crate::packages;
 
 pub const HELLO: Program = Program {
     name: "hello",
-    boards: &libc::BOARDS,
-    compile: |workshop| compile(workshop, "hello.c", &[]),
+    compile: |workshop| compile(workshop, "hello.c"),
     stack: 16 << 10,
     uses_fltflags: false,
     start: Start::Init(&[]),
     expected: include_str!("../../programs/hello.expected"),
 };
 
-/// Only the bare-metal ARM toolchain has a C++ run time that needs neither glibc nor threads.
-/// That run time reads the type references in unwind tables as PC-relative, hence `--target2=rel`.
+pub const PROCESS: Program = Program {
+    name: "process",
+    compile: |workshop| compile(workshop, "process.c"),
+    stack: 16 << 10,
+    uses_fltflags: false,
+    start: Start::Init(&[]),
+    expected: include_str!("../../programs/process.expected"),
+};
+
 pub const EXCEPTION: Program = Program {
     name: "exception",
-    boards: &[Board::Arm],
-    compile: |workshop| compile(workshop, "exception.cc", &["-lsupc++", "-Wl,--target2=rel"]),
+    compile: compile_exception,
     stack: 16 << 10,
     uses_fltflags: false,
     start: Start::Init(&[]),
@@ -32,10 +39,31 @@ pub const EXCEPTION: Program = Program {
 
 const FLAGS: [&str; 3] = ["-O2", "-g", "-c"];
 
-fn compile(workshop: &Workshop, file: &str, link_flags: &[&str]) -> Result<Vec<OsString>> {
+fn compile(workshop: &Workshop, file: &str) -> Result<Vec<OsString>> {
     let source = own_source(file);
     let folder = workshop.objects(&format!("{FLAGS:?}\n{}", fs::read_to_string(&source)?), |folder| {
         run(workshop.libc.compile().args(FLAGS).arg(&source).current_dir(folder)).map(drop)
     })?;
-    objects_then(&folder, link_flags)
+    objects_then(&folder, &[])
+}
+
+fn compile_exception(workshop: &Workshop) -> Result<Vec<OsString>> {
+    packages::install(&["g++-m68k-linux-gnu", "g++-riscv64-linux-gnu"])?;
+    let mut inputs = compile(workshop, "exception.cc")?;
+    if workshop.board == Board::Arm {
+        // The run time reads the type references in unwind tables as PC-relative.
+        inputs.push("-Wl,--target2=rel".into());
+        // The bare-metal toolchain's own needs neither glibc nor threads, but holds addresses in its code.
+        if workshop.placement == Placement::Ram {
+            inputs.push("-lsupc++".into());
+            return Ok(inputs);
+        }
+    }
+    let support = exception_support(&workshop.libc)?;
+    inputs.insert(0, support.join("crtbegin.o").into());
+    inputs.extend(["libsupc++.a", "libgcc_eh.a"].map(|archive| support.join(archive).into()));
+    // `crtend.o` ends `.eh_frame`, so it follows every library.
+    inputs.extend(["-Wl,--start-group", "-lc", "-lgcc", "-Wl,--end-group"].map(OsString::from));
+    inputs.push(support.join("crtend.o").into());
+    Ok(inputs)
 }

@@ -5,11 +5,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use flatlink_rig::libc::Libc;
-use flatlink_rig::{Board, boot, cached, source, workspace};
+use flatlink_rig::{Board, Outcome, Placement, cached, source, workspace};
 
 pub struct Program {
     pub name: &'static str,
-    pub boards: &'static [Board],
     /// Compiles whatever is not yet in the cache, and returns gcc's arguments for the link.
     pub compile: fn(&Workshop) -> Result<Vec<OsString>>,
     /// The stack's size in bytes.
@@ -29,12 +28,8 @@ pub enum Start {
 }
 
 impl Program {
-    /// Boots `image`, which must print exactly what is expected and exit with 0.
-    pub fn check(&self, board: Board, image: &[u8]) -> Result<()> {
-        let outcome = match self.start {
-            Start::Init(files) => boot(board, image, files)?,
-            Start::Script(script) => boot(board, script.as_bytes(), &[(&format!("/bin/{}", self.name), image)])?,
-        };
+    /// It must have printed exactly what is expected, and exited with 0.
+    pub fn check(&self, outcome: &Outcome) -> Result<()> {
         ensure!(
             outcome.status == 0 && outcome.output == self.expected,
             "it ended with status {} and printed\n{}\nwhere it should end with 0 and print\n{}",
@@ -46,22 +41,23 @@ impl Program {
     }
 }
 
-/// Where one program is built for one board.
+/// Where one program is built for one board and placement.
 pub struct Workshop {
-    pub name: &'static str,
+    pub program: &'static Program,
     pub board: Board,
+    pub placement: Placement,
     pub libc: Libc,
 }
 
 impl Workshop {
-    /// The name of the program's cache entry `leaf`.
-    pub fn entry(&self, leaf: &str) -> String {
-        format!("programs/{}/{}/{leaf}", self.board.name(), self.name)
+    pub fn new(program: &'static Program, board: Board, placement: Placement) -> Result<Workshop> {
+        Ok(Workshop { program, board, placement, libc: Libc::for_placement(board, placement)? })
     }
 
     /// The folder of objects, which `build` fills anew when `recipe` or the C library has changed.
     pub fn objects(&self, recipe: &str, build: impl FnOnce(&Path) -> Result<()>) -> Result<PathBuf> {
-        cached(&self.entry("objects"), &format!("{}\n{recipe}", self.libc.recipe()), build)
+        let entry = format!("programs/{}/{}/objects", self.libc.name(), self.program.name);
+        cached(&entry, &format!("{}\n{recipe}", self.libc.recipe()), build)
     }
 }
 

@@ -6,13 +6,12 @@ use std::path::PathBuf;
 use std::process::Command;
 
 use anyhow::Result;
-use flatlink_rig::{cached, libc, make, run, source};
+use flatlink_rig::{cached, make, run, source};
 
 use super::program::{Program, Start, Workshop, objects_then, own_source};
 
 pub const SQLITE: Program = Program {
     name: "sqlite",
-    boards: &libc::BOARDS,
     compile,
     stack: 64 << 10,
     uses_fltflags: false,
