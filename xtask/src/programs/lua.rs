@@ -20,12 +20,13 @@ pub const LUA: Program = Program {
 const FLAGS: [&str; 3] = ["-O2", "-I.", "-c"];
 
 fn compile(workshop: &Workshop) -> Result<Vec<OsString>> {
-    let folder = workshop.objects(&FLAGS.join(" "), |folder| {
+    let flags = [&FLAGS, workshop.medlow_flags()].concat();
+    let folder = workshop.objects(&flags.join(" "), |folder| {
         let mut sources = source::list(source::debian("lua5.4")?.join("src"), "", ".c")?;
         sources.retain(|path| !path.ends_with("luac.c"));
         // Debian's patches take a part of the module path from this header.
         fs::write(folder.join("lua5.4-deb-multiarch.h"), "#define DEB_HOST_MULTIARCH \"uclinux\"\n")?;
-        run(workshop.libc.compile().args(FLAGS).args(sources).current_dir(folder)).map(drop)
+        run(workshop.libc.compile().args(&flags).args(sources).current_dir(folder)).map(drop)
     })?;
     objects_then(&folder, &["-lm"])
 }

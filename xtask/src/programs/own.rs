@@ -41,8 +41,9 @@ const FLAGS: [&str; 3] = ["-O2", "-g", "-c"];
 
 fn compile(workshop: &Workshop, file: &str) -> Result<Vec<OsString>> {
     let source = own_source(file);
-    let folder = workshop.objects(&format!("{FLAGS:?}\n{}", fs::read_to_string(&source)?), |folder| {
-        run(workshop.libc.compile().args(FLAGS).arg(&source).current_dir(folder)).map(drop)
+    let flags = [&FLAGS, workshop.medlow_flags()].concat();
+    let folder = workshop.objects(&format!("{flags:?}\n{}", fs::read_to_string(&source)?), |folder| {
+        run(workshop.libc.compile().args(&flags).arg(&source).current_dir(folder)).map(drop)
     })?;
     objects_then(&folder, &[])
 }

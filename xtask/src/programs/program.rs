@@ -54,6 +54,11 @@ impl Workshop {
         Ok(Workshop { program, board, placement, libc: Libc::for_placement(board, placement)? })
     }
 
+    /// Flags that give riscv32 the code model that gcc has by default, `medlow`, in place of the library's `-fPIC`.
+    pub fn medlow_flags(&self) -> &'static [&'static str] {
+        if self.board == Board::Riscv32 { &["-fno-pic"] } else { &[] }
+    }
+
     /// The folder of objects, which `build` fills anew when `recipe` or the C library has changed.
     pub fn objects(&self, recipe: &str, build: impl FnOnce(&Path) -> Result<()>) -> Result<PathBuf> {
         let entry = format!("programs/{}/{}/objects", self.libc.name(), self.program.name);

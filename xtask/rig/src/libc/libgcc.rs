@@ -51,7 +51,8 @@ pub fn own_libgcc(board: Board) -> Result<Option<PathBuf>> {
                 .map(Some)
         }
         Board::Riscv32 => {
-            build("rv32gc", "riscv64-linux-gnu-", "-march=rv32gc -mabi=ilp32d", &[PORTABLE, QUAD_PRECISION]).map(Some)
+            build("rv32gc", "riscv64-linux-gnu-", "-march=rv32gc -mabi=ilp32d -fPIC", &[PORTABLE, QUAD_PRECISION])
+                .map(Some)
         }
         Board::Arm | Board::Riscv64 => Ok(None),
     }

@@ -52,11 +52,10 @@ impl Target {
                 link_flags: "",
                 uclibc_options: "TARGET_m68k=y UCLIBC_HAS_FPU=n",
             },
-            // gcc's default code model, which holds addresses in instructions. The other RISC-V board has none there.
             Board::Riscv32 => Target {
                 prefix: "riscv64-linux-gnu-",
                 kernel_headers: "/usr/riscv64-linux-gnu/include",
-                compile_flags: "-march=rv32gc -mabi=ilp32d".into(),
+                compile_flags: "-march=rv32gc -mabi=ilp32d -fPIC".into(),
                 link_flags: "",
                 uclibc_options: "",
             },
