@@ -4,13 +4,12 @@ use std::ffi::OsString;
 use std::fs;
 
 use anyhow::Result;
-use flatlink_rig::{libc, run, source};
+use flatlink_rig::{run, source};
 
 use super::program::{Program, Start, Workshop, objects_then};
 
 pub const LUA: Program = Program {
     name: "lua",
-    boards: &libc::BOARDS,
     compile,
     stack: 64 << 10,
     uses_fltflags: false,
@@ -21,12 +20,13 @@ pub const LUA: Program = Program {
 const FLAGS: [&str; 3] = ["-O2", "-I.", "-c"];
 
 fn compile(workshop: &Workshop) -> Result<Vec<OsString>> {
-    let folder = workshop.objects(&FLAGS.join(" "), |folder| {
+    let flags = [&FLAGS, workshop.medlow_flags()].concat();
+    let folder = workshop.objects(&flags.join(" "), |folder| {
         let mut sources = source::list(source::debian("lua5.4")?.join("src"), "", ".c")?;
         sources.retain(|path| !path.ends_with("luac.c"));
         // Debian's patches take a part of the module path from this header.
         fs::write(folder.join("lua5.4-deb-multiarch.h"), "#define DEB_HOST_MULTIARCH \"uclinux\"\n")?;
-        run(workshop.libc.compile().args(FLAGS).args(sources).current_dir(folder)).map(drop)
+        run(workshop.libc.compile().args(&flags).args(sources).current_dir(folder)).map(drop)
     })?;
     objects_then(&folder, &["-lm"])
 }
