@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::terminal;
 use crate::error::{Diagnostic, Error, Escaped, Result};
-use crate::image::{Anchor, Linkage, Mobility, Section, SectionId, SectionKind, SymbolKind, demangle};
+use crate::image::{Anchor, Fixup, Image, Linkage, Mobility, Section, SectionId, SectionKind, SymbolKind, demangle};
 use crate::input::elf::Elf;
 use crate::input::{Contents, lines, linked};
 
@@ -31,16 +31,30 @@ fn hexadecimal(text: &str) -> Result<u64, String> {
 }
 
 impl Locate {
+    /// Why a linked file's addresses may not be those of its image.
+    fn doubt(&self, image: &Image<'_>) -> Option<&'static str> {
+        let is_address_in_constant = |fixup: &Fixup| {
+            let to_data = |id: SectionId| matches!(image.section(id).kind, SectionKind::Data | SectionKind::Zero);
+            image.section(fixup.place.section).kind == SectionKind::ReadOnly
+                && matches!(fixup.target, Anchor::Section(id) if fixup.base.is_none() || to_data(id))
+        };
+        let may_move_constants = image.target.cpu.arch().through_table.is_some() && self.data.is_some();
+        if image.source.linkage() == Linkage::Other && self.text.is_some() {
+            Some("this file was linked with another script, so `convert` may have moved its sections")
+        } else if may_move_constants && image.fixups.iter().any(is_address_in_constant) {
+            Some("this file's constants hold addresses, so to execute in place `convert` has moved them into data")
+        } else {
+            None
+        }
+    }
+
     pub fn run(self) -> Result<()> {
         let file = Contents::open(&self.file)?;
         let in_file = |error: Error| error.in_file(self.file.display());
         let (elf, image) = (Elf::parse(&file).map_err(in_file)?, linked::read(&file, false).map_err(in_file)?);
         // Our own debug files have no relocations.
-        if image.mobility == Mobility::Free && image.source.linkage() == Linkage::Other && self.text.is_some() {
-            terminal::warnings(&[Diagnostic::new(
-                "this file was linked with another script, so `convert` may have moved its sections",
-            )
-            .help("give the file that `convert --debug-file` writes")]);
+        if let Some(doubt) = self.doubt(&image).filter(|_| image.mobility == Mobility::Free) {
+            terminal::warnings(&[Diagnostic::new(doubt).help("give the file that `convert --debug-file` writes")]);
         }
         let is_data = |section: &Section<'_>| matches!(section.kind, SectionKind::Data | SectionKind::Zero);
         let first_data = image.sections.iter().position(is_data).unwrap_or(image.sections.len());

@@ -61,6 +61,11 @@ impl Choices {
 
     /// Our script.
     pub fn script(&self) -> Result<String> {
+        self.script_setting_apart(&[])
+    }
+
+    /// The same, with an output section for these input sections of constants.
+    pub fn script_setting_apart(&self, with_addresses: &[String]) -> Result<String> {
         let arch = self.target.cpu.arch();
         let is_library = self.library_id != 0;
         let (start, marks) = (format!("{}_start", arch.symbol_prefix), references::marks(self.library_id));
@@ -75,6 +80,7 @@ impl Choices {
             symbol_prefix: arch.symbol_prefix,
             constants_in_text: self.move_rodata,
             through_table,
+            with_addresses,
             table_follows_got: may_stay && arch.layout.table_follows_got,
             library_marks: is_library.then_some(&marks),
         };

@@ -25,6 +25,8 @@ pub struct Settings<'a> {
     pub constants_in_text: bool,
     /// The program is to find its data through a table, for which this leaves room.
     pub through_table: bool,
+    /// In such a program, the input sections of constants that are known to hold addresses, as a script names them.
+    pub with_addresses: &'a [String],
     /// A program with a GOT gets room for a table after that.
     pub table_follows_got: bool,
     /// For a shared library, its own names for the start of its data and for its end.
@@ -102,6 +104,9 @@ impl Script<'_> {
         let constants = self.rule(Purpose::Constants)?;
         self.text.push('\n');
         self.comment("To execute in place, `convert` moves each of these to data if it holds addresses.");
+        if !self.settings.with_addresses.is_empty() {
+            self.line(format!(".pointers : {{ {} }}", self.settings.with_addresses.join(" ")));
+        }
         if let Some((_, patterns)) = constants.sections.first().filter(|_| !self.settings.constants_in_text) {
             self.line(format!(".strings : {{ INPUT_SECTION_FLAGS(SHF_MERGE) *({}) }}", globs(patterns)));
             self.own_section(constants);

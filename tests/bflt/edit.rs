@@ -18,13 +18,13 @@ fn gives_what_convert_would() {
 #[test]
 fn refuses_to_break_an_image() {
     let scratch = Scratch::new();
-    for (elf, options, why) in [
-        ("golden/arm-ram", "--xip", "is in text"),
-        ("probe-arm-movw", "--xip", "in text"),
-        ("golden/riscv64-got", "--xip", "RISC-V"),
-        ("golden/arm-xip", "--stack 300M", "256 MiB"),
+    for (input, options, why) in [
+        ("golden/arm-ram.elf", "--xip", "is in text"),
+        ("probe-arm-movw.elf", "--xip", "in text"),
+        ("golden/riscv64-got.elf --ram", "--xip", "RISC-V"),
+        ("golden/arm-xip.elf", "--stack 300M", "256 MiB"),
     ] {
-        scratch.flatlink(&format!("convert fixtures/{elf}.elf -o a")).ok();
+        scratch.flatlink(&format!("convert fixtures/{input} -o a")).ok();
         let before = scratch.read("a");
         scratch.flatlink(&format!("edit a {options}")).fails(1, &["breaks the image", why]);
         assert_eq!(scratch.read("a"), before);

@@ -31,8 +31,8 @@ fn equals_elf2flt() {
         let elf = scratch.read(&format!("fixtures/golden/{name}.elf"));
         let text_size = goblin::elf::Elf::parse(&elf).unwrap().section_headers[1].sh_size as usize;
         let theirs = canonical(scratch.read(&format!("fixtures/golden/{name}.bflt")), text_size);
-        // With no option, the choice is the same.
-        for option in [option, ""] {
+        // With no option, the choice is the same, but for RISC-V, which elf2flt cannot leave in place.
+        for option in [option, if name.starts_with("riscv") { option } else { "" }] {
             let run = scratch.flatlink(&format!("convert fixtures/golden/{name}.elf -o ours {option}")).ok();
             assert_eq!(run.stdout + &run.stderr, "");
             assert_eq!(canonical(scratch.read("ours"), text_size), theirs, "{name} {option}");

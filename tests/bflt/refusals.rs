@@ -167,7 +167,9 @@ fn contradictory_options() {
     let scratch = Scratch::new();
     scratch.flatlink("convert fixtures/golden/arm-xip.elf -o a --xip --compress all").fails(2, &["--compress data"]);
     scratch.flatlink("convert fixtures/golden/arm-xip.elf -o a --xip --ram").fails(2, &["--ram"]);
-    scratch.flatlink("convert fixtures/golden/riscv64-got.elf -o a --xip").fails(1, &["RISC-V", "drop --xip"]);
+    scratch
+        .flatlink("convert fixtures/golden/riscv64-got.elf -o a --xip --library-id 0")
+        .fails(1, &["RISC-V", "drop --xip"]);
     scratch
         .flatlink("convert fixtures/golden/riscv64-got.elf -o a --loader qemu-user")
         .fails(1, &["qemu-user", "riscv64"]);

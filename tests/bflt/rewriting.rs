@@ -31,6 +31,7 @@ fn low_halves_carry_into_high_ones() {
         println!("{compiler} {flags}");
         scratch.build(compiler, board.name(), &format!("-O2 {flags} fixtures/src/carry.c"));
         converts_and_boots(&scratch, board, "", "");
+        converts_and_boots(&scratch, board, "--ram", "");
         assert!(growth(&scratch) > 0);
     }
 }
@@ -41,7 +42,7 @@ fn costs_nothing_when_not_needed() {
     let scratch = Scratch::new();
     for board in [Board::Arm, Board::M68k, Board::Riscv64] {
         scratch.build(gcc(board), board.name(), "-O2 fixtures/src/probe.c");
-        scratch.flatlink("convert a.elf -o a").ok();
+        scratch.flatlink("convert a.elf -o a --ram").ok();
         assert_eq!(growth(&scratch), 0);
     }
 }

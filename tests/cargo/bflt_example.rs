@@ -17,6 +17,7 @@ fn runs(arguments: &str, profile: &str) {
     for (board, triple) in [(Board::Arm, THUMB), (Board::Riscv32, RISCV32)] {
         let path = format!("target/{triple}/{profile}/shapes.bflt");
         assert_eq!(scratch.inspect(&path)["stack_size"], 32 << 10);
+        assert_eq!(scratch.inspect(&path)["executes_in_place"], board == Board::Riscv32);
         let outcome = flatlink_rig::boot(board, &scratch.read(&path), &[]).unwrap();
         let expected = "Square(2) covers 4.00\nCircle(1.5) covers 7.07\n";
         assert_eq!((outcome.status, &*outcome.output), (0, expected), "{}", outcome.log);

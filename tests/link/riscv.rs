@@ -25,7 +25,7 @@ fn shortens_what_is_safe() {
         [(Board::Riscv32, ""), (Board::Riscv32, "-fPIC"), (Board::Riscv64, "-fPIC"), (Board::Riscv64, "")]
     {
         let objects = compile(&scratch, &format!("{} -O2 -fno-inline {flags}", gcc(board)), &sources);
-        scratch.flatlink(&format!("link {objects} -o a")).ok();
+        scratch.flatlink(&format!("link {objects} -o a --ram")).ok();
         scratch.boots(board, "a", "");
         assert_eq!(symbols(&scratch)["spot"] % 32, 0);
         let code = scratch.run("riscv64-linux-gnu-objdump -d -Mno-aliases a.gdb").ok().stdout;

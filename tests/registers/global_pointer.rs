@@ -1,4 +1,4 @@
-//! RISC-V's gp.
+//! RISC-V's gp, in RAM. `tests/in_place` has the rules for the other placement.
 
 use crate::support::{Board, Case, Route};
 
@@ -6,7 +6,7 @@ const PROBE: &str = "volatile int zeroed[256], a = 40; int probe(void) { zeroed[
 const LOAD: &str = ".option push; .option norelax; lla gp, __global_pointer$; .option pop";
 
 fn case(board: Board, setup: &str) -> Case {
-    let case = Case::on(board);
+    let case = Case::on(board).in_ram();
     case.c("a.o", "", PROBE);
     start_with(&case, setup);
     case

@@ -9,10 +9,10 @@ use crate::support::{Board, Scratch};
 fn the_highest_level_is_no_larger_and_holds_the_same() {
     let scratch = Scratch::new();
     let mut saved = 0;
-    for program in ["probe-arm", "probe-riscv32", "golden/m68k-xip"] {
-        scratch.flatlink(&format!("convert fixtures/{program}.elf -o plain")).ok();
+    for program in ["probe-arm.elf", "probe-riscv32.elf --ram", "golden/m68k-xip.elf"] {
+        scratch.flatlink(&format!("convert fixtures/{program} -o plain")).ok();
         for part in ["all", "data"] {
-            let convert = format!("convert fixtures/{program}.elf --compress {part}");
+            let convert = format!("convert fixtures/{program} --compress {part}");
             scratch.flatlink(&format!("{convert} -o default")).ok();
             scratch.flatlink(&format!("{convert} -o max --compress-level max")).ok();
             saved += scratch.read("default").len().checked_sub(scratch.read("max").len()).expect(&convert);

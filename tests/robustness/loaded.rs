@@ -141,8 +141,10 @@ fn check(cpu: &Cpu, pieces: &[Piece], pure_text: bool, in_got: &[Index], (text, 
     scratch.run(&format!("{compiler} -fno-pie -c a.s got.s")).ok();
     scratch.write("bflt.ld", scratch.flatlink(&format!("script {target}")).ok().stdout);
     scratch.run(&format!("{ld} got.o -q -T bflt.ld -o converted.gdb")).ok();
-    scratch.flatlink("convert converted.gdb -o converted --relocations-kept").ok();
-    scratch.flatlink(&format!("link {DEVICE} a.o got.o -o linked")).ok();
+    // In place, RISC-V's instructions would not be those of the reference.
+    let placement = if cpu.slot.is_some() { "" } else { "--ram" };
+    scratch.flatlink(&format!("convert converted.gdb -o converted --relocations-kept {placement}")).ok();
+    scratch.flatlink(&format!("link {DEVICE} a.o got.o -o linked {placement}")).ok();
 
     for image in ["converted", "linked"] {
         // On RISC-V, data follows text.

@@ -21,6 +21,8 @@ pub enum Route {
 
 pub struct Case {
     pub board: Board,
+    /// `--ram`, `--xip` or nothing.
+    placement: &'static str,
     scratch: Scratch,
 }
 
@@ -37,7 +39,15 @@ impl Case {
         let scratch = Scratch::new();
         scratch.write("script.ld", scratch.flatlink(&format!("script {}", board.name())).ok().stdout);
         std::os::unix::fs::symlink(FLATLINK, scratch.path("ld-elf2flt")).unwrap();
-        Self { board, scratch }
+        Self { board, placement: "", scratch }
+    }
+
+    pub fn in_ram(self) -> Self {
+        Self { placement: "--ram", ..self }
+    }
+
+    pub fn in_place(self) -> Self {
+        Self { placement: "--xip", ..self }
     }
 
     /// Compiles C to `object`.
@@ -76,11 +86,11 @@ impl Case {
     #[track_caller]
     pub fn make(&self, route: Route, arguments: &str) -> Run {
         let _ = std::fs::remove_file(self.path("out"));
-        let (ld, cpu) = self.ld();
+        let ((ld, cpu), placement) = (self.ld(), self.placement);
         let linker = match route {
-            Route::Link => return self.flatlink(&format!("link {arguments} -o out")),
+            Route::Link => return self.flatlink(&format!("link {arguments} {placement} -o out")),
             Route::Wrapper => {
-                let line = format!("-elf2flt {cpu} {arguments} -o out");
+                let line = format!("-elf2flt {} {cpu} {arguments} -o out", placement.replace("--ram", "-elf2flt=-r"));
                 let mut wrapper = self.command(self.path("ld-elf2flt"));
                 return Run::of(wrapper.env("FLATLINK_LD", ld).args(line.split_whitespace()));
             }
@@ -89,7 +99,7 @@ impl Case {
             Route::Lld => "ld.lld-19 -T script.ld".to_owned(),
         };
         self.run(&format!("{linker} -q {arguments} -o in.elf")).ok();
-        self.flatlink("convert in.elf -o out")
+        self.flatlink(&format!("convert in.elf {placement} -o out"))
     }
 
     /// Asserts that the image is made, and that on Linux it exits with 42.

@@ -19,8 +19,8 @@ fn buildroot() {
         (Board::Arm, ARM_XIP, true),
         (Board::M68k, "", false),
         (Board::M68k, "-msep-data", true),
-        (Board::Riscv32, "-fPIC", false),
-        (Board::Riscv64, "-fPIC", false),
+        (Board::Riscv32, "-fPIC", true),
+        (Board::Riscv64, "-fPIC", true),
     ];
     for (board, flags, in_place) in boards {
         let toolchain = Buildroot::new(board);
@@ -98,8 +98,13 @@ fn riscv_relaxation_near_address_zero() {
     for (board, inputs) in cases {
         let toolchain = Buildroot::new(board);
         toolchain.write("filler.s", ".text\n.skip 0x3000\n.data\n.skip 0x3000\n");
-        let run = toolchain.gcc(&format!("-O2 fixtures/src/low-addresses.c {inputs} -Wl,-elf2flt,--verbose")).ok();
+        let run = toolchain.gcc(&format!("-O2 fixtures/src/low-addresses.c {inputs} -Wl,-elf2flt=-r,--verbose")).ok();
         assert!(run.stderr.contains(" --no-relax "), "{inputs} needed no second link");
+        toolchain.probe_boots();
+
+        // In place, the code stays relaxed.
+        let run = toolchain.gcc(&format!("-O2 fixtures/src/low-addresses.c {inputs} -Wl,-elf2flt,--verbose")).ok();
+        assert!(!run.stderr.contains(" --no-relax ") && header(&toolchain, "a.out").flags & RAM == 0, "{inputs}");
         toolchain.probe_boots();
     }
 }

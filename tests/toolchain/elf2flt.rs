@@ -29,7 +29,7 @@ fn options_set_the_header() {
 #[test]
 fn text_that_cannot_stay_in_place_goes_to_ram() {
     let scratch = with_links();
-    for input in ["fixtures/golden/riscv64-got.elf", "fixtures/golden/arm-ram.elf"] {
+    for input in ["fixtures/golden/m68k-ram.elf", "fixtures/golden/arm-ram.elf"] {
         assert_eq!(scratch.run(&format!("bin/elf2flt -a -o out -p {input} {input}")).ok().stderr, "");
         assert_eq!(header(&scratch, "out").flags & RAM, RAM, "{input}");
     }

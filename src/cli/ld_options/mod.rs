@@ -135,6 +135,7 @@ pub enum Meaning {
     ReadOnlyText,
     Got,
     MoveRodata,
+    SortSections,
     InPlace,
     LibraryId,
     Shared,

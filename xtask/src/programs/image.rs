@@ -8,7 +8,8 @@ use flatlink_rig::{Board, Placement, boot, boot_and_count};
 use super::linker::Linker;
 use super::program::{Program, Start};
 
-/// Where a bFLT's header has its flags, and the one that makes Linux copy text.
+/// Where a bFLT's header has the start of data and its flags, and the flag that makes Linux copy text.
+const DATA_START_OFFSET: usize = 12;
 const FLAGS_OFFSET: usize = 36;
 const FLAG_RAM: u32 = 1;
 
@@ -27,10 +28,18 @@ pub struct Image {
 impl Image {
     /// The header must have the placement that was asked for, and the program must do what is expected.
     pub fn check(&self) -> Result<()> {
-        let flags = self.bytes.get(FLAGS_OFFSET..).and_then(<[u8]>::first_chunk).context("it has no header")?;
-        let placement = if u32::from_be_bytes(*flags) & FLAG_RAM == 0 { Placement::Xip } else { Placement::Ram };
+        let placement = if self.header_word(FLAGS_OFFSET)? & FLAG_RAM == 0 { Placement::Xip } else { Placement::Ram };
         ensure!(placement == self.placement, "its header says {}, not {}", placement.name(), self.placement.name());
         self.program.check(&self.start(boot)?)
+    }
+
+    /// With the header.
+    pub fn text_size(&self) -> Result<u64> {
+        self.header_word(DATA_START_OFFSET).map(u64::from)
+    }
+
+    fn header_word(&self, offset: usize) -> Result<u32> {
+        Ok(u32::from_be_bytes(*self.bytes.get(offset..).and_then(<[u8]>::first_chunk).context("it has no header")?))
     }
 
     /// How many instructions the program executes, from its entry point to its exit.

@@ -16,6 +16,7 @@ const LIMIT_PERCENT: f64 = 2.0;
 
 pub fn measure(images: &[Image], report: &mut Report) {
     let pairs = pairs(images);
+    compare("Bytes of text", &pairs, Image::text_size, report);
     compare("Bytes of code", &pairs, code_size, report);
     let busy: Vec<_> =
         pairs.into_iter().filter(|[ram, _]| [LUA.name, SQLITE.name].contains(&ram.program.name)).collect();
@@ -49,10 +50,12 @@ fn compare(what: &str, pairs: &[[&Image; 2]], measure: fn(&Image) -> Result<u64>
 }
 
 /// The size of the executable sections. Constants are left out, since the placement decides which are in text.
+/// So is the start-up routine, which is mostly a list of the words in the constants that have gone to data.
 fn code_size(image: &Image) -> Result<u64> {
     let bytes = fs::read(&image.debug_file)?;
     let elf = object::File::parse(&*bytes)?;
-    let size = elf.sections().filter(|section| section.kind() == SectionKind::Text).map(|section| section.size()).sum();
+    let code = elf.sections().filter(|it| it.kind() == SectionKind::Text && it.name() != Ok(".flatlink.startup"));
+    let size = code.map(|section| section.size()).sum();
     ensure!(size > 0, "{} has no code", image.debug_file.display());
     Ok(size)
 }

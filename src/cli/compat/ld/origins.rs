@@ -1,7 +1,7 @@
-//! Names the objects that a refusal is about.
+//! Finds the input section that has an address, as to name the objects that a refusal is about.
 //!
 //! A linked ELF file does not record which object supplied which bytes. A linker's map does, with a line for each input
-//! section, so after a refusal the wrapper has one written.
+//! section, so the wrapper has one written when it needs to know.
 
 use std::ops::Range;
 
@@ -10,8 +10,16 @@ use crate::error::Diagnostic;
 /// A refusal names no more files than this, unless it lists all.
 const MAX_FILES: usize = 5;
 
-/// The addresses of each input section, and its object or archive member.
-pub struct Origins(Vec<(Range<u64>, String)>);
+/// In order of address.
+pub struct Origins(Vec<Piece>);
+
+/// An input section.
+pub struct Piece {
+    addresses: Range<u64>,
+    /// Its object, or its archive with the member in parentheses.
+    pub file: String,
+    pub name: String,
+}
 
 impl Origins {
     /// Reads a map of GNU ld's or lld's. Sections that are not loaded have addresses too, from 0, so `is_loaded` must
@@ -19,24 +27,30 @@ impl Origins {
     pub fn from_map(map: &str, is_loaded: impl Fn(&str) -> bool) -> Self {
         let is_lld = map.split_whitespace().next() == Some("VMA");
         let mut pieces = Vec::new();
-        let mut in_loaded = false;
+        // In GNU ld's, a long name has a line to itself.
+        let (mut in_loaded, mut line_before) = (false, "");
         for line in map.lines() {
             match if is_lld { lld_line(line) } else { gnu_line(line) } {
                 Some(Line::Output(name)) => in_loaded = is_loaded(name),
-                Some(Line::Input { address, size, file }) if in_loaded && size > 0 => {
-                    pieces.push((address..address.saturating_add(size), file.to_owned()));
+                Some(Line::Input { address, size, file, name }) if in_loaded && size > 0 => {
+                    let (file, name) = (file.to_owned(), name.unwrap_or(line_before.trim()).to_owned());
+                    pieces.push(Piece { addresses: address..address.saturating_add(size), file, name });
                 }
                 _ => {}
             }
+            line_before = line;
         }
-        pieces.sort_by_key(|(range, _)| range.start);
+        pieces.sort_by_key(|piece| piece.addresses.start);
         Self(pieces)
     }
 
+    pub fn piece_at(&self, address: u64) -> Option<&Piece> {
+        let after = self.0.partition_point(|piece| piece.addresses.start <= address);
+        self.0[..after].last().filter(|piece| piece.addresses.contains(&address))
+    }
+
     fn file_at(&self, address: u64) -> Option<&str> {
-        let after = self.0.partition_point(|(range, _)| range.start <= address);
-        let (range, file) = self.0[..after].last()?;
-        range.contains(&address).then_some(file)
+        self.piece_at(address).map(|piece| piece.file.as_str())
     }
 
     /// Adds a location for each file that holds some of a diagnostic's sites.
@@ -71,6 +85,7 @@ enum Line<'a> {
         address: u64,
         size: u64,
         file: &'a str,
+        name: Option<&'a str>,
     },
 }
 
@@ -85,12 +100,13 @@ fn gnu_line(line: &str) -> Option<Line<'_>> {
     if !line.starts_with(' ') {
         return Some(Line::Output(first));
     }
-    let (address, rest) = if first.starts_with("0x") { (first, rest) } else { split_word(rest)? };
+    let name = Some(first).filter(|word| !word.starts_with("0x"));
+    let (address, rest) = if name.is_none() { (first, rest) } else { split_word(rest)? };
     let (size, file) = split_word(rest)?;
     let (address, size) = (hex(address.strip_prefix("0x")?)?, hex(size.strip_prefix("0x")?)?);
     // Padding, and data that the script stores, come from no file.
     let is_data = ["BYTE ", "SHORT ", "LONG ", "QUAD ", "SQUAD "].iter().any(|word| file.starts_with(word));
-    (first != "*fill*" && !file.is_empty() && !is_data).then_some(Line::Input { address, size, file })
+    (first != "*fill*" && !file.is_empty() && !is_data).then_some(Line::Input { address, size, file, name })
 }
 
 /// ```text
@@ -106,8 +122,8 @@ fn lld_line(line: &str) -> Option<Line<'_>> {
     if !name.starts_with(' ') {
         return Some(Line::Output(name));
     }
-    let (file, _section) = name.trim_start().rsplit_once(":(")?;
-    Some(Line::Input { address: hex(address)?, size: hex(size)?, file })
+    let (file, section) = name.trim_start().rsplit_once(":(")?;
+    Some(Line::Input { address: hex(address)?, size: hex(size)?, file, name: section.strip_suffix(')') })
 }
 
 /// The first word, and what follows the spaces after it.

@@ -36,13 +36,18 @@ impl Link<'_> {
         self.choices = Choices { may_stay_in_place: may_stay && !has_table, ..usual };
         self.placement = has_table.then_some(Placement::Ram);
         self.extra.clear();
+        self.with_addresses.clear();
         Ok(None)
+    }
+
+    /// Whether the script leaves constants in text, for the conversion to move those that cannot stay.
+    fn has_movable_constants(&self) -> bool {
+        self.choices.target.cpu.arch().through_table.is_some() && matches!(self.script, Script::BuiltIn)
     }
 
     fn tries(&self) -> Vec<Try> {
         let arch = self.choices.target.cpu.arch();
-        let through_table = arch.through_table.is_some() && matches!(self.script, Script::BuiltIn);
-        // That script leaves constants in text by itself.
+        let through_table = self.has_movable_constants();
         let moves_rodata = !through_table && (self.flags.xip || self.choices.move_rodata);
         let mut tries = Vec::new();
         for &move_rodata in if moves_rodata { &[true, false][..] } else { &[false] } {
@@ -63,7 +68,14 @@ impl Link<'_> {
     fn link_in_place(&mut self, attempt: &Try) -> Result<Output> {
         self.choices = attempt.choices;
         self.extra = if attempt.relaxes { Vec::new() } else { vec!["--no-relax".into()] };
-        let linked = self.link()?;
+        self.with_addresses.clear();
+        let mut linked = self.link()?;
+        if self.has_movable_constants() {
+            self.with_addresses = self.constants_with_addresses(&linked)?;
+        }
+        if !self.with_addresses.is_empty() {
+            linked = self.link()?;
+        }
         let (mut image, pushed_data) = self.convert_with_sums(linked)?;
         if let Some(address) = pushed_data {
             image = self.again_with(&format!("-Tdata={address:#x}"))?.0;

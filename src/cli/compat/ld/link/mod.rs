@@ -1,5 +1,6 @@
 //! A link that ends in a bFLT. The real linker may have to run more than once; the user sees only its last run.
 
+mod constants;
 mod in_place;
 
 use std::ffi::OsString;
@@ -66,6 +67,8 @@ pub fn run(toolchain: &Toolchain, arguments: &Arguments) -> Result<ExitCode> {
             ..Choices::new(target::find(toolchain, &arguments.passed)?)
         },
         placement: None,
+        with_addresses: Vec::new(),
+        scratch: scratch.path(),
         extra: Vec::new(),
         sums: Sums::default(),
         last_run: None,
@@ -82,7 +85,7 @@ pub fn run(toolchain: &Toolchain, arguments: &Arguments) -> Result<ExitCode> {
     }
     link.warnings.append(&mut link.sums.warnings);
     link.warn_of_unknown_options();
-    let image = image.map_err(|error| link.name_objects(error, scratch.path()).in_file(link.debug_file.display()));
+    let image = image.map_err(|error| link.name_objects(error).in_file(link.debug_file.display()));
     if let Some(rule) = &arguments.dependency_file {
         let script = script::path(toolchain, arguments);
         files::correct_rule(rule, [&link.debug_file, &arguments.output], &link.script_file, script.as_deref())?;
@@ -119,6 +122,9 @@ struct Link<'a> {
     choices: Choices,
     /// What this try is for, in place of what the flags say.
     placement: Option<Placement>,
+    /// The input sections of constants that an earlier run has shown to hold addresses.
+    with_addresses: Vec<String>,
+    scratch: &'a Path,
     /// The options that earlier runs have shown a need for.
     extra: Vec<OsString>,
     /// Those of the last link.
@@ -214,7 +220,11 @@ impl Link<'_> {
 
     /// Runs the real linker, and returns the debug file.
     fn link(&mut self) -> Result<Contents> {
-        output::write(&self.script_file, self.script.text(self.choices)?.as_bytes(), Mode::Plain)?;
+        let script = match self.script {
+            Script::BuiltIn => self.choices.script_setting_apart(&self.with_addresses)?,
+            Script::Foreign(_) => self.script.text(self.choices)?,
+        };
+        output::write(&self.script_file, script.as_bytes(), Mode::Plain)?;
         let arguments = self.command_line(&self.debug_file);
         if self.arguments.verbose {
             let line = arguments.join(" ".as_ref());
@@ -256,10 +266,10 @@ impl Link<'_> {
     }
 
     /// Adds to a refusal the objects that it is about. If they cannot be found, it stands as it is.
-    fn name_objects(&self, mut error: Error, scratch: &Path) -> Error {
+    fn name_objects(&self, mut error: Error) -> Error {
         let has_sites = |diagnostic: &Diagnostic| !diagnostic.addresses.is_empty();
         if error.diagnostics().iter().any(has_sites)
-            && let Ok(origins) = self.origins(scratch)
+            && let Ok(origins) = self.origins()
         {
             for diagnostic in error.diagnostics_mut() {
                 origins.name_in(diagnostic);
@@ -269,7 +279,8 @@ impl Link<'_> {
     }
 
     /// Repeats the last link, for its map.
-    fn origins(&self, scratch: &Path) -> Result<Origins> {
+    fn origins(&self) -> Result<Origins> {
+        let scratch = self.scratch;
         let (program, map) = (scratch.join("mapped"), scratch.join("map"));
         let mut arguments = self.command_line(&program);
         arguments.extend(["-Map".into(), map.clone().into()]);

@@ -1,0 +1,130 @@
+//! What a toolchain for ARM adds to code that is built to execute in place.
+
+use crate::support::{ARM_XIP, Board, Case, Route};
+use crate::{OUR_LAYOUT, is_in_place};
+
+const THUMB: &str = ".syntax unified; .thumb";
+const MAIN: &str = "volatile int value = 40; int helper(int); int probe(void) { return helper(value); }";
+const TWO: &str = ".globl two; .type two, %function; two: movs r0, #2; bx lr; .size two, 4";
+
+fn with_helper(body: &str) -> Case {
+    let case = Case::on(Board::Arm);
+    case.main("a.o", ARM_XIP, MAIN);
+    case.assemble(
+        "helper.o",
+        &format!("{THUMB}; .globl helper; .type helper, %function; helper: {body}\n.ltorg; {TWO}"),
+    );
+    case
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn start_up_code_that_finds_the_got_by_its_distance() {
+    for finds in [
+        "ldr r10, 2f; adr r3, 2f; add r10, r3; bl probe; movs r7, #1; svc 0; .balign 4; 2: .word _GLOBAL_OFFSET_TABLE_ - 2b",
+        "ldr r4, 2f; 1: add r4, pc; mov r10, r4; bl probe; movs r7, #1; svc 0; .balign 4; 2: .word _GLOBAL_OFFSET_TABLE_ - (1b + 4)",
+    ] {
+        let case = Case::on(Board::Arm);
+        case.assemble("start.o", &format!("{THUMB}; .globl _start; .type _start, %function; _start: {finds}"));
+        case.c("a.o", ARM_XIP, "volatile int value = 42; int probe(void) { return value; }");
+        for route in OUR_LAYOUT {
+            case.runs(route, "start.o a.o");
+            assert!(is_in_place(&case), "{route:?}: {finds}");
+        }
+
+        // Once r10 has been used for something else, only the distance tells.
+        case.assemble(
+            "start.o",
+            &format!("{THUMB}; .globl _start; .type _start, %function; _start: mov r10, sp; {finds}"),
+        );
+        case.runs(Route::Link, "start.o a.o");
+        assert!(!is_in_place(&case));
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn addresses_of_code_in_a_pool() {
+    const CALL: &str = "push {r4, lr}; mov r4, r0; blx r3; add r0, r4; pop {r4, pc}";
+    for load in [
+        "ldr r3, =two; add.w r1, r1, r2",
+        "ldr.w r12, =two; mov r3, r12",
+        "cmp r0, #40; ite ne; movne r3, #0; ldreq r3, =two; add.w r1, r1, r2",
+        "cmp r0, #40; ldr r3, =two; ldr.w r2, =two; it ne; movne r3, #0; subs r2, r3; add r3, r2",
+    ] {
+        let case = with_helper(&format!("{load}; {CALL}"));
+        for route in OUR_LAYOUT {
+            case.runs(route, "a.o helper.o");
+            assert!(is_in_place(&case), "{route:?}: {load}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_word_that_cannot_be_replaced_is_refused_with_its_object() {
+    const CALL: &str = "push {r4, lr}; mov r4, r0; blx r3; add.w r0, r0, r4; pop {r4, pc}";
+    for body in [
+        format!("ldr r2, =two; ldr r3, =two; {CALL}"),
+        format!("cmp r0, #40; itt eq; ldreq r3, =two; moveq r1, r1; {CALL}"),
+        format!("ldr r2, 1f; adr r3, 1f; ldr r3, [r3]; {CALL}; .balign 4; 1: .word two"),
+        "ldr r0, =value; ldr.w r0, [r0]; adds r0, #2; bx lr".to_owned(),
+    ] {
+        let case = with_helper(&body);
+        case.runs(Route::Link, "a.o helper.o");
+        assert!(!is_in_place(&case), "{body}");
+        case.run("ar rc help.a helper.o").ok();
+        let case = case.in_place();
+        for route in [Route::Link, Route::Wrapper] {
+            case.refuses(route, "a.o help.a", &["help.a(helper.o)", "--xip"]);
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a32_code_under_qemu() {
+    let case = Case::on(Board::Arm);
+    let flags = "-marm -mcpu=arm7tdmi";
+    case.c("a.o", &format!("{flags} {ARM_XIP}"), MAIN);
+    case.write(
+        "b.s",
+        ".globl _start, helper; .type _start, %function; .type helper, %function; .type two, %function
+         _start: ldr r10, 2f; 1: add r10, pc, r10; bl probe; mov r7, #1; svc 0; 2: .word _GLOBAL_OFFSET_TABLE_ - (1b + 8)
+         helper: cmp r0, #40; ldreq r3, =two; ldrne r3, =_start; bx r3; .ltorg
+         two: add r0, r0, #2; bx lr\n",
+    );
+    case.run(&format!("arm-none-eabi-gcc {flags} -c b.s")).ok();
+    case.flatlink("link b.o a.o --xip --loader qemu-user -o out").ok();
+    assert_eq!(case.run("qemu-arm out").status, 42);
+}
+
+/// Its exception table names a type in data. It follows its own entry in the index, as the unwinder would.
+const WITH_TYPE: &str = "
+    .globl probe, personality; .type probe, %function; .type personality, %function
+    probe: .fnstart; .personality personality
+        ldr r0, 1f; ldr r0, [r10, r0]; bl follow; adr r2, probe; bic r2, #1; cmp r1, r2; bne 3f
+        adds r0, #4; bl follow; ldr r0, [r1, #8]!; ldr r0, [r1, r0]; movs r7, #1; svc 0
+    3:  udf 0; .balign 4; 1: .word __exidx_start(GOT)
+    .handlerdata; .word type(TARGET2); .fnend
+    follow: ldr r1, [r0]; sbfx r1, r1, #0, #31; add r1, r0; bx lr
+    personality: bx lr
+    .data; type: .word 42";
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn exception_tables_that_name_data_go_to_data() {
+    let case = Case::on(Board::Arm).in_place();
+    case.assemble("a.o", &format!("{THUMB}; .balign 4; {WITH_TYPE}"));
+    for route in OUR_LAYOUT {
+        case.runs(route, "a.o -e probe --target2=rel");
+    }
+
+    // No board here has text and data 1 GiB apart, so the limit is lowered in the image.
+    const MESSAGE: &[u8] = b"text and data are too far apart";
+    let mut image = case.read("out");
+    let limit = image.windows(MESSAGE.len()).position(|bytes| bytes == MESSAGE).unwrap() - 12;
+    image[limit..limit + 4].copy_from_slice(&4u32.to_le_bytes());
+    let outcome = flatlink_rig::boot(Board::Arm, &image, &[]).unwrap();
+    assert!(outcome.status == 126 && outcome.output.as_bytes().starts_with(MESSAGE), "{}", outcome.log);
+}

@@ -1,0 +1,78 @@
+//! Instructions with addresses, beside code that is built with -msep-data.
+
+use crate::support::{Board, Case, Route};
+use crate::{OUR_LAYOUT, is_in_place};
+
+const MAIN: &str = "volatile int value = 30; int helper(int); int probe(void) { return helper(value); }";
+
+/// `two` and `ten` lie so many bytes further on, in text and in data.
+fn with_helper(body: &str, gap: u32) -> Case {
+    let case = Case::on(Board::M68k);
+    case.main("a.o", "-msep-data", MAIN);
+    case.assemble("helper.o", &format!(".globl helper; helper: move.l 4(%sp),%d0; {body}"));
+    let two = format!(".globl two, ten; .skip {gap}; two: addq.l #2,%d0; rts");
+    case.assemble("far.o", &format!("{two}; .data; .skip {gap}; ten: .long 10"));
+    case
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn calls_jumps_and_addresses_near_and_far() {
+    for gap in [0, 70_000] {
+        for body in [
+            "jsr two; lea ten,%a0; add.l (%a0),%d0; rts",
+            "move.l #ten,%a0; add.l (%a0),%d0; jmp two",
+            "lea two,%a1; jsr (%a1); lea ten,%a1; add.l (%a1),%d0; lea two,%a0; lea two,%a1; sub.l %a1,%a0; add.l %a0,%d0; rts",
+        ] {
+            let case = with_helper(body, gap);
+            for route in OUR_LAYOUT {
+                case.runs(route, "a.o helper.o far.o");
+                assert!(is_in_place(&case), "{route:?} {gap}: {body}");
+            }
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn other_operands_only_in_the_first_32_kib() {
+    let body = "pea ten; move.l (%sp)+,%a0; clr.l (%a0); addq.l #5,ten; add.l ten,%d0; add.l ten,%d0; jmp two";
+    let near = with_helper(body, 0);
+    near.runs(Route::Link, "a.o helper.o far.o");
+    assert!(is_in_place(&near));
+
+    let far = with_helper(body, 70_000);
+    far.runs(Route::Link, "a.o helper.o far.o");
+    assert!(!is_in_place(&far));
+    far.in_place().refuses(Route::Link, "a.o helper.o far.o", &["`ten`", "helper.o", "and 3 more"]);
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn code_that_has_borrowed_a5_cannot_use_it() {
+    let body =
+        "move.l %a5,-(%sp); move.l %d0,%a5; lea ten,%a0; add.l (%a0),%a5; move.l %a5,%d0; move.l (%sp)+,%a5; jmp two";
+    let case = with_helper(body, 0);
+    for route in OUR_LAYOUT {
+        case.runs(route, "a.o helper.o far.o");
+        assert!(!is_in_place(&case));
+    }
+    case.in_place().refuses(Route::Link, "a.o helper.o far.o", &["`helper` uses a5 for something else", "helper.o"]);
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_end_of_an_operand_is_no_opcode() {
+    // The displacement is the opcode of `jsr`.
+    let case = with_helper("lea -0x4eb9(%sp),%a0; bra 1f; move.l 0x4eb9(%a0),%d1; .long two; 1: add.l #12,%d0; rts", 0);
+    case.in_place().refuses(Route::Link, "a.o helper.o far.o", &["`two`"]);
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn in_ram_nothing_is_rewritten() {
+    let case = with_helper("add.l ten,%d0; jmp two", 0).in_ram();
+    case.runs(Route::Link, "a.o helper.o far.o");
+    let relocations = case.inspect("--relocations out")["relocations"].take();
+    assert_eq!(relocations.as_array().unwrap().iter().filter(|word| word["in"] == "text").count(), 2);
+}

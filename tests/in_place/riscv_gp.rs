@@ -1,0 +1,64 @@
+//! In place, gp is the linker's.
+
+use crate::support::{Board, Case, Route};
+use crate::{OUR_LAYOUT, is_in_place};
+
+const PROBE: &str = "volatile int zeroed[4000], a = 40; int probe(void) { zeroed[3000] = 2; return a + zeroed[3000]; }";
+
+fn starting_with(board: Board, setup: &str) -> Case {
+    let case = Case::on(board);
+    case.c("a.o", "", PROBE);
+    let start = format!(".global _start; .type _start, @function; _start: .option push; .option norelax; {setup}");
+    case.assemble("start.o", &format!("{start}; .option pop; call probe; li a7, 93; ecall; .size _start, . - _start"));
+    case
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_program_may_load_it_or_leave_it() {
+    for setup in [
+        "nop",
+        "lla gp, __global_pointer$",
+        ".option pic; la gp, __global_pointer$",
+        "lui gp, %hi(__global_pointer$); addi gp, gp, %lo(__global_pointer$)",
+        ".option relax; lla gp, __global_pointer$",
+        "sw gp, -4(sp); j 1f; .word 0x00100193; 1:",
+    ] {
+        let case = starting_with(Board::Riscv32, setup).in_place();
+        for route in OUR_LAYOUT {
+            assert_eq!(case.runs(route, "start.o a.o").stderr, "", "{setup}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn any_other_write_is_refused_by_name_or_goes_to_ram() {
+    for setup in [
+        "mv gp, sp",
+        "li gp, 0; lla gp, __global_pointer$",
+        "lla gp, __global_pointer$ + 16",
+        "lla gp, a",
+        "sd gp, -8(sp); ld gp, -8(sp)",
+    ] {
+        let case = starting_with(Board::Riscv64, setup);
+        for route in [Route::Link, Route::Wrapper] {
+            case.runs(route, "start.o a.o --no-relax");
+            assert!(!is_in_place(&case), "{setup}");
+        }
+        let case = case.in_place();
+        for route in OUR_LAYOUT {
+            case.refuses(route, "start.o a.o", &["`_start` uses gp for itself", "drop --xip"]);
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_entry_point_gets_the_stack_and_a0_as_linux_left_them() {
+    let check = "lw t0, 0(sp); addi t0, t0, -1; or t0, t0, a0; beqz t0, 1f; ebreak; 1:";
+    let case = starting_with(Board::Riscv32, check).in_place();
+    // This pointer brings in the start-up routine too.
+    case.c("b.o", "", "extern int a; int *volatile outside = &a - 9000;");
+    case.runs(Route::Link, "start.o a.o b.o");
+}
