@@ -1,5 +1,6 @@
 //! Refusals and warnings: what is wrong, where, and what to change.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::path::Path;
 
@@ -38,6 +39,8 @@ pub struct Diagnostic {
     pub(crate) all_locations: Vec<String>,
     /// The address of each such place in the linked ELF, by which a linker's map tells the object that supplied it.
     pub(crate) addresses: Vec<u64>,
+    /// Each file that it applies to must be rebuilt, so each object and archive is named, however many there are.
+    pub(crate) names_every_file: bool,
 }
 
 impl Diagnostic {
@@ -48,6 +51,7 @@ impl Diagnostic {
             help: Vec::new(),
             all_locations: Vec::new(),
             addresses: Vec::new(),
+            names_every_file: false,
         }
     }
 
@@ -59,6 +63,22 @@ impl Diagnostic {
     pub(crate) fn help(mut self, help: impl Into<String>) -> Self {
         self.help.push(help.into());
         self
+    }
+
+    /// Sums up the `files` that have no location of their own, each an object or `ARCHIVE(MEMBER)`.
+    pub(crate) fn more_files(&self, files: &[&str]) -> String {
+        let count = format!("{} more files", files.len());
+        if !self.names_every_file {
+            return count;
+        }
+        let mut members: BTreeMap<&str, usize> = BTreeMap::new();
+        for file in files {
+            let archive = file.strip_suffix(')').and_then(|file| file.rsplit_once('(')).map(|(archive, _)| archive);
+            *members.entry(archive.unwrap_or(file)).or_default() += usize::from(archive.is_some());
+        }
+        let name =
+            |(file, count): (&str, usize)| if count == 0 { file.to_owned() } else { format!("{count} in {file}") };
+        format!("{count}: {}", members.into_iter().map(name).collect::<Vec<_>>().join(", "))
     }
 }
 

@@ -75,7 +75,8 @@ impl Image<'_> {
             diagnostic.locations.push(location);
         }
         if files.len() > MAX_FILES {
-            diagnostic.locations.push(format!("and {} more files", files.len() - MAX_FILES));
+            let rest = files[MAX_FILES..].iter().map(|(file, ..)| file.as_deref().unwrap_or("the linker's own"));
+            diagnostic.locations.push(format!("and {}", diagnostic.more_files(&rest.collect::<Vec<_>>())));
         } else if files.len() == sites.len() {
             diagnostic.all_locations.clear();
         }

@@ -36,6 +36,7 @@ impl Lowering<'_, '_> {
         for ((cause, _), fixups) in groups {
             let mut diagnostic = Diagnostic::new(self.describe(cause, fixups[0], &names));
             diagnostic.help = self.advice(cause, &fixups);
+            diagnostic.names_every_file = cause == Cause::InPlace;
             let sites: Vec<Site> = fixups.iter().map(|fixup| self.image.site(fixup)).collect();
             diagnostics.push(self.image.locate(diagnostic, &sites));
         }

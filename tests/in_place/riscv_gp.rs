@@ -62,3 +62,18 @@ fn the_entry_point_gets_the_stack_and_a0_as_linux_left_them() {
     case.c("b.o", "", "extern int a; int *volatile outside = &a - 9000;");
     case.runs(Route::Link, "start.o a.o b.o");
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_script_may_put_it_outside_data() {
+    let case = starting_with(Board::Riscv64, "lla gp, __global_pointer$").in_place();
+    case.write(
+        "script.ld",
+        "SECTIONS { .text 0x400000 : { __global_pointer$ = .; *(.text*) } .data : { *(.*data*) } }",
+    );
+    case.refuses(Route::Convert, "start.o a.o --no-relax", &["does not lie in data", "flatlink script"]);
+
+    // With no data, nothing needs it.
+    case.c("a.o", "", "int probe(void) { return 42; }");
+    case.runs(Route::DefaultScript, "start.o a.o");
+}

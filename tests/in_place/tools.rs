@@ -109,3 +109,19 @@ fn the_wrapper_takes_xip_in_each_place_and_not_with_ram() {
         case.make(Route::Wrapper, &format!("a.o --xip {other}")).fails(1, &["drop one of them"]);
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn a_refusal_names_every_object_and_archive_to_rebuild() {
+    let case = Case::on(Board::Arm).in_place();
+    case.assemble("part.o", "ldr r0, =v; bx lr; .data; v: .word 0");
+    case.assemble("start.o", ".globl _start; _start: bx lr");
+    let objects: Vec<String> = (0..14).map(|n| format!("part{n}.o")).collect();
+    objects.iter().for_each(|name| case.write(name, case.read("part.o")));
+    case.run("ar rc last.a part0.o part1.o").ok();
+    let line = format!("start.o {} --whole-archive last.a", objects.join(" "));
+    for route in [Route::Link, Route::Wrapper] {
+        let names: Vec<&str> = objects.iter().map(String::as_str).chain(["2 in last.a"]).collect();
+        case.refuses(route, &line, &names);
+    }
+}

@@ -127,7 +127,9 @@ impl Lowering<'_, '_> {
 
     pub(super) fn at_sites(&self, message: String, addresses: &[u64]) -> Diagnostic {
         let places = addresses.iter().filter_map(|&address| self.image.place(address));
-        self.image.locate(Diagnostic::new(message), &places.map(|place| (place, None)).collect::<Vec<_>>())
+        let diagnostic =
+            Diagnostic { names_every_file: self.loader.text == TextAccess::InPlace, ..Diagnostic::new(message) };
+        self.image.locate(diagnostic, &places.map(|place| (place, None)).collect::<Vec<_>>())
     }
 }
 

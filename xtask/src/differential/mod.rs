@@ -109,10 +109,6 @@ impl Args {
             println!("the files are in {}", root.join(boards[0].name()).display());
         }
         report::check_nothing_is_wrong(&parts)?;
-        // The assembly of situations holds addresses of data, which in place only RISC-V can be rewritten for.
-        let is_mostly_refused =
-            |part: &Part| self.xip && part.inputs == "situations" && matches!(part.board, Board::Arm | Board::M68k);
-        parts.retain(|part| !is_mostly_refused(part));
         report::check_enough_ran(&parts)
     }
 
@@ -123,7 +119,9 @@ impl Args {
     fn try_board(&self, tools: &Tools, boards: &[Board]) -> Result<Vec<Part>> {
         let board = tools.board;
         let mut parts = Vec::new();
-        if self.only != Some(Inputs::Gcc) && self.test.is_none() {
+        // The assembly of situations holds addresses of data, which only RISC-V's can keep in place.
+        let has_situations = !self.xip || tools.is_riscv();
+        if has_situations && self.only != Some(Inputs::Gcc) && self.test.is_none() {
             let driver = Driver::build(tools, SECONDS_FOR_A_SITUATION)?;
             let situations = Situations::new(tools, self.seed, self.feature.as_deref())?;
             let numbers = self.situation_numbers(board, boards);

@@ -73,7 +73,8 @@ impl Origins {
         diagnostic.all_locations.extend_from_slice(&files);
         diagnostic.locations.extend(files.iter().take(MAX_FILES).cloned());
         if files.len() > MAX_FILES {
-            diagnostic.locations.push(format!("and in {} more files", files.len() - MAX_FILES));
+            let rest: Vec<&str> = counts[MAX_FILES..].iter().map(|&(file, _)| file).collect();
+            diagnostic.locations.push(format!("and in {}", diagnostic.more_files(&rest)));
         }
     }
 }

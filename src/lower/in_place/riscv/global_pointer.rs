@@ -24,10 +24,7 @@ pub fn find(lowering: &Lowering<'_, '_>) -> Result<(Option<Base>, Vec<Place>)> {
     let first = image.segments[lowering.data].sections.first();
     let (section, offset) = match (pointer.and_then(in_data), room.first(), first) {
         (Some(own), ..) => own,
-        _ if !image.small_data_references.is_empty() => {
-            return Err(Error::refused(format!("code counts from `{GLOBAL_POINTER}`, which does not lie in data"))
-                .help("link with the script that `flatlink script` prints, or with --no-relax"));
-        }
+        _ if !image.small_data_references.is_empty() => return Err(misplaced()),
         (None, Some(slot), _) => (slot.section, i64::from(slot.offset) + REACH),
         (None, None, Some(&section)) => (section, REACH),
         (None, None, None) => return Ok((None, Vec::new())),
@@ -40,12 +37,18 @@ pub fn find(lowering: &Lowering<'_, '_>) -> Result<(Option<Base>, Vec<Place>)> {
     Ok((Some(gp), room.into_iter().filter(|&slot| is_usable(image.address(slot))).collect()))
 }
 
+fn misplaced() -> Error {
+    Error::refused(format!(
+        "`{GLOBAL_POINTER}` does not lie in data, and with --xip all code finds its data through gp"
+    ))
+    .help("link with the script that `flatlink script` prints")
+}
+
 /// Every access to data will need gp, also in a signal handler. So the program may only load it with what it holds.
-pub fn check_reserved(lowering: &Lowering<'_, '_>, groups: &[Group], gp: Option<Base>) -> Result<()> {
+pub fn check_reserved(lowering: &Lowering<'_, '_>, groups: &[Group], gp: u64) -> Result<()> {
     let image = &lowering.image;
     let unit = |place: Place| Unit::read(image.bytes(place));
     let writes_gp = |place: Place| unit(place).and_then(|unit| unit.result(image.target.is_64())) == Some(GP);
-    let gp = gp.map(|gp| gp.address);
     let mut words: Option<FxHashMap<u64, u64>> = None;
     let mut loads = FxHashSet::default();
     for group in groups {
@@ -59,7 +62,7 @@ pub fn check_reserved(lowering: &Lowering<'_, '_>, groups: &[Group], gp: Option<
                 }
                 _ => None,
             };
-            if value.is_some() && value == gp {
+            if value == Some(gp) {
                 loads.insert(image.address(place));
                 is_loaded = true;
             }
@@ -70,7 +73,10 @@ pub fn check_reserved(lowering: &Lowering<'_, '_>, groups: &[Group], gp: Option<
         loads.extend(completed);
     }
     let is_copy = |unit: Unit| unit.is_addition() && unit.access() == Some((GP, 0));
-    lowering.check_only_writes_to_gp(|address, unit| loads.contains(&address) || is_copy(unit))
+    lowering.check_only_writes_to_gp(|address, unit| loads.contains(&address) || is_copy(unit)).map_err(|error| {
+        let [symbol] = image.source.find([GLOBAL_POINTER]);
+        if symbol.is_some_and(|symbol| image.symbol_address(&symbol) != Some(gp)) { misplaced() } else { error }
+    })
 }
 
 /// The value of each pointer in the image, by its address.

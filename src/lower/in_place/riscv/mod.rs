@@ -53,7 +53,9 @@ pub fn rewrite(lowering: &mut Lowering<'_, '_>) -> Result<Option<Finish>> {
     let troubles = lowering.troubles();
     let mut groups = addresses::by_distance(&lowering.image, &troubles);
     groups.extend(addresses::by_address(&lowering.image, &troubles, gp.map_or(u64::MAX / 2, |gp| gp.address)));
-    global_pointer::check_reserved(lowering, &groups, gp)?;
+    if let Some(gp) = gp {
+        global_pointer::check_reserved(lowering, &groups, gp.address)?;
+    }
 
     let mut rewriter = Rewriter { detours: Detours::new(lowering), lowering, gp };
     rewriter.detour_whole_addresses(&troubles)?;
