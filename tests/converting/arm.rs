@@ -56,6 +56,12 @@ fn a_high_part_whose_low_part_cannot_be_told() {
         "movw r0, #:lower16:table; movw r1, #:lower16:table+30000; push {r0, r1}; pop {r2, r3}
          movt r2, #:upper16:table; movt r3, #:upper16:table+30000"
             .to_owned(),
+        "movw r0, #:lower16:table; movw r1, #:lower16:table+30000; push {lr}; bl 1f; pop {lr}
+         movt r0, #:upper16:table+30000; b 2f; 1: mov r0, r1; bx lr; 2:"
+            .to_owned(),
+        "movw r1, #:lower16:table+30000; adr r0, 1f; mov pc, r0; movw r1, #:lower16:table; svc 0
+         .balign 4; 1: movt r1, #:upper16:table+30000"
+            .to_owned(),
         format!("{}; {}", all_bytes.join("; lsls r1, #8; "), byte("movs", second, 200)),
     ] {
         let case = with_start(&format!("probe: {code}; movs r0, #42; bx lr; .data; table: .word 0"));
@@ -198,6 +204,25 @@ fn a_branch_to_an_undefined_weak_function_does_nothing() {
         assemble_for(&case, architecture, &source, "");
         for route in [Route::Link, Route::Convert] {
             assert_eq!(status_by(&case, route), Some(5), "{branch} by {route:?}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_slot_of_the_got_with_an_addend_is_found_or_refused() {
+    for addend in (-8..=64).step_by(4) {
+        let case = with_start(&format!(
+            "probe: ldr r0, 1f; add r0, r10; ldr r0, [r0, #-({addend})]; ldr r1, 2f; ldr r1, [r10, r1]
+             subs r0, r1; adds r0, #42; bx lr
+             .balign 4; 1: .reloc ., R_ARM_GOT32, table; .word {addend}; 2: .word alias(GOT)
+             .data; .globl alias; table: alias: .word 0"
+        ));
+        if case.make(Route::Convert, "start.o a.o").status == 0 {
+            case.boots(Board::Arm, "out", "");
+        } else {
+            assert!(addend != 0);
+            case.refuses(Route::Convert, "start.o a.o", &["`table`", "GOT slot"]);
         }
     }
 }

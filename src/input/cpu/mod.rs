@@ -71,6 +71,11 @@ pub trait Reading: Sync {
         false
     }
 
+    /// Whether a linker may turn a load from the GOT into an address calculation, and keep the relocation's type.
+    fn may_bypass_got(&self) -> bool {
+        true
+    }
+
     /// Records a branch, and whatever the linker has put in its way.
     fn branch(&self, reader: &mut Reader<'_, '_>, reference: Reference) -> Result<()> {
         reader.direct(reference, Some(reference.place.section));

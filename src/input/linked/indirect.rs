@@ -16,6 +16,8 @@ pub struct Gots {
     is_base: bool,
     /// Some code works out where the origin is.
     pub is_named: bool,
+    /// The table is a section, or ends with its mark, so [`by_value`](Self::by_value) has nothing but slots.
+    has_end: bool,
     known: FxHashSet<(Place, Anchor)>,
     /// The slots that hold each value, for references that do not tell their slot.
     by_value: Option<FxHashMap<u64, Vec<Place>>>,
@@ -53,9 +55,29 @@ impl Reader<'_, '_> {
         Some(Place { section, offset: symbol.value.checked_sub(self.image.section(section).address)?.try_into().ok()? })
     }
 
-    pub fn finish_got(&mut self) {
+    pub fn finish_got(&mut self) -> Result<()> {
+        if self.gots.is_base && self.file.elf.arch.implicit_addends {
+            self.add_twin_slots()?;
+        }
         let in_register = self.gots.is_base && !self.gots.is_named;
         self.image.got = self.gots.origin.or_else(|| self.find_got()).map(|origin| Got { origin, in_register });
+        Ok(())
+    }
+
+    /// A lost addend may have led a reference to the slot of an alias. Its own slot then has the same value.
+    fn add_twin_slots(&mut self) -> Result<()> {
+        let mut known: Vec<(Place, Anchor)> = self.gots.known.iter().copied().collect();
+        known.sort_by_key(|&(slot, _)| slot);
+        let mut taken: FxHashSet<Place> = known.iter().map(|&(slot, _)| slot).collect();
+        for (slot, anchor) in known {
+            let Some(value) = self.pointer_at(slot).filter(|_| anchor != Anchor::Fixed) else { continue };
+            for twin in self.slots_holding(value)? {
+                if self.gots.has_end && taken.insert(twin) {
+                    self.push(Fixup::absolute(twin, Field::pointer(self.image.target), anchor, value as i64));
+                }
+            }
+        }
+        Ok(())
     }
 
     fn pointer_at(&self, place: Place) -> Option<u64> {
@@ -78,7 +100,7 @@ impl Reader<'_, '_> {
         let is_exact = reference.addend.is_some() || reference.row.meaning != Meaning::SlotRelative;
         let slots = match slot {
             // The linker turned the load into an address calculation, and kept the relocation's type.
-            None if is_exact && address == wanted => {
+            None if is_exact && address == wanted && self.file.cpu.may_bypass_got() => {
                 let fixup = reference.fixup(base, value);
                 self.push(fixup);
                 return Ok(fixup);
@@ -135,7 +157,10 @@ impl Reader<'_, '_> {
                     Some(held) if own_section.is_some() || held as u32 != u32::MAX => {
                         by_value.entry(held).or_default().push(slot);
                     }
-                    _ => break,
+                    held => {
+                        self.gots.has_end = own_section.is_some() || held.is_some();
+                        break;
+                    }
                 }
             }
             self.gots.by_value = Some(by_value);

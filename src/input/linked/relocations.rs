@@ -133,7 +133,7 @@ pub fn read<'a>(file: &Linked<'a>, image: &mut Image<'a>) -> Result<Findings> {
         reader.pair_halves()?;
     }
     reader.image.fixups.extend(frames.filter(|_| kept).unwrap_or_default());
-    reader.finish_got();
+    reader.finish_got()?;
     Ok(Findings { kept, missed: reader.missed })
 }
 

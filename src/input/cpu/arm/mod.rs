@@ -55,6 +55,10 @@ impl Reading for Arm {
         file.is_linked_by(LLD)
     }
 
+    fn may_bypass_got(&self) -> bool {
+        false
+    }
+
     fn branch(&self, reader: &mut Reader<'_, '_>, reference: Reference) -> Result<()> {
         veneers::branch(reader, reference)
     }

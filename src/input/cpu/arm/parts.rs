@@ -98,25 +98,29 @@ fn runs_straight(reader: &Reader<'_, '_>, from: &Reference, to: &Reference, regi
 }
 
 /// The low parts that may go with a high part. Only one value tells it anything.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 enum Lows {
     One(i64),
     Several,
 }
 
-fn note<K: Eq + Hash>(all: &mut FxHashMap<K, Lows>, key: K, low: i64) {
-    let known = all.entry(key).or_insert(Lows::One(low));
-    if !matches!(*known, Lows::One(other) if other == low) {
-        *known = Lows::Several;
+impl Lows {
+    fn and(self, other: Self) -> Self {
+        if self == other { self } else { Self::Several }
     }
 }
 
-/// A high part goes with the low part that reaches it in its register. If none is seen to, it goes with one of its own
-/// symbol that could not be followed to its end.
+fn note<K: Eq + Hash>(all: &mut FxHashMap<K, Lows>, key: K, low: i64) {
+    let known = all.entry(key).or_insert(Lows::One(low));
+    *known = known.and(Lows::One(low));
+}
+
+/// A high part goes with the low part that runs straight into it. Failing that, all that could be its own must agree:
+/// those that reach it in its register, and those of its symbol that could not be followed to their end.
 fn pair_by_flow(reader: &mut Reader<'_, '_>, halves: &[&Reference]) -> Result<()> {
     let is_low = |half: &Reference| half.row.field.part == Part::Low;
     let key = |half: &Reference| (half.index, half.base().is_some());
-    let (mut reaching, mut lost) = (FxHashMap::default(), FxHashMap::default());
+    let (mut straight, mut reaching, mut lost) = (FxHashMap::default(), FxHashMap::default(), FxHashMap::default());
     for low in halves.iter().filter(|half| is_low(half)) {
         let unit = low.row.field.load(reader.image.bytes(low.place), reader.image.target);
         let unit = unit.ok_or_else(|| Error::internal("an instruction that was read is no longer there"))?;
@@ -125,6 +129,9 @@ fn pair_by_flow(reader: &mut Reader<'_, '_>, halves: &[&Reference]) -> Result<()
         let reach = code.follow(pointer, (reader.file.elf.arch.destination)(low.row.field, unit));
         if reach.is_lost || reach.highs.is_empty() {
             note(&mut lost, key(low), low.stored);
+        }
+        if let Some(high) = reach.straight {
+            note(&mut straight, (high, low.base().is_some()), low.stored);
         }
         for high in reach.highs {
             note(&mut reaching, (high, low.base().is_some()), low.stored);
@@ -137,7 +144,9 @@ fn pair_by_flow(reader: &mut Reader<'_, '_>, halves: &[&Reference]) -> Result<()
             let value = near.wrapping_add(sign_extend(half.stored.wrapping_sub(near), 16));
             reader.push(half.fixup(half.base(), value));
         } else if half.anchor != Anchor::Fixed || half.base().is_some() {
-            match reaching.get(&(half.address, half.base().is_some())).or(lost.get(&key(half))) {
+            let site = (half.address, half.base().is_some());
+            let possible = [reaching.get(&site), lost.get(&key(half))].into_iter().flatten().copied();
+            match straight.get(&site).copied().or(possible.reduce(Lows::and)) {
                 Some(Lows::One(low)) if is_plausible(half, half.stored | low) => {
                     reader.push(half.fixup(half.base(), half.stored | low));
                 }

@@ -16,6 +16,8 @@ const IT_REACH: u64 = 14;
 pub struct Reach {
     /// The addresses of the `MOVT` instructions that it reaches.
     pub highs: Vec<u64>,
+    /// The one of them that follows with no branch or call in between, and so is sure to be its own.
+    pub straight: Option<u64>,
     /// It goes where it cannot be followed, such as the stack.
     pub is_lost: bool,
 }
@@ -26,6 +28,8 @@ struct Step {
     pointer: u64,
     /// A bit for each register that has the part.
     holders: u32,
+    /// Nothing but plain instructions has come since the `MOVW`.
+    is_straight: bool,
     /// The conditions that an `IT` has given this instruction and the next ones.
     conditions: Vec<u8>,
 }
@@ -47,7 +51,8 @@ impl Code<'_> {
         let conditions = self.conditions_at(pointer);
         let own = conditions.first().copied().or(self.decode(pointer).and_then(|movw| movw.condition));
         let rest = conditions.get(1..).unwrap_or_default().to_vec();
-        let mut pending = vec![Step { pointer: pointer + 4, holders: 1 << register, conditions: rest }];
+        let mut pending =
+            vec![Step { pointer: pointer + 4, holders: 1 << register, is_straight: true, conditions: rest }];
         let (mut reach, mut seen) = (Reach::default(), FxHashSet::default());
         while let Some(step) = pending.pop() {
             if step.holders == 0 || !seen.insert(step.clone()) {
@@ -81,9 +86,10 @@ impl Code<'_> {
 fn visit(step: Step, instruction: &Instruction, own: Option<u8>, reach: &mut Reach, pending: &mut Vec<Step>) {
     let condition = step.conditions.first().copied().or(instruction.condition);
     let rest = step.conditions.get(1..).unwrap_or(&instruction.governs).to_vec();
-    let next = Step { pointer: step.pointer + u64::from(instruction.length), holders: step.holders, conditions: rest };
-    // The flags may have changed before a branch, so both of its ways count.
     let is_plain = instruction.flow == Flow::Next;
+    let (pointer, is_straight) = (step.pointer + u64::from(instruction.length), step.is_straight && is_plain);
+    let next = Step { pointer, holders: step.holders, is_straight, conditions: rest };
+    // The flags may have changed before a branch, so both of its ways count.
     if condition.is_some() && (condition != own || !is_plain) {
         pending.push(next.clone());
         if is_plain && condition.map(|it| it ^ 1) == own {
@@ -96,7 +102,10 @@ fn visit(step: Step, instruction: &Instruction, own: Option<u8>, reach: &mut Rea
         let (register, has_part) = match effect {
             Effect::Set(to, Sum { base: Some(from), index: None, number: 0, .. }) => (to, holds(from)),
             Effect::SetHigh(to, _) => {
-                reach.highs.extend(holds(to).then_some(address_of(step.pointer)));
+                if holds(to) {
+                    reach.highs.push(address_of(step.pointer));
+                    reach.straight = reach.straight.or(step.is_straight.then_some(address_of(step.pointer)));
+                }
                 (to, false)
             }
             Effect::Set(to, _) | Effect::Clobber(to) | Effect::Load(Some(to), _) => (to, false),
@@ -108,9 +117,14 @@ fn visit(step: Step, instruction: &Instruction, own: Option<u8>, reach: &mut Rea
         };
         holders = holders & !(1 << register.0) | u32::from(has_part) << register.0;
     }
-    let at = |pointer: u64| Step { pointer, holders, conditions: Vec::new() };
+    let at = |pointer: u64| Step { pointer, holders, is_straight: false, conditions: Vec::new() };
     match instruction.flow {
-        Flow::Next | Flow::SystemCall | Flow::Call(_) | Flow::CallThrough => pending.push(Step { holders, ..next }),
+        Flow::Next | Flow::SystemCall => pending.push(Step { holders, ..next }),
+        // The callee may complete it, keep it or replace it.
+        Flow::Call(_) | Flow::CallThrough => {
+            reach.is_lost |= holders != 0;
+            pending.push(Step { holders, ..next });
+        }
         Flow::Jump(to) => pending.push(at(to)),
         Flow::Branch(to) => pending.extend([at(to), at(next.pointer)]),
         Flow::JumpThrough | Flow::Switch | Flow::Table(_) | Flow::Return => reach.is_lost |= holders != 0,

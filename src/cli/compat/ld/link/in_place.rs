@@ -25,7 +25,9 @@ impl Link<'_> {
             self.placement = Some(Placement::Xip);
             for attempt in self.tries() {
                 match self.link_in_place(&attempt) {
-                    Err(error) if error.kind() == ErrorKind::Refused => refusal = Some(error),
+                    Err(error) if error.kind() == ErrorKind::Refused || self.has_relaxed_too_far() => {
+                        refusal = Some(error)
+                    }
                     made => return made.map(Some),
                 }
             }
@@ -38,6 +40,12 @@ impl Link<'_> {
         self.extra.clear();
         self.with_addresses.clear();
         Ok(None)
+    }
+
+    /// Near address 0, GNU ld may shorten an access and then find that its target has moved out of reach.
+    fn has_relaxed_too_far(&self) -> bool {
+        let failed = self.last_run.as_ref().filter(|run| !run.status.success());
+        failed.is_some_and(|run| memchr::memmem::find(&run.stderr, b"relocation truncated").is_some())
     }
 
     /// Whether the script leaves constants in text, for the conversion to move those that cannot stay.
