@@ -13,6 +13,14 @@ use crate::image::SectionKind::{self, Code, Data, ReadOnly, Zero};
 /// Every linker's script sets these outright, so a definition in an object, as from a forgotten `extern`, gives way.
 pub const SET_BY_ALL: [&str; 3] = ["_edata", "__bss_start", "_end"];
 
+/// Whether the source named the section of constants that holds this variable. A compiler names one after the variable,
+/// or after the size of its strings or numbers.
+pub fn is_named_by_hand(section: &[u8], variable: &[u8]) -> bool {
+    let Some(rest) = section.strip_prefix(b".rodata.") else { return false };
+    let is_merged = rest.starts_with(b"cst") || memchr::memmem::find(section, b".str").is_some();
+    !(rest.ends_with(variable) || variable.starts_with(b".L") || is_merged)
+}
+
 #[derive(Clone, Copy)]
 pub struct Layout {
     /// In order of address: code, constants, data, and zeroed data.

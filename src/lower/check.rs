@@ -60,6 +60,20 @@ impl Lowering<'_, '_> {
         troubles
     }
 
+    /// The addresses that are in data only as long as its first section has padding before it, which added code may take.
+    pub(super) fn in_padding_before_data(&self) -> Vec<Trouble> {
+        let data = &self.image.segments[self.data];
+        let first = data.sections.first().filter(|_| self.loader.motion == Motion::Apart);
+        let padding = data.address..first.map_or(0, |&first| self.image.section(first).address);
+        let is_in_padding = |fixup: &Fixup| {
+            padding.contains(&(fixup.value as u64))
+                && self.motion_of(fixup.target) == Some(self.data)
+                && self.verdict(fixup) == Verdict::Relocate
+        };
+        let found = self.image.fixups.iter().enumerate().filter(|(_, fixup)| is_in_padding(fixup));
+        found.map(|(fixup, _)| Trouble { fixup, cause: Cause::Outside }).collect()
+    }
+
     /// Whether any code can find the unwind tables. Most C programs have them and no unwinder.
     pub(super) fn unwinds(&self) -> bool {
         let tables: Vec<&Section<'_>> = self.image.sections.iter().filter(|section| is_unwind_table(section)).collect();

@@ -54,9 +54,13 @@ pub fn lower<'a>(mut image: Image<'a>, loader: &Loader) -> Result<(Image<'a>, Pa
     if !troubles.is_empty() && lowering.add_detours(&troubles)? {
         troubles = lowering.troubles();
     }
-    let (patched, refused): (Vec<_>, Vec<_>) = troubles.into_iter().partition(|t| lowering.startup_can_patch(t));
+    let sections_when_judged = lowering.image.sections.len();
+    let (mut patched, refused): (Vec<_>, Vec<_>) = troubles.into_iter().partition(|t| lowering.startup_can_patch(t));
     if !refused.is_empty() {
         return Err(lowering.explain(&refused));
+    }
+    if !patched.is_empty() {
+        patched.extend(lowering.in_padding_before_data().into_iter().filter(|it| lowering.startup_can_patch(it)));
     }
     let startup_writes_text = !patched.is_empty() && lowering.add_startup(&patched)?;
     if let Some(finish) = finish {
@@ -67,6 +71,14 @@ pub fn lower<'a>(mut image: Image<'a>, loader: &Loader) -> Result<(Image<'a>, Pa
     }
     if got_starts_data && !lowering.got_starts_data() {
         lowering.check_registers()?;
+    }
+
+    // Added code moves sections, which may have changed a verdict.
+    if lowering.image.sections.len() > sections_when_judged {
+        let late = lowering.troubles();
+        if !late.is_empty() {
+            return Err(lowering.explain(&late));
+        }
     }
 
     let mut relocations = std::mem::take(&mut lowering.image.fixups);

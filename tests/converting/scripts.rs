@@ -194,3 +194,19 @@ fn the_elf_header_is_not_taken_for_the_start_of_text() {
     case.main("a.o", "", "extern char __ehdr_start[]; char *volatile p = __ehdr_start; int probe(void) { return *p; }");
     case.refuses(Route::Lld, "a.o", &["the ELF header"]);
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_pointer_into_padding_that_added_code_takes_away() {
+    let case = Case::on(Board::M68k);
+    case.assemble("first.o", ".globl first; first: moveq #42,%d0; rts");
+    let source = "int first(void); int base[4] = {1}; int (*volatile call)(void) = first;
+        int *volatile one_based = base - 1, *volatile far_below = base - 100;
+        int probe(void) { return call() + (one_based + 1 != base) + (far_below + 100 != base); }";
+    case.main("a.o", "-fno-toplevel-reorder", source);
+    case.write("script.ld", "SECTIONS { .text 0 : { *(.text*) } .data ALIGN(32) : { *(.data*) } } ENTRY(_start)");
+    for size in [0, 8, 16, 24] {
+        case.assemble("padding.o", &format!(".fill {size}"));
+        case.runs(Route::Convert, "first.o a.o padding.o");
+    }
+}

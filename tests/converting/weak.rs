@@ -67,3 +67,16 @@ word: .word absent - ."
         case.runs(route, "a.o");
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn an_offset_that_gnu_ld_cuts_short_on_riscv() {
+    let source =
+        "extern int w[] __attribute__((weak)); int probe(void) { int *volatile p = w + 2000; return (long)p - 7958; }";
+    for case in [Case::on(Board::Riscv32).in_ram(), Case::on(Board::Riscv32)] {
+        case.main("a.o", "", source);
+        case.refuses(Route::Convert, "a.o", &["`w`", "--no-relax"]);
+        case.runs(Route::Convert, "a.o --no-relax");
+        case.runs(Route::Wrapper, "a.o");
+    }
+}

@@ -68,6 +68,7 @@ fn a_word_that_cannot_be_replaced_is_refused_with_its_object() {
         format!("ldr r2, =two; ldr r3, =two; {CALL}"),
         format!("cmp r0, #40; itt eq; ldreq r3, =two; moveq r1, r1; {CALL}"),
         format!("ldr r2, 1f; adr r3, 1f; ldr r3, [r3]; {CALL}; .balign 4; 1: .word two"),
+        format!("ldr r2, 2f; adr r3, 1f; ldr r3, [r3, #4]; {CALL}; .balign 4; 1: .word 0; 2: .word two"),
         "ldr r0, =value; ldr.w r0, [r0]; adds r0, #2; bx lr".to_owned(),
     ] {
         let case = with_helper(&body);

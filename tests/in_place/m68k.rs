@@ -50,21 +50,28 @@ fn other_operands_only_in_the_first_32_kib() {
 #[test]
 #[ignore = "needs cross compilers and QEMU"]
 fn code_that_has_borrowed_a5_cannot_use_it() {
-    let body =
-        "move.l %a5,-(%sp); move.l %d0,%a5; lea ten,%a0; add.l (%a0),%a5; move.l %a5,%d0; move.l (%sp)+,%a5; jmp two";
-    let case = with_helper(body, 0);
-    for route in OUR_LAYOUT {
-        case.runs(route, "a.o helper.o far.o");
-        assert!(!is_in_place(&case));
+    const ADD: &str = "lea ten,%a0; add.l (%a0),%d0; addq.l #2,%d0";
+    let borrowing = |code: &str| format!("move.l %a5,-(%sp); sub.l %a5,%a5; {code}; move.l (%sp)+,%a5; rts");
+    for (body, words) in [
+        (borrowing(ADD), "holds the address of `ten`"),
+        (borrowing(&format!("pea 1f(%pc); bra 2f; 2: rts; 1: {ADD}")), "holds the address of `ten`"),
+        (format!("{}; .globl add; add: {ADD}; rts", borrowing("bsr add")), "`helper` uses a5 for itself"),
+    ] {
+        let case = with_helper(&body, 0);
+        for route in [Route::Link, Route::Wrapper] {
+            case.runs(route, "a.o helper.o far.o");
+            assert!(!is_in_place(&case));
+        }
+        case.in_place().refuses(Route::Link, "a.o helper.o far.o", &[words, "helper.o"]);
     }
-    case.in_place().refuses(Route::Link, "a.o helper.o far.o", &["`helper` uses a5 for something else", "helper.o"]);
 }
 
 #[test]
 #[ignore = "needs cross compilers and QEMU"]
-fn the_end_of_an_operand_is_no_opcode() {
-    // The displacement is the opcode of `jsr`.
-    let case = with_helper("lea -0x4eb9(%sp),%a0; bra 1f; move.l 0x4eb9(%a0),%d1; .long two; 1: add.l #12,%d0; rts", 0);
+fn a_table_in_code_is_no_instruction() {
+    // The word before the address is the opcode of `jsr`.
+    let case = with_helper("add.l #10,%d0; move.l 1f+2(%pc),%a0; jmp (%a0); 1: .word 0x4eb9; .long two", 0);
+    case.runs(Route::Link, "a.o helper.o far.o");
     case.in_place().refuses(Route::Link, "a.o helper.o far.o", &["`two`"]);
 }
 

@@ -154,6 +154,12 @@ fn a_table_from_several_sections_stays_in_order() {
     for route in OUR_LAYOUT {
         case.runs(route, "a.o b.o --sort-section name");
     }
+    for (n, value) in [(1, "{30}"), (2, "{(long)&v}"), (3, "{10}")] {
+        case.c(&format!("{n}.o"), "", &format!("extern int v; {}", entry(n, value)));
+    }
+    for route in OUR_LAYOUT {
+        case.runs(route, "a.o 1.o 2.o 3.o");
+    }
 }
 
 #[test]
@@ -214,4 +220,38 @@ fn medlow_on_rv64_names_the_flags_that_work() {
     let case = Case::on(Board::Riscv64).in_place();
     case.main("a.o", "-mcmodel=medlow", "volatile int v[9000]; int probe(void) { return v[8999] + 42; }");
     case.refuses(Route::Link, "a.o", &["`v`", "-mcmodel=medany or -fPIC"]);
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn constants_are_not_parted_from_the_labels_around_them() {
+    let case = Case::on(Board::Riscv64);
+    case.main(
+        "a.o",
+        "",
+        "extern long first[], last[]; int probe(void) { long *volatile p = first; return last - p + 40; }",
+    );
+    let parts = |section: &str| {
+        for (name, text) in
+            [("1.o", ".globl first; first: .quad 1"), ("2.o", ".quad probe"), ("3.o", ".globl last; last: .quad 0")]
+        {
+            let section = if name == "2.o" { section } else { ".rodata" };
+            case.assemble(name, &format!(".section {section}, \"a\"; .balign 8; {text}"));
+        }
+    };
+    parts(".rodata");
+    for route in OUR_LAYOUT {
+        case.runs(route, "a.o 1.o 2.o 3.o");
+        assert!(is_in_place(&case));
+    }
+
+    parts(".middle");
+    let sections =
+        ".text 0x400000 : { *(.text*) } .one : { 1.o(.rodata) } .two : { *(.middle) } .three : { 3.o(.rodata) }";
+    case.write(
+        "script.ld",
+        format!("SECTIONS {{ {sections} .data ALIGN(32) : {{ __global_pointer$ = .; LONG(1) }} }}"),
+    );
+    case.runs(Route::Convert, "a.o 1.o 2.o 3.o --no-relax");
+    assert!(!is_in_place(&case));
 }

@@ -40,6 +40,10 @@ fn any_other_write_is_refused_by_name_or_goes_to_ram() {
         "lla gp, __global_pointer$ + 16",
         "lla gp, a",
         "sd gp, -8(sp); ld gp, -8(sp)",
+        "lla a0, 1f; jr a0; 1: li gp, 5",
+        "j 1f; .half 0x13; 1: li gp, 5",
+        "nop; .4byte 0x00500193",
+        "j 1f; .half 0; 1: .4byte 0x00500193",
     ] {
         let case = starting_with(Board::Riscv64, setup);
         for route in [Route::Link, Route::Wrapper] {
@@ -71,9 +75,28 @@ fn a_script_may_put_it_outside_data() {
         "script.ld",
         "SECTIONS { .text 0x400000 : { __global_pointer$ = .; *(.text*) } .data : { *(.*data*) } }",
     );
-    case.refuses(Route::Convert, "start.o a.o --no-relax", &["does not lie in data", "flatlink script"]);
+    case.runs(Route::Convert, "start.o a.o --no-relax");
 
     // With no data, nothing needs it.
     case.c("a.o", "", "int probe(void) { return 42; }");
     case.runs(Route::DefaultScript, "start.o a.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn code_after_the_end_of_a_function_counts() {
+    let case = starting_with(Board::Riscv64, "jal later");
+    let later = |code: &str| {
+        format!(".globl later; .type f, @function; f: ret; .size f, . - f; .set later, .L1; .L1: {code}; ret")
+    };
+    case.assemble("later.o", &later("li gp, 5"));
+    case.runs(Route::Link, "start.o a.o later.o --no-relax");
+    assert!(!is_in_place(&case));
+
+    // Where there is no .sdata, lld's own script puts the symbol in text.
+    case.c("a.o", "-msmall-data-limit=0", PROBE);
+    case.assemble("later.o", &later(".option norelax; lla gp, __global_pointer$"));
+    case.run("ld.lld-19 -q start.o a.o later.o -o in.elf").ok();
+    case.flatlink("convert in.elf --xip -o out").ok();
+    case.boots(case.board, "out", "");
 }

@@ -7,12 +7,14 @@
 use object::elf;
 
 use super::{DO_NOT_RELAX, LINK_INSTEAD, Reading};
+use crate::arch::decode::Register;
+use crate::arch::decode::riscv::Unit;
 use crate::arch::{Meaning, riscv};
 use crate::error::{Error, Result};
 use crate::image::Place;
 use crate::input::abi::marks::{COMPARED, Marks, NEEDS_CPU, OPTIONAL_PROTECTION, harmless, implemented, refuse};
-use crate::input::elf::{Relocation, Relocations, Section, Symbol};
-use crate::input::linked::{LLD, Linked, Reader, Rewritten};
+use crate::input::elf::{Home, Relocation, Relocations, Section, Symbol};
+use crate::input::linked::{LLD, Linked, Reader, Reference, Rewritten};
 
 static MARKS: Marks = Marks {
     flags: &[
@@ -69,6 +71,17 @@ impl Reading for Riscv {
                 matches!(found.row.meaning, Meaning::FromSymbol(_)) && relocation.kind > u32::from(riscv::ALIGN)
             })
         })
+    }
+
+    /// GNU ld 2.40 makes any address of an undefined weak symbol count from the zero register, whatever its addend.
+    fn check(&self, reader: &Reader<'_, '_>, reference: &Reference) -> Result<()> {
+        let is_far = reference.addend.is_some_and(|addend| !(-0x800..0x800).contains(&addend));
+        let access = Unit::read(reader.image.bytes(reference.place)).and_then(Unit::access);
+        let is_shortened = reference.row.field.is_instruction() && matches!(access, Some((Register(0), _)));
+        if reference.symbol.home != Home::Undefined || !is_far || !is_shortened {
+            return Ok(());
+        }
+        Err(reader.refusal(reference, "has lost the upper part of its offset").help(DO_NOT_RELAX))
     }
 
     fn is_labelled_high_part(&self, code: &[u8]) -> bool {

@@ -4,23 +4,24 @@ use std::cmp::Reverse;
 
 use rustc_hash::FxHashMap;
 
-use super::Placed;
+use super::{Placed, sharing};
 use crate::image::loader::{DataAccess, TextAccess};
 use crate::image::{Motion, Role, SectionKind};
 use crate::link::chunk::{Base, Chunk, Formula};
 use crate::link::index::{ChunkId, Table};
 use crate::link::symbol::Home;
 
+pub fn is_constant(chunk: &Chunk<'_>) -> bool {
+    matches!(chunk.kind, SectionKind::ReadOnly | SectionKind::Data)
+        && chunk.object.is_some()
+        && chunk.is_named(".rodata")
+}
+
 /// The constants that a program may take for one table, which it has built from several sections.
 ///
 /// Those that share a name such as `.rodata.commands` may be one. So may any at all, if the link sorts them by name, or
 /// if a label stands alone in its section, where it can only mark the start or end of others.
 pub fn runs(placed: &Placed<'_>) -> Vec<Vec<ChunkId>> {
-    let is_constant = |chunk: &Chunk<'_>| {
-        matches!(chunk.kind, SectionKind::ReadOnly | SectionKind::Data)
-            && chunk.object.is_some()
-            && chunk.is_named(".rodata")
-    };
     let constants: Vec<ChunkId> =
         placed.kept_chunks().filter(|(_, chunk)| is_constant(chunk)).map(|(id, _)| id).collect();
     let is_label = |id: ChunkId| placed.chunk(id).size == 0 && is_constant(placed.chunk(id));
@@ -40,7 +41,7 @@ pub fn runs(placed: &Placed<'_>) -> Vec<Vec<ChunkId>> {
 /// Constants go in text, which costs no RAM when it executes in place. This says which cannot.
 pub fn in_data(placed: &Placed<'_>, runs: &[Vec<ChunkId>]) -> Table<ChunkId, bool> {
     if placed.resolved.loader.data_access == DataAccess::ThroughTable {
-        return differing_by_process(placed, runs);
+        return sharing::differing_by_process(placed, runs);
     }
     let mut in_data = parted_from_text(placed);
     // What must stay in order goes to data as a whole.
@@ -50,39 +51,6 @@ pub fn in_data(placed: &Placed<'_>, runs: &[Vec<ChunkId>]) -> Table<ChunkId, boo
                 in_data[id] = true;
             }
         }
-    }
-    in_data
-}
-
-/// For code that finds a constant wherever it is: those that hold an address, or a distance to something in data.
-fn differing_by_process(placed: &Placed<'_>, runs: &[Vec<ChunkId>]) -> Table<ChunkId, bool> {
-    // For each constant, those that must follow it to data.
-    let mut followers: FxHashMap<ChunkId, Vec<ChunkId>> = FxHashMap::default();
-    let mut pending = Vec::new();
-    for (id, chunk) in placed.kept_chunks().filter(|(_, chunk)| !chunk.kind.is_code()) {
-        if chunk.kind != SectionKind::ReadOnly || chunk.is_named(".srodata") {
-            pending.push(id);
-            continue;
-        }
-        for relocation in chunk.relocations.iter().filter(|relocation| relocation.formula != Formula::Nothing) {
-            match (relocation.formula, placed.locate(&placed.symbol(relocation.symbol), relocation.addend).0) {
-                (Formula::Slot(_), _) | (Formula::Address(Base::Zero), Home::Chunk(_)) => pending.push(id),
-                (_, Home::Chunk(target)) if !placed.chunk(target).kind.is_code() => {
-                    followers.entry(target).or_default().push(id);
-                }
-                _ => {}
-            }
-        }
-    }
-    for run in runs {
-        for (&id, &next) in run.iter().zip(run.iter().cycle().skip(1)) {
-            followers.entry(id).or_default().push(next);
-        }
-    }
-    let mut in_data = placed.chunks.parallel(false);
-    while let Some(id) = pending.pop() {
-        in_data[id] = true;
-        pending.extend(followers.remove(&id).unwrap_or_default());
     }
     in_data
 }

@@ -8,6 +8,7 @@ mod constants;
 mod got;
 mod provide;
 mod sections;
+mod sharing;
 pub mod table;
 
 pub use self::constants::may_be_rewritten;

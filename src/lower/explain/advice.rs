@@ -37,6 +37,9 @@ impl Lowering<'_, '_> {
                 }
                 Cause::InPlace => self.advice_for_xip(compiler, has_flags),
                 Cause::Field | Cause::Narrow => self.advice_for_field(fixup, compiler),
+                Cause::Apart if self.loader.data_access == DataAccess::ThroughTable => {
+                    format!("{WHOLE_POINTER}, or drop --xip")
+                }
                 Cause::Apart => self.advice_for_distance(fixup, compiler),
                 Cause::ToFixed => "reach it through a pointer variable that holds its address".to_owned(),
                 Cause::Outside if matches!(compiler, Compiler::Gcc | Compiler::Unknown) && self.is_in_code(fixup) => {

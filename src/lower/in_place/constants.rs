@@ -4,7 +4,7 @@
 
 use crate::error::Result;
 use crate::image::loader::{DataAccess, TextAccess};
-use crate::image::{Anchor, Fixup, Mobility, SectionId, SectionKind};
+use crate::image::{Anchor, Fixup, Mobility, SectionId, SectionKind, SymbolKind};
 use crate::lower::Lowering;
 use crate::lower::check::is_unwind_table;
 
@@ -41,7 +41,7 @@ impl Lowering<'_, '_> {
                 stays[id.index()] = true;
                 let is_unread =
                     is_unwind_table(self.image.section(id)) && !*unwinds.get_or_insert_with(|| self.unwinds());
-                if !is_unread && !self.has_end_of_text(id) {
+                if !is_unread && !self.would_leave_marks(id) {
                     self.segment_of[id.index()] = self.data;
                     self.image.sections[id.index()].kind = SectionKind::Data;
                     moved.push(id);
@@ -57,10 +57,34 @@ impl Lowering<'_, '_> {
         fixup.base.is_none_or(|base| self.is_text(base) != self.is_text(target))
     }
 
-    /// Whether the program refers to `_etext` or its like, and that would move with the section.
-    fn has_end_of_text(&self, section: SectionId) -> bool {
-        let to_section = self.image.fixups.iter().filter(|fixup| fixup.target == Anchor::Section(section));
-        let mut symbols = to_section.filter_map(|fixup| self.image.source.symbol(fixup.origin.symbol?));
-        symbols.any(|symbol| matches!(symbol.name, b"etext" | b"_etext" | b"__etext"))
+    /// Whether the program uses labels that may bound a range with this section in it, and that would be parted.
+    fn would_leave_marks(&self, section: SectionId) -> bool {
+        let image = &self.image;
+        let (mut before, mut inside, mut after) = (false, false, false);
+        for symbol in image.fixups.iter().filter_map(|fixup| image.source.symbol(fixup.origin.symbol?)) {
+            let Anchor::Section(home) = symbol.anchor else { continue };
+            let is_label = symbol.size == 0 && symbol.kind != SymbolKind::Function && symbol.is_named();
+            if !is_label || !self.is_text(home) || bounds_one_section(symbol.name) {
+                continue;
+            }
+            let ends_text = symbol.name.ends_with(b"etext");
+            if ends_text && home == section {
+                return true;
+            }
+            // In code, only a label at the very end can start a range of constants.
+            let contents = image.section(home);
+            if !ends_text && (!contents.kind.is_code() || symbol.offset as u64 >= contents.size) {
+                before |= home < section;
+                inside |= home == section;
+                after |= home > section;
+            }
+        }
+        [before, inside, after].into_iter().filter(|&has_some| has_some).count() > 1
     }
+}
+
+/// The linker defines these around one section, so they move with it.
+fn bounds_one_section(name: &[u8]) -> bool {
+    let starts: [&[u8]; 5] = [b"__start_", b"__stop_", b"__exidx_", b"__eh_frame_", b"__EH_FRAME_BEGIN__"];
+    starts.iter().any(|start| name.starts_with(start))
 }

@@ -10,16 +10,21 @@
 //!
 //! Neither the 68000 nor the first ColdFires have a longer distance. The usual check then sees that a5 is set and kept.
 
+use std::ops::Range;
+
 use rustc_hash::FxHashMap;
 
 use super::Finish;
 use crate::arch::decode::m68k::MACHINE;
+use crate::arch::decode::{Effect, Flow, Register};
 use crate::arch::m68k::FAR_JUMP_SIZE;
 use crate::error::{Error, Result};
 use crate::image::field::{OFFSET16, WORD32};
 use crate::image::{Anchor, Endian, Fixup, GotReference, GotReferenceKind, Image, Place};
 use crate::lower::Lowering;
 use crate::lower::registers::code::Code;
+
+const A5: Register = Register(13);
 
 /// The low six bits of an instruction are its operand's mode and register.
 const OPERAND: u16 = 0o77;
@@ -78,19 +83,24 @@ fn plan(lowering: &Lowering<'_, '_>) -> Vec<Plan> {
     let from_a5 = |address: u64| a5.is_some_and(|a5| is_near(image, a5, address));
     let mut room = lowering.room_for_table(FAR_JUMP_SIZE).into_iter().filter(|&at| from_a5(image.address(at) + 2));
     let mut far_jumps: FxHashMap<(Anchor, i64), Place> = FxHashMap::default();
-    let mut sweep = Sweep { code: Code::of(image), reached: 0 };
+    let (code, mut stretch) = (Code::of(image), Stretch::default());
     let mut plans = Vec::new();
     for (index, opcode) in candidates {
         let fixup = &image.fixups[index];
         let (site, address) = (image.address(fixup.place), fixup.value as u64);
         let Anchor::Section(section) = fixup.target else { continue };
-        if !sweep.has_instruction_at(site - 2) {
+        if !stretch.addresses.contains(&site) {
+            stretch = Stretch::around(&code, site);
+        }
+        if stretch.lengths.get(&(site - 2)) != Some(&6) {
             continue;
         }
         let (kind, in_text) = (opcode & !OPERAND, lowering.is_text(section));
         let (is_jump, is_lea) = (matches!(kind, JSR | JMP), kind & !REGISTER == LEA);
         let (opcode, operand) = if in_text && is_near(image, site, address) && (is_jump || is_lea || kind == PEA) {
             (kind | FROM_PC, Operand::FromPc)
+        } else if stretch.writes_a5 {
+            continue;
         } else if !in_text && from_a5(address) {
             (kind | FROM_A5, Operand::FromA5)
         } else if is_jump || is_lea {
@@ -129,28 +139,43 @@ fn opcode_before(image: &Image<'_>, fixup: &Fixup) -> Option<u16> {
     (opcode & OPERAND == ABSOLUTE && is_whole).then_some(opcode)
 }
 
-/// Decodes code from each label on, to tell where its instructions start.
-struct Sweep<'c> {
-    code: Code<'c>,
-    reached: u64,
+/// The instructions from one global label to the next.
+#[derive(Default)]
+struct Stretch {
+    addresses: Range<u64>,
+    /// The length of each, by its address.
+    lengths: FxHashMap<u64, u8>,
+    writes_a5: bool,
 }
 
-impl Sweep<'_> {
-    /// Whether one of six bytes starts there. It is quickest when asked in order of address.
-    fn has_instruction_at(&mut self, address: u64) -> bool {
-        let (code, labels) = (&self.code, &self.code.labels);
-        let Some(label) = labels[..labels.partition_point(|label| label.address <= address)].last() else {
-            return false;
-        };
-        let length_at = |at: u64| (MACHINE.decode)(code.bytes(at), at, code.target).map(|it| u64::from(it.length));
-        if !(label.address..=address).contains(&self.reached) {
-            self.reached = label.address;
+impl Stretch {
+    /// Decodes what control is seen to reach. The rest may be a table.
+    fn around(code: &Code<'_>, address: u64) -> Self {
+        let Some(extent) = code.extent(address) else { return Self::default() };
+        let labels = &code.labels[code.labels.partition_point(|label| label.address < extent.range.start)..];
+        let entries =
+            labels.iter().take_while(|it| it.address < extent.range.end).filter(|it| it.global || it.is_function);
+        let mut pending: Vec<u64> = entries.map(|label| label.address).collect();
+        let start = pending.iter().copied().rfind(|&entry| entry <= address).unwrap_or(extent.range.start);
+        let end = pending.iter().copied().find(|&entry| entry > address).unwrap_or(extent.range.end);
+        let mut stretch = Self { addresses: start..end, ..Self::default() };
+        while let Some(at) = pending.pop() {
+            let is_new = extent.range.contains(&at) && !stretch.lengths.contains_key(&at);
+            let Some(instruction) = is_new.then(|| (MACHINE.decode)(code.bytes(at), at, code.target)).flatten() else {
+                continue;
+            };
+            stretch.lengths.insert(at, instruction.length);
+            let writes = |effect: &Effect| matches!(*effect, Effect::Set(it, _) | Effect::Load(Some(it), _) | Effect::Clobber(it) if it == A5);
+            stretch.writes_a5 |= stretch.addresses.contains(&at) && instruction.effects.iter().any(writes);
+            let next = at + u64::from(instruction.length);
+            match instruction.flow {
+                Flow::Next | Flow::CallThrough | Flow::SystemCall => pending.push(next),
+                Flow::Branch(to) | Flow::Call(to) => pending.extend([to, next]),
+                Flow::Jump(to) => pending.push(to),
+                _ => {}
+            }
         }
-        while self.reached < address {
-            // What is no instruction is a table, after which the sweep soon falls into step again.
-            self.reached += length_at(self.reached).unwrap_or(2);
-        }
-        self.reached == address && length_at(address) == Some(6)
+        stretch
     }
 }
 

@@ -28,7 +28,7 @@ pub struct Readers {
     pub loads: Vec<Load>,
     /// Something reads it in another way.
     pub has_other: bool,
-    /// Code works out its address.
+    /// Code works out an address in its pool or in the code before that, from which it may be reached.
     pub is_pointed_to: bool,
 }
 
@@ -38,6 +38,8 @@ pub struct Pools {
     pub readers: FxHashMap<u64, Readers>,
     /// Some instruction shows that the CPU has Thumb-2.
     pub has_thumb2: bool,
+    /// The addresses that code works out from the PC.
+    pointers: Vec<u64>,
 }
 
 impl Pools {
@@ -47,16 +49,26 @@ impl Pools {
         let mut addresses: Vec<u64> =
             image.fixups.iter().filter(|it| it.base.is_none()).map(|it| it.value as u64).collect();
         addresses.sort_unstable();
-        for (Range { start, end }, _) in stretches(&code).filter(|&(_, mapping)| mapping == Mapping::Data) {
-            for &word in within(words, start..end) {
-                let is_pointed_to = !within(&addresses, start..word + 4).is_empty();
-                pools.readers.insert(word, Readers { is_pointed_to, ..Readers::default() });
-            }
+        for (range, _) in stretches(&code).filter(|&(_, mapping)| mapping == Mapping::Data) {
+            let is_pointed_to = !within(&addresses, range.clone()).is_empty();
+            let readers = |&word: &u64| (word, Readers { is_pointed_to, ..Readers::default() });
+            pools.readers.extend(within(words, range).iter().map(readers));
         }
         for (Range { start, end }, mapping) in stretches(&code) {
             let is_near = !within(words, start.saturating_sub(REACH)..end + REACH).is_empty();
             if mapping != Mapping::Data && is_near {
                 pools.scan(&code, start..end, mapping == Mapping::OddCode);
+            }
+        }
+        pools.pointers.sort_unstable();
+        let mut code_start = 0;
+        for (range, mapping) in stretches(&code) {
+            if mapping != Mapping::Data {
+                code_start = code.extent(range.end.saturating_sub(1)).map_or(0, |it| it.range.start).max(range.start);
+            } else if !within(&pools.pointers, code_start..range.end).is_empty() {
+                for word in within(words, range) {
+                    pools.readers.entry(*word).or_default().is_pointed_to = true;
+                }
             }
         }
         pools
@@ -79,15 +91,18 @@ impl Pools {
         for effect in &instruction.effects {
             let (Effect::Load(_, sum) | Effect::Store(_, sum) | Effect::Set(_, sum)) = *effect else { continue };
             let Sum { from_pc: true, number, .. } = sum else { continue };
+            let is_plain = sum.base.is_none() && sum.index.is_none();
+            if let Effect::Set(register, _) = *effect {
+                // Before ARMv5, a call through a pointer starts with `mov lr, pc`.
+                self.pointers.extend((is_plain && Some(register) != MACHINE.link).then_some(u64::from(number)));
+                continue;
+            }
             let Some(readers) = self.readers.get_mut(&u64::from(number & !3)) else { continue };
-            let is_plain = sum.base.is_none() && sum.index.is_none() && number % 4 == 0;
             match *effect {
-                Effect::Load(Some(register), _) if is_plain && instruction.effects.len() == 1 => {
+                Effect::Load(Some(register), _) if is_plain && number % 4 == 0 && instruction.effects.len() == 1 => {
                     let (length, register) = (instruction.length, register.0.into());
                     readers.loads.push(Load { pointer, length, register, may_branch });
                 }
-                // The sum of the PC and a register has nothing to do with the word that follows.
-                Effect::Set(..) => readers.is_pointed_to |= is_plain,
                 _ => readers.has_other = true,
             }
         }

@@ -11,6 +11,8 @@ use crate::image::loader::TABLE_BOUNDS;
 use crate::image::{Anchor, Field, Fixup, Image, Place, Symbol};
 use crate::lower::Lowering;
 use crate::lower::detour::Base;
+use crate::lower::registers::code::Code;
+use crate::lower::registers::riscv::writes;
 
 /// The global pointer, and the free slots of the table that it reaches.
 pub fn find(lowering: &Lowering<'_, '_>) -> Result<(Option<Base>, Vec<Place>)> {
@@ -24,7 +26,10 @@ pub fn find(lowering: &Lowering<'_, '_>) -> Result<(Option<Base>, Vec<Place>)> {
     let first = image.segments[lowering.data].sections.first();
     let (section, offset) = match (pointer.and_then(in_data), room.first(), first) {
         (Some(own), ..) => own,
-        _ if !image.small_data_references.is_empty() => return Err(misplaced()),
+        _ if !image.small_data_references.is_empty() => {
+            return Err(Error::refused(format!("code counts from `{GLOBAL_POINTER}`, which does not lie in data"))
+                .help("link with the script that `flatlink script` prints, or with --no-relax"));
+        }
         (None, Some(slot), _) => (slot.section, i64::from(slot.offset) + REACH),
         (None, None, Some(&section)) => (section, REACH),
         (None, None, None) => return Ok((None, Vec::new())),
@@ -37,15 +42,10 @@ pub fn find(lowering: &Lowering<'_, '_>) -> Result<(Option<Base>, Vec<Place>)> {
     Ok((Some(gp), room.into_iter().filter(|&slot| is_usable(image.address(slot))).collect()))
 }
 
-fn misplaced() -> Error {
-    Error::refused(format!(
-        "`{GLOBAL_POINTER}` does not lie in data, and with --xip all code finds its data through gp"
-    ))
-    .help("link with the script that `flatlink script` prints")
-}
-
 /// Every access to data will need gp, also in a signal handler. So the program may only load it with what it holds.
-pub fn check_reserved(lowering: &Lowering<'_, '_>, groups: &[Group], gp: u64) -> Result<()> {
+///
+/// Returns the instructions that must go, since they load a `__global_pointer$` which the linker has put elsewhere.
+pub fn check_reserved(lowering: &Lowering<'_, '_>, groups: &[Group], gp: u64) -> Result<Vec<Place>> {
     let image = &lowering.image;
     let unit = |place: Place| Unit::read(image.bytes(place));
     let writes_gp = |place: Place| unit(place).and_then(|unit| unit.result(image.target.is_64())) == Some(GP);
@@ -73,10 +73,25 @@ pub fn check_reserved(lowering: &Lowering<'_, '_>, groups: &[Group], gp: u64) ->
         loads.extend(completed);
     }
     let is_copy = |unit: Unit| unit.is_addition() && unit.access() == Some((GP, 0));
-    lowering.check_only_writes_to_gp(|address, unit| loads.contains(&address) || is_copy(unit)).map_err(|error| {
-        let [symbol] = image.source.find([GLOBAL_POINTER]);
-        if symbol.is_some_and(|symbol| image.symbol_address(&symbol) != Some(gp)) { misplaced() } else { error }
-    })
+    let code = Code::of(image);
+    let mut others = writes::find(image, &code);
+    others.retain(|address, &mut unit| !loads.contains(address) && !is_copy(unit));
+    if others.is_empty() {
+        return Ok(Vec::new());
+    }
+    let [symbol] = image.source.find([GLOBAL_POINTER]);
+    let elsewhere = symbol.and_then(|symbol| image.symbol_address(&symbol)).filter(|&address| address != gp);
+    let loads_symbol = |&(&at, &high): &(&u64, &Unit)| {
+        let low = image.place(at + 4).and_then(unit).filter(|low| low.result(false) == Some(GP));
+        let loaded = low.and_then(|low| high.address_with(low, at));
+        loaded.is_some() && loaded.map(|address| image.target.address(address as i64)) == elsewhere
+    };
+    let needless: Vec<u64> = others.iter().filter(loads_symbol).flat_map(|(&at, _)| [at, at + 4]).collect();
+    let own: Vec<u64> = others.into_keys().filter(|at| !needless.contains(at)).collect();
+    if !own.is_empty() {
+        return Err(lowering.explain_own_use(&code, &own));
+    }
+    Ok(needless.into_iter().filter_map(|at| image.place(at)).collect())
 }
 
 /// The value of each pointer in the image, by its address.

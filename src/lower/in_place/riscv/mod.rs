@@ -53,11 +53,10 @@ pub fn rewrite(lowering: &mut Lowering<'_, '_>) -> Result<Option<Finish>> {
     let troubles = lowering.troubles();
     let mut groups = addresses::by_distance(&lowering.image, &troubles);
     groups.extend(addresses::by_address(&lowering.image, &troubles, gp.map_or(u64::MAX / 2, |gp| gp.address)));
-    if let Some(gp) = gp {
-        global_pointer::check_reserved(lowering, &groups, gp.address)?;
-    }
+    let needless = gp.map_or(Ok(Vec::new()), |gp| global_pointer::check_reserved(lowering, &groups, gp.address))?;
 
     let mut rewriter = Rewriter { detours: Detours::new(lowering), lowering, gp };
+    rewriter.leave_gp_alone(&needless);
     rewriter.detour_whole_addresses(&troubles)?;
     let far = rewriter.reach_from_gp(groups)?;
     for group in rewriter.reach_through_table(far, slots)? {
@@ -94,6 +93,18 @@ struct Rewriter<'r, 'l, 'a> {
 }
 
 impl Rewriter<'_, '_, '_> {
+    /// Each of these instructions becomes `mv gp, gp`.
+    fn leave_gp_alone(&mut self, places: &[Place]) {
+        let image = &mut self.lowering.image;
+        let target = image.target;
+        for &place in places {
+            IMM12_I.store(image.bytes_mut(place), target, offset_from_gp(GP).into());
+        }
+        for (index, _) in image.fixups.iter().enumerate().filter(|(_, fixup)| places.contains(&fixup.place)) {
+            self.detours.drop_fixup(index);
+        }
+    }
+
     /// Returns the groups that are too far from gp.
     fn reach_from_gp(&mut self, groups: Vec<Group>) -> Result<Vec<Group>> {
         let Some(gp) = self.gp else { return Ok(groups) };

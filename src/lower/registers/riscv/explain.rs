@@ -17,7 +17,7 @@ impl Lowering<'_, '_> {
         refusal(self.at_sites(message, sites).help(help))
     }
 
-    pub(super) fn explain_own_use(&self, code: &Code<'_>, writes: &[u64]) -> Error {
+    pub(in crate::lower) fn explain_own_use(&self, code: &Code<'_>, writes: &[u64]) -> Error {
         let who = first_name(code, writes);
         let message = format!("{who} uses gp for itself, and with --xip all code finds its data through gp");
         let help =

@@ -6,6 +6,7 @@
 
 mod explain;
 mod start_up;
+pub mod writes;
 
 use std::collections::BTreeSet;
 
@@ -132,19 +133,6 @@ impl Lowering<'_, '_> {
         let places = image.small_data_references.iter().map(|&(place, _)| place).filter(is_narrow);
         let sites: Vec<u64> = places.map(|place| image.address(place)).collect();
         if sites.is_empty() { Ok(()) } else { Err(self.explain_narrow_addition(&Code::of(image), &sites)) }
-    }
-
-    /// Refuses any other instruction that writes to gp.
-    pub(in crate::lower) fn check_only_writes_to_gp(&self, is_allowed: impl Fn(u64, Unit) -> bool) -> Result<()> {
-        let others = |mentions: Mentions| -> Vec<u64> {
-            mentions.writes.into_iter().filter(|&(at, unit)| !is_allowed(at, unit)).map(|(at, _)| at).collect()
-        };
-        if others(Mentions::in_all_text(&self.image)).is_empty() {
-            return Ok(());
-        }
-        let code = Code::of(&self.image);
-        let writes = others(Mentions::in_known_code(&self.image, &code));
-        if writes.is_empty() { Ok(()) } else { Err(self.explain_own_use(&code, &writes)) }
     }
 
     fn check_global_pointer(&self) -> Result<Option<Diagnostic>> {

@@ -3,9 +3,11 @@
 use super::Link;
 use crate::cli::compat::ld::script::Script;
 use crate::cli::script::Choices;
-use crate::error::{ErrorKind, Result};
-use crate::input::Contents;
+use crate::error::{Error, ErrorKind, Result};
+use crate::image::field::Part;
+use crate::image::{Anchor, Fixup, Image};
 use crate::input::elf::Elf;
+use crate::input::{Contents, linked};
 use crate::{Compression, Output, Placement, api};
 
 /// One way to run the real linker.
@@ -78,8 +80,14 @@ impl Link<'_> {
         self.extra = if attempt.relaxes { Vec::new() } else { vec!["--no-relax".into()] };
         self.with_addresses.clear();
         let mut linked = self.link()?;
-        if self.has_movable_constants() {
-            self.with_addresses = self.constants_with_addresses(&linked)?;
+        // What is wrong with the file will be said when it is converted.
+        if let Some(Ok(image)) = self.choices.target.cpu.arch().is_relaxed.then(|| linked::read(&linked, true)) {
+            if attempt.relaxes && counts_from_zero(&image) {
+                return Err(Error::refused("the linker has made code count from address 0"));
+            }
+            if self.has_movable_constants() {
+                self.with_addresses = self.constants_with_addresses(&image)?;
+            }
         }
         if !self.with_addresses.is_empty() {
             linked = self.link()?;
@@ -95,4 +103,11 @@ impl Link<'_> {
         }
         Ok(image)
     }
+}
+
+/// Whether an instruction holds a whole address. A linker that relaxes so may also drop an index, and the next try is
+/// better than a detour anyway.
+fn counts_from_zero(image: &Image<'_>) -> bool {
+    let is_address = |fixup: &&Fixup| fixup.base.is_none() && matches!(fixup.target, Anchor::Section(_));
+    image.fixups.iter().filter(is_address).any(|fixup| fixup.field.is_instruction() && fixup.field.part == Part::Whole)
 }
