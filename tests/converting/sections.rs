@@ -81,3 +81,35 @@ fn each_section_by_itself() {
     case.c("b.o", "", "int value = 42; int get(void) { return value; }");
     case.runs(Route::Wrapper, "--unique a.o b.o");
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn every_address_in_an_unwind_table_is_corrected() {
+    // It looks through the table for the address that is wanted, as a word or as a distance.
+    let source = "extern char table[], x[]; char *volatile wanted = WANTED;
+        int probe(void) {
+            for (char *at = table; at < table + 64; at++) {
+                long word;
+                __builtin_memcpy(&word, at, 4);
+                if (wanted && (char *)word == wanted || word && at + word == wanted) return 42;
+            }
+            return 1;
+        }";
+    for (directive, wanted) in [
+        (".cfi_val_encoded_addr 3, 0, x", "x"),
+        (".cfi_val_encoded_addr 3, 0x1b, x", "x"),
+        (".weak w; .cfi_personality 0x1b, w", "0"),
+        (".weak w; .cfi_lsda 0x1b, w", "0"),
+    ] {
+        let case = Case::on(Board::M68k);
+        case.main("a.o", &format!("-DWANTED={wanted}"), source);
+        case.assemble("first.o", ".section .eh_frame,\"a\"; .globl table; table:");
+        case.assemble(
+            "b.o",
+            &format!("f: .cfi_startproc; {directive}; rts; .cfi_endproc; .data; .globl x; x: .long 1"),
+        );
+        for route in [Route::Link, Route::Convert, Route::Wrapper] {
+            case.runs(route, "a.o first.o b.o");
+        }
+    }
+}
