@@ -14,6 +14,7 @@
 // Readers, reports and the like are reached through the command line only.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
+mod analyse;
 mod api;
 mod arch;
 #[cfg(feature = "cli")]
@@ -31,6 +32,7 @@ mod layout;
 mod link;
 mod lower;
 mod output;
+mod run;
 
 pub use api::linker::Linker;
 pub use api::{convert, convert_file};

@@ -1,7 +1,9 @@
 //! The library's operations, each a path from inputs through an image to a format.
 
+pub mod analysis;
 pub mod linker;
 mod pipeline;
+pub mod running;
 
 use std::path::Path;
 

@@ -13,7 +13,10 @@ mod memory;
 pub(crate) mod render;
 mod reporting;
 pub(crate) mod response;
+mod run;
 mod script;
+mod size;
+mod stack;
 mod terminal;
 
 use std::process::ExitCode;
@@ -44,6 +47,12 @@ enum Command {
     Extract(convert::Extract),
     /// Turn an address from a board into a function and a source line
     Locate(locate::Locate),
+    /// Find the deepest call chain, and a bound on the stack
+    Stack(stack::Stack),
+    /// Show what takes room in the file and in RAM
+    Size(size::Size),
+    /// Run a bFLT on this computer, under qemu-user
+    Run(run::Run),
     /// Generate labelled files for testing loaders
     Corpus(corpus::Corpus),
     /// Make elf2flt, flthdr and ld-elf2flt lead to this program
@@ -81,6 +90,9 @@ pub fn main() -> ExitCode {
         Command::Verify(command) => return command.run(),
         Command::Edit(command) => command.run(),
         Command::Extract(command) => command.run(),
+        Command::Stack(command) => command.run(),
+        Command::Size(command) => command.run(),
+        Command::Run(command) => return command.run(),
         Command::Corpus(command) => command.run(),
         Command::InstallLinks(command) => command.run(),
     };

@@ -9,9 +9,11 @@ mod differential;
 mod dist;
 mod examples;
 mod fixtures;
+mod hosted;
 mod kernels;
 mod packages;
 mod programs;
+mod stack;
 mod support;
 mod test;
 
@@ -29,9 +31,11 @@ enum Task {
     Dist(dist::Args),
     Examples(examples::Args),
     Fixtures(fixtures::Args),
+    Hosted(hosted::Args),
     Kernels(kernels::Args),
     Programs(programs::Args),
     Romfs(programs::romfs::Args),
+    Stack(stack::Args),
     Test(test::Args),
 }
 
@@ -44,9 +48,11 @@ fn main() -> Result<()> {
         Task::Dist(args) => args.run(),
         Task::Examples(args) => args.run(),
         Task::Fixtures(args) => args.run(),
+        Task::Hosted(args) => args.run(),
         Task::Kernels(args) => args.run(),
         Task::Programs(args) => args.run(),
         Task::Romfs(args) => args.run(),
+        Task::Stack(args) => args.run(),
         Task::Test(args) => args.run(),
     }
 }

@@ -1,11 +1,11 @@
 //! `cargo xtask differential`
 
-mod batch;
-mod dice;
+pub mod batch;
+pub mod dice;
 mod report;
 mod situation;
-mod tools;
-mod torture;
+pub mod tools;
+pub mod torture;
 mod trial;
 
 use std::fs;

@@ -22,12 +22,12 @@ pub struct Torture<'a> {
     sources: PathBuf,
     /// The folder of the compiler's own headers.
     headers: PathBuf,
-    start: PathBuf,
+    pub start: PathBuf,
     reference_start: PathBuf,
-    libc: PathBuf,
+    pub libc: PathBuf,
     /// The same, compiled to find its data through the register that the loader sets.
-    libc_with_base: PathBuf,
-    libgcc: PathBuf,
+    pub libc_with_base: PathBuf,
+    pub libgcc: PathBuf,
 }
 
 /// The flags for code that finds its data through a register, and so can execute in place.
@@ -110,7 +110,7 @@ impl<'a> Torture<'a> {
     }
 
     /// Also returns whether the code counts on the loader's register.
-    fn choose_flags(&self, dice: &Dice) -> (Vec<&'static str>, bool) {
+    pub fn choose_flags(&self, dice: &Dice) -> (Vec<&'static str>, bool) {
         let board = self.tools.board;
         let mut flags = vec![dice.pick(&["-O0", "-O1", "-O2", "-O2", "-Os", "-O3"])];
         let mut uses_base = false;
@@ -137,7 +137,7 @@ impl<'a> Torture<'a> {
     }
 
     /// The object in the cache, or nothing if gcc rejects the test. An empty file records that.
-    fn compile(&self, name: &str, flags: &[&str]) -> Result<Option<PathBuf>> {
+    pub fn compile(&self, name: &str, flags: &[&str]) -> Result<Option<PathBuf>> {
         let folder = cache().join("gcc-tests").join(self.tools.board.name()).join(self.tools.cpu_flags().concat());
         let object = folder.join(format!("{name}{}.o", flags.concat()));
         if !object.exists() {

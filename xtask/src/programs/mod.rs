@@ -1,14 +1,14 @@
 //! `cargo xtask programs`
 
 mod busybox;
-mod image;
-mod linker;
+pub mod image;
+pub mod linker;
 mod lua;
 mod memory;
 mod overhead;
 mod own;
-mod program;
-mod report;
+pub mod program;
+pub mod report;
 pub mod romfs;
 mod sqlite;
 
@@ -26,7 +26,7 @@ use self::report::Report;
 use crate::support::{Profile, board_parser, flatlink_to_test};
 use crate::{kernels, packages};
 
-const PROGRAMS: [Program; 6] = [own::HELLO, own::PROCESS, own::EXCEPTION, lua::LUA, busybox::BUSYBOX, sqlite::SQLITE];
+pub const PROGRAMS: [Program; 6] = [own::HELLO, own::PROCESS, own::EXCEPTION, lua::LUA, busybox::BUSYBOX, sqlite::SQLITE];
 
 /// Link real programs with flatlink, boot them, check what they print and measure what they cost.
 #[derive(clap::Args)]

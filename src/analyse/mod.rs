@@ -1,0 +1,1 @@
+//! What a lowered program needs: its call graph, its stack and its size.

@@ -1,0 +1,1 @@
+//! The stack and the size of a program in a file.

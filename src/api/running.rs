@@ -1,0 +1,1 @@
+//! Running an image on the host.

@@ -1,0 +1,1 @@
+//! Runs a bFLT on the host, under QEMU's user mode.
