@@ -82,6 +82,8 @@ pub struct Error {
     diagnostics: Vec<Diagnostic>,
     /// Those that were found before the failure, and may explain it.
     pub(crate) warnings: Vec<Diagnostic>,
+    /// Other options are not to be tried in silence.
+    pub(crate) is_final: bool,
 }
 
 impl Error {
@@ -96,7 +98,7 @@ impl Error {
     }
 
     pub(crate) fn new(kind: ErrorKind, diagnostics: Vec<Diagnostic>) -> Self {
-        Self { kind, diagnostics, warnings: Vec::new() }
+        Self { kind, diagnostics, warnings: Vec::new(), is_final: false }
     }
 
     /// The failure that `--fatal-warnings` makes of these.

@@ -17,7 +17,7 @@ pub use fixup::{Anchor, Fixup, Origin};
 pub use functions::Functions;
 pub use loader::{Loader, Motion, Role, SegmentRule, Start};
 pub use sites::{Names, Site};
-pub use symbol::{Compiler, Linkage, Source, Symbol, SymbolKind, demangle};
+pub use symbol::{Compiler, Contribution, Linkage, Source, Symbol, SymbolKind, demangle};
 pub use target::{Endian, Target};
 
 pub use crate::cpus::Cpu;
@@ -197,6 +197,8 @@ pub struct Image<'a> {
     pub pairs: Vec<Pair>,
     /// The names of undefined symbols.
     pub imports: Vec<Cow<'a, [u8]>>,
+    /// How large analysis has found that the stack must be, if that was asked for.
+    pub stack_size: Option<u32>,
     pub source: Box<dyn Source + 'a>,
     /// What the passes so far have found that the image's user should know.
     pub warnings: Vec<Diagnostic>,
@@ -218,6 +220,7 @@ impl<'a> Image<'a> {
             small_data_references: Vec::new(),
             pairs: Vec::new(),
             imports: Vec::new(),
+            stack_size: None,
             source: Box::new(Vec::new()),
             warnings: Vec::new(),
         }

@@ -50,6 +50,14 @@ pub enum Linkage {
     Other,
 }
 
+/// Bytes that come from one object.
+pub struct Contribution {
+    pub place: Place,
+    pub size: u64,
+    /// `main.o` or `libc.a(puts.o)`, which is the same wherever and whenever the program is built.
+    pub object: String,
+}
+
 /// What an image was made from.
 pub trait Source {
     /// Every symbol that has a name.
@@ -76,6 +84,11 @@ pub trait Source {
     /// The object or archive member that supplied the bytes at `place`, or failing that their source file.
     fn file(&self, _place: Place) -> Option<String> {
         None
+    }
+
+    /// Each stretch of bytes that an object supplied, if the source knows.
+    fn contributions(&self) -> Vec<Contribution> {
+        Vec::new()
     }
 
     /// What made the bytes at `place`.

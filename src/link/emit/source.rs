@@ -8,7 +8,7 @@ use object::elf;
 use super::debug::debug_sections;
 use crate::error::Result;
 use crate::image::{
-    Anchor, Compiler, DebugSection, Linkage, Names, Origin, Place, SectionId, Source, Symbol, SymbolKind,
+    Anchor, Compiler, Contribution, DebugSection, Linkage, Names, Origin, Place, SectionId, Source, Symbol, SymbolKind,
 };
 use crate::input::{compiler, lines};
 use crate::link::chunk::Relocation;
@@ -68,6 +68,25 @@ pub fn name_in(placed: &Placed<'_>, id: ChunkId, offset: u64) -> Option<String> 
         }
     }
     Names::among(candidates, placed.resolved.target).at(anchor, offset as i64)
+}
+
+/// An object's name without folders. A compiler's temporary file, such as `ccA1b2C3.o`, goes by its source's name.
+fn lasting_name(object: &Object<'_>) -> String {
+    let base =
+        |path: &[u8]| String::from_utf8_lossy(path.rsplit(|&byte| byte == b'/').next().unwrap_or(path)).into_owned();
+    let (name, symbols) = (base(object.name.path.as_os_str().as_encoded_bytes()), &object.elf.symbols);
+    if let Some(member) = object.name.member {
+        return format!("{name}({})", base(member));
+    }
+    let stem = name.strip_suffix(".o").unwrap_or_default();
+    let is_random = |tail: &str| tail.len() == 6 && tail.bytes().all(|byte| byte.is_ascii_alphanumeric());
+    let is_clangs = |(_, tail): (&str, &str)| is_random(tail) && u32::from_str_radix(tail, 16).is_ok();
+    if !stem.strip_prefix("cc").is_some_and(is_random) && !stem.rsplit_once('-').is_some_and(is_clangs) {
+        return name;
+    }
+    let source = symbols.iter().find(|(_, symbol)| symbol.kind == elf::STT_FILE);
+    let source = source.map(|(_, symbol)| base(symbols.name(&symbol)));
+    source.filter(|source| *source != name).unwrap_or_else(|| "(temporary object)".to_owned())
 }
 
 fn kind_of(symbol: &symbol::Symbol) -> SymbolKind {
@@ -172,6 +191,27 @@ impl Source for Origins<'_> {
 
     fn file(&self, place: Place) -> Option<String> {
         Some(self.object_at(place)?.name.to_string())
+    }
+
+    fn contributions(&self) -> Vec<Contribution> {
+        let placed = self.placed;
+        let (mut found, mut last): (Vec<Contribution>, _) = (Vec::new(), None);
+        for &id in placed.outputs.iter().flat_map(|output| &output.chunks) {
+            let (chunk, Some(place)) = (placed.chunk(id), placed.try_start_of(id)) else { continue };
+            let owner = chunk.object.map(|object| (object, place.section));
+            match (found.last_mut(), chunk.object) {
+                (Some(run), Some(_)) if owner == last => {
+                    run.size = u64::from(place.offset.saturating_sub(run.place.offset)) + chunk.size;
+                }
+                (_, Some(object)) => {
+                    let object = lasting_name(&placed.resolved.objects[object]);
+                    found.push(Contribution { place, size: chunk.size, object });
+                }
+                (_, None) => {}
+            }
+            last = owner;
+        }
+        found
     }
 
     fn compiler(&self, place: Place) -> Compiler {
