@@ -3,6 +3,7 @@
 //! Outside this file, only a CPU's own files name it, and each format's list of the CPUs that it has. It joins the
 //! folders, so every folder may use it.
 
+use crate::analyse::cpu::{self as analyse, Convention};
 use crate::arch::{self, Arch};
 use crate::image::{Endian, Target};
 use crate::input::cpu::{self as input, Reading};
@@ -128,6 +129,16 @@ impl Cpu {
             Self::Arm => Some(in_place::arm::rewrite),
             Self::M68k => Some(in_place::m68k::rewrite),
             Self::Riscv32 | Self::Riscv64 => Some(in_place::riscv::rewrite),
+            _ => None,
+        }
+    }
+
+    /// None for a CPU whose stack cannot be analysed.
+    pub fn convention(self) -> Option<&'static Convention> {
+        match self {
+            Self::Arm => Some(&analyse::arm::CONVENTION),
+            Self::M68k => Some(&analyse::m68k::CONVENTION),
+            Self::Riscv32 | Self::Riscv64 => Some(&analyse::riscv::CONVENTION),
             _ => None,
         }
     }

@@ -1,1 +1,6 @@
 //! What a lowered program needs: its call graph, its stack and its size.
+
+pub mod cpu;
+pub mod file;
+pub mod size;
+pub mod stack;

@@ -4,6 +4,8 @@ use std::path::{Path, PathBuf};
 
 use object::elf::{SHT_NOTE, SHT_PROGBITS};
 
+use super::budget;
+use crate::analyse::size::objects;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::elf::{self, Extra};
 use crate::format::{Options, Plan};
@@ -23,7 +25,8 @@ pub struct Built<'a> {
 pub fn build<'a>(mut image: Image<'a>, options: &Options) -> Result<Built<'a>> {
     let earlier = image.warnings.clone();
     let plan = options.format.backend().plan(&mut image, options);
-    let built = plan.and_then(|plan| carry_out(image, plan)).map_err(|error| error.after(&earlier))?;
+    let built = plan.and_then(|plan| carry_out(image, plan, Some(options))).map_err(|error| error.after(&earlier))?;
+    budget::check_size(&built.image, &built.output, options).map_err(|error| error.after(&built.output.warnings))?;
     options.tolerate(&built.output.warnings)?;
     Ok(built)
 }
@@ -31,21 +34,25 @@ pub fn build<'a>(mut image: Image<'a>, options: &Options) -> Result<Built<'a>> {
 /// The options to try after `error`, or else that error.
 pub fn second_choice(error: Error, target: Target, options: &Options) -> Result<Options> {
     let other = options.format.backend().second_choice(target, options);
-    other.filter(|_| error.kind() == ErrorKind::Refused).ok_or(error)
+    other.filter(|_| error.kind() == ErrorKind::Refused && !error.is_final).ok_or(error)
 }
 
 /// The [`Pipeline`](crate::format::Pipeline) for the images that a format makes itself.
 pub fn write_own(image: Image<'_>, plan: Plan) -> Result<Vec<u8>> {
-    Ok(carry_out(image, plan)?.output.bytes)
+    Ok(carry_out(image, plan, None)?.output.bytes)
 }
 
-fn carry_out(image: Image<'_>, plan: Plan) -> Result<Built<'_>> {
+/// `options` are the user's, whose stack is then looked after.
+fn carry_out<'a>(image: Image<'a>, plan: Plan, options: Option<&Options>) -> Result<Built<'a>> {
     let linked: Vec<u64> = image.sections.iter().map(|section| section.address).collect();
-    let (image, patches) = match (&plan.loader, plan.advice) {
+    let (mut image, patches) = match (&plan.loader, plan.advice) {
         (None, _) => (image, Patches::default()),
         (Some(loader), None) => lower(image, loader)?,
         (Some(loader), Some(advice)) => lower(image, loader).map_err(|error| error.help(advice))?,
     };
+    if let Some(options) = options {
+        budget::look_after_stack(&mut image, options)?;
+    }
     let mut output = (plan.write)(&image, patches)?;
     output.has_added_code = image.sections.len() > linked.len();
     output.has_moved = image.sections.iter().zip(linked).any(|(now, was)| now.size > 0 && now.address != was);
@@ -74,6 +81,10 @@ impl Built<'_> {
             bytes: &section.bytes,
         }));
         extras.extend(attributes.map(|section| Extra { name: section.name, kind: section.kind, bytes: section.data }));
+        let record = objects::record(&self.image);
+        if !record.is_empty() {
+            extras.push(Extra { name: objects::SECTION.as_bytes(), kind: SHT_PROGBITS, bytes: &record });
+        }
         let head = elf::write(&self.image, &[], &extras)?;
         let parts: Vec<&[u8]> = [&head[..]].into_iter().chain(extras.iter().map(|extra| extra.bytes)).collect();
         output::stage(path, &parts, Mode::Executable)

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use crate::error::{Error, Result};
-use crate::format::bflt::settings::{Given, Level};
+use crate::format::bflt::settings::{Given, Level, StackSize};
 use crate::format::manifest::parse_size;
 use crate::format::{Format, Options, Reading};
 use crate::{BfltLoader, Compression, Placement, Target};
@@ -25,9 +25,15 @@ pub struct Writing {
 
 #[derive(Args, Default, PartialEq)]
 struct Bflt {
-    /// The stack's size, such as 16384 or 16K [default: 4096]
+    /// The stack's size, such as 16384 or 16K, or `auto` for what the code can need [default: 4096]
+    #[arg(long, value_name = "BYTES")]
+    stack: Option<StackSize>,
+    /// Fail if Linux needs more RAM than this to start the program
     #[arg(long, value_name = "BYTES", value_parser = parse_size)]
-    stack: Option<u32>,
+    max_ram: Option<u32>,
+    /// Fail if the file is larger than this
+    #[arg(long, value_name = "BYTES", value_parser = parse_size)]
+    max_file: Option<u32>,
     /// Have the loader copy text to RAM
     #[arg(long, conflicts_with = "xip")]
     ram: bool,
@@ -61,7 +67,7 @@ impl Writing {
         self.apply_flags(self.apply_manifest(options)?)
     }
 
-    pub fn stack(&self) -> Option<u32> {
+    pub fn stack(&self) -> Option<StackSize> {
         self.bflt.stack
     }
 
@@ -89,6 +95,8 @@ impl Writing {
         };
         Ok(options.with(Given {
             stack: bflt.stack,
+            max_ram: bflt.max_ram,
+            max_file: bflt.max_file,
             placement,
             compress: bflt.compress,
             compress_level: bflt.compress_level,

@@ -8,6 +8,20 @@ use crate::format::report::{Report, Table, Value};
 
 const BAR_WIDTH: u64 = 48;
 
+/// JSON, ending with a line break. What could drive a terminal is written as an escape, which reads back the same.
+pub fn json_text(value: &serde_json::Value) -> String {
+    let mut text = String::new();
+    for c in format!("{value:#}\n").chars() {
+        match c {
+            '\u{7f}'..='\u{9f}' | '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' => {
+                text += &format!("\\u{:04x}", u32::from(c));
+            }
+            _ => text.push(c),
+        }
+    }
+    text
+}
+
 pub fn text(format: Format, report: &Report) -> String {
     let shown = report.facts.iter().filter(|(_, value)| *value != Value::List(Vec::new()));
     let facts = shown.map(|(key, value)| vec![label(key), show(value)]);
@@ -32,7 +46,7 @@ pub fn json(format: Format, report: &Report) -> String {
         object.insert(table.key.into(), table.rows.iter().map(row).collect());
     }
     object.insert("notes".into(), json!(report.notes));
-    format!("{:#}\n", serde_json::Value::Object(object))
+    json_text(&serde_json::Value::Object(object))
 }
 
 pub fn json_value(value: &Value) -> serde_json::Value {

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::bflt::{self, BfltLoader, Compression, Placement};
+use super::bflt::{self, BfltLoader, Compression, Placement, StackSize};
 use super::{Format, Tables, manifest};
 use crate::error::{Diagnostic, Error, Result};
 use crate::input::Contents;
@@ -54,7 +54,22 @@ impl Options {
 
     /// bFLT: the stack's size in bytes. The default is 4096.
     pub fn stack(self, bytes: u32) -> Self {
-        self.with(bflt::Given { stack: Some(bytes), ..bflt::Given::default() })
+        self.with(bflt::Given { stack: Some(StackSize::Bytes(bytes)), ..bflt::Given::default() })
+    }
+
+    /// bFLT: makes the stack as large as the program can need, with a margin. A program without a bound is refused.
+    pub fn auto_stack(self) -> Self {
+        self.with(bflt::Given { stack: Some(StackSize::Auto), ..bflt::Given::default() })
+    }
+
+    /// bFLT: refuses a program that needs more RAM than this to start.
+    pub fn max_ram(self, bytes: u32) -> Self {
+        self.with(bflt::Given { max_ram: Some(bytes), ..bflt::Given::default() })
+    }
+
+    /// bFLT: refuses a program whose file would be larger than this.
+    pub fn max_file(self, bytes: u32) -> Self {
+        self.with(bflt::Given { max_file: Some(bytes), ..bflt::Given::default() })
     }
 
     /// bFLT: whether text is copied to RAM.

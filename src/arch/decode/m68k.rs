@@ -74,6 +74,8 @@ fn decode(code: &[u8], address: u64, _: Target) -> Option<Instruction> {
         0xa if bits(word, 6, 3) == 5 => decoder.modify(word, LONG)?,
         0xa => return None,
         0xe => decoder.shift_or_bit_field(word)?,
+        // uClibc aborts with this.
+        0xf if word == 0xffff => decoder.out.flow = Flow::Stop,
         0xf => decoder.floating_point(word)?,
         _ => decoder.arithmetic(word)?,
     }

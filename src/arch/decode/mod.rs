@@ -13,7 +13,7 @@ mod thumb;
 
 use crate::image::{Field, Target};
 
-/// On ARM, r0 to r15. On m68k, d0 to d7 and then a0 to a7.
+/// On ARM, r0 to r15. On m68k, d0 to d7 and then a0 to a7. For RISC-V, see [`riscv::effects::register`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Register(pub u8);
 

@@ -1,4 +1,7 @@
 //! RISC-V's instructions. Nearly every program for it is scanned, so this decoder tells less than the others, sooner.
+//! [`effects`] tells the rest.
+
+pub mod effects;
 
 use super::{Flow, Register, bit, bits, signed};
 

@@ -10,8 +10,8 @@ use super::{getopt, with_suffix};
 use crate::cli::flags::source_date_epoch;
 use crate::cli::terminal;
 use crate::error::{Diagnostic, Error, Result};
-use crate::format::bflt::Given;
 use crate::format::bflt::header::{self, Header};
+use crate::format::bflt::{Given, StackSize};
 use crate::input::elf::{Elf, Home, Section, Symbol};
 use crate::input::{Contents, os_string};
 use crate::output::Outputs;
@@ -33,7 +33,7 @@ Converts an ELF program to a bFLT. This is flatlink ",
   -z       Compress all but the header
   -d       Compress data and relocations
   -k       Have Linux log where it loads the program
-  -s SIZE  The stack's size [default: 4096]
+  -s SIZE  The stack's size, or `auto` [default: 4096]
   -v       Print the sizes of the segments
   -h       Print this help
 "
@@ -54,7 +54,7 @@ pub struct Flags {
     pub xip: bool,
     ktrace: bool,
     pub compression: Compression,
-    pub stack: Option<u32>,
+    pub stack: Option<StackSize>,
     pub verbose: bool,
     help: bool,
 }
@@ -74,7 +74,8 @@ impl Flags {
                 b'k' => flags.ktrace = true,
                 b'z' => flags.compression = Compression::All,
                 b'd' => flags.compression = Compression::Data,
-                b's' => flags.stack = Some(getopt::stack_size(&value)?),
+                b's' if value == "auto" => flags.stack = Some(StackSize::Auto),
+                b's' => flags.stack = Some(StackSize::Bytes(getopt::stack_size(&value)?)),
                 b'v' => flags.verbose = true,
                 _ => flags.help = true,
             }
@@ -147,10 +148,15 @@ pub fn words(text: &[u8]) -> impl Iterator<Item = OsString> {
 }
 
 /// The warning for a `-z stack-size` that loses to another size.
-pub fn overridden_stack(asked: Option<u32>, chosen: Option<u32>) -> Option<Diagnostic> {
+pub fn overridden_stack(asked: Option<u32>, chosen: Option<StackSize>) -> Option<Diagnostic> {
     let (asked, chosen) = (asked?, chosen?);
-    let message = format!("-z stack-size={asked} is overridden by another setting, and the stack has {chosen} bytes");
-    (asked != chosen).then(|| Diagnostic::new(message).help("give one size, and look for another in FLTFLAGS"))
+    let size = match chosen {
+        StackSize::Bytes(bytes) => format!("{bytes} bytes"),
+        StackSize::Auto => "the size that `auto` finds".to_owned(),
+    };
+    let message = format!("-z stack-size={asked} is overridden by another setting, and the stack has {size}");
+    (StackSize::Bytes(asked) != chosen)
+        .then(|| Diagnostic::new(message).help("give one size, and look for another in FLTFLAGS"))
 }
 
 pub fn run(arguments: &[OsString]) -> Result<()> {

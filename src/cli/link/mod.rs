@@ -14,7 +14,7 @@ use super::flags::Writing;
 use super::{Command, reporting, response, terminal};
 use crate::api::{Paths, linker};
 use crate::error::{Diagnostic, Error, Result};
-use crate::format::bflt::Given;
+use crate::format::bflt::{Given, StackSize};
 use crate::format::{Format, Options};
 use crate::link;
 
@@ -92,7 +92,7 @@ impl Link {
             return Err(Error::usage(format!("-z stack-size does not apply to {}", options.format)).help("drop it"));
         }
         parsed.warnings.extend(elf2flt::overridden_stack(parsed.stack, self.writing.stack().or(fltflags.stack)));
-        let options = options.with(Given { stack: parsed.stack, ..Given::default() });
+        let options = options.with(Given { stack: parsed.stack.map(StackSize::Bytes), ..Given::default() });
         let options = self.writing.apply_flags(fltflags.lay_over(options))?;
         parsed.reporting.warn(&parsed.warnings)?;
 

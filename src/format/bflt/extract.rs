@@ -3,7 +3,7 @@
 use super::file::File;
 use super::header::{KTRACE, L1STK, RAM};
 use super::library::{self, Module, Pointee};
-use super::{Placement, Settings, guess, verify};
+use super::{Placement, Settings, StackSize, guess, verify};
 use crate::error::{Error, Result};
 use crate::format::report::require_sound;
 use crate::format::{Extracted, Reading};
@@ -56,7 +56,7 @@ pub fn read<'a>(bytes: &'a [u8], reading: &Reading) -> Result<Extracted<'a>> {
     image.source = Box::new(symbols(&image));
 
     let settings = Settings {
-        stack: header.stack_size,
+        stack: StackSize::Bytes(header.stack_size),
         placement: if header.has(RAM) { Placement::Ram } else { Placement::Auto },
         compress: header.compression(),
         ktrace: header.has(KTRACE),

@@ -1,6 +1,6 @@
 //! bFLT, the flat binary format of no-MMU Linux. `docs/bflt.md` describes it and its loaders.
 
-mod block;
+pub mod block;
 mod corpus;
 pub mod cpus;
 pub mod edit;
@@ -19,7 +19,7 @@ pub mod table;
 pub mod verify;
 mod write;
 
-pub use settings::{BfltLoader, Compression, Given, Placement, Settings};
+pub use settings::{BfltLoader, Compression, Given, Placement, Settings, StackSize};
 
 use super::report::{Finding, Report};
 use super::sample::{Random, Sample};

@@ -1,5 +1,9 @@
 //! The `[bflt]` table of a manifest.
 
+use std::collections::BTreeMap;
+use std::num::NonZeroU32;
+use std::str::FromStr;
+
 use serde::{Deserialize, Serialize};
 
 use crate::format::manifest;
@@ -61,9 +65,48 @@ pub enum Level {
     Max,
 }
 
+/// The size of the stack where none is given.
+pub const DEFAULT_STACK: u32 = 4096;
+
+/// How large the stack is to be.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "toml::Value", into = "toml::Value")]
+pub enum StackSize {
+    Bytes(u32),
+    /// As large as the analysis of the program says.
+    Auto,
+}
+
+impl FromStr for StackSize {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        if text == "auto" {
+            return Ok(Self::Auto);
+        }
+        manifest::parse_size(text).map(Self::Bytes).map_err(|error| format!("{error}, nor `auto`"))
+    }
+}
+
+impl TryFrom<toml::Value> for StackSize {
+    type Error = String;
+
+    fn try_from(value: toml::Value) -> Result<Self, String> {
+        value.as_str().map_or_else(|| value.to_string().parse(), str::parse)
+    }
+}
+
+impl From<StackSize> for toml::Value {
+    fn from(size: StackSize) -> Self {
+        match size {
+            StackSize::Bytes(bytes) => bytes.into(),
+            StackSize::Auto => "auto".into(),
+        }
+    }
+}
+
 settings! {
-    #[serde(deserialize_with = "manifest::size")]
-    stack: u32 = 4096,
+    stack: StackSize = StackSize::Bytes(DEFAULT_STACK),
     placement: Placement = Placement::Auto,
     compress: Compression = Compression::None,
     compress_level: Level = Level::Default,
@@ -77,4 +120,13 @@ settings! {
     gotpic: bool,
     /// The address of data, where that must not be worked out anew.
     data_address: u32,
+    /// The most RAM that Linux may need to start the program.
+    #[serde(deserialize_with = "manifest::size")]
+    max_ram: u32,
+    #[serde(deserialize_with = "manifest::size")]
+    max_file: u32,
+    /// For the analysis of the stack: all that the indirect calls in a function can reach.
+    calls: BTreeMap<String, Vec<String>>,
+    /// For the same: how often a function can be on the stack at once.
+    recursion: BTreeMap<String, NonZeroU32>,
 }

@@ -4,7 +4,7 @@ use super::file::{self, File};
 use super::header::{self, ENTRY_LIMIT, GOTPIC, Header, KTRACE, L1STK, RAM};
 use super::library::{self, Module};
 use super::table::{Dialect, Listed};
-use super::{BfltLoader, Placement, Settings, block, loaders, references};
+use super::{BfltLoader, Placement, Settings, StackSize, block, loaders, references};
 use crate::error::{Diagnostic, Error, Result};
 use crate::format::Plan;
 use crate::image::loader::AddressZero;
@@ -96,12 +96,16 @@ fn contents(image: &Image<'_>, entries: usize, settings: &Settings) -> Result<(H
     layout::check_padding(data.address, text.end())?;
     let entry = image.entry_point()?;
     let offset = |address: u64| u32::try_from(address - text.address + u64::from(header::SIZE)).unwrap_or(u32::MAX);
+    let stack_size = match settings.stack {
+        StackSize::Bytes(bytes) => bytes,
+        StackSize::Auto => image.stack_size.ok_or_else(|| Error::internal("the stack has not been analysed"))?,
+    };
     let header = Header {
         entry: offset(image.address(entry)),
         data_start: offset(data.address),
         data_end: offset(data.address + data.file_size),
         bss_end: offset(data.end()),
-        stack_size: settings.stack,
+        stack_size,
         reloc_start: offset(data.address + data.file_size),
         build_date: settings.build_date,
         ..Header::new()

@@ -6,7 +6,6 @@ use std::iter;
 use std::path::Path;
 
 use anyhow::Result;
-use flatlink_rig::libc::Libc;
 use flatlink_rig::{kconfig, make, run, source};
 
 use super::program::{Program, Start, Workshop};
@@ -29,20 +28,20 @@ const AFTER: &str = "-Wl,--end-group -Wl,--start-group -lm -Wl,--end-group -Wl,-
                      -Wl,--verbose";
 
 fn compile(workshop: &Workshop) -> Result<Vec<OsString>> {
-    let folder = workshop.objects(OPTIONS, |folder| build(&workshop.libc, folder))?;
+    let folder = workshop.objects(OPTIONS, |folder| build(workshop, folder))?;
     let inputs = fs::read_to_string(folder.join("inputs"))?;
     let inputs = inputs.split_whitespace().map(|input| folder.join(input).into());
     Ok(BEFORE.split(' ').map(OsString::from).chain(inputs).chain(AFTER.split(' ').map(OsString::from)).collect())
 }
 
 /// Builds the objects and archives in `folder`, and lists them in link order in its file `inputs`.
-fn build(libc: &Libc, folder: &Path) -> Result<()> {
+fn build(workshop: &Workshop, folder: &Path) -> Result<()> {
     let sources = source::debian("busybox")?;
-    let gcc = libc.compile();
+    let gcc = workshop.gcc();
     let gcc: Vec<_> = iter::once(gcc.get_program()).chain(gcc.get_args()).collect();
     let variables = [
         format!("O={}", folder.display()),
-        format!("CROSS_COMPILE={}", libc.prefix()),
+        format!("CROSS_COMPILE={}", workshop.libc.prefix()),
         format!("CC={}", gcc.join(" ".as_ref()).display()),
     ];
     let kbuild = |goal| {

@@ -26,7 +26,7 @@ fn compile(workshop: &Workshop) -> Result<Vec<OsString>> {
         sources.retain(|path| !path.ends_with("luac.c"));
         // Debian's patches take a part of the module path from this header.
         fs::write(folder.join("lua5.4-deb-multiarch.h"), "#define DEB_HOST_MULTIARCH \"uclinux\"\n")?;
-        run(workshop.libc.compile().args(&flags).args(sources).current_dir(folder)).map(drop)
+        run(workshop.gcc().args(&flags).args(sources).current_dir(folder)).map(drop)
     })?;
     objects_then(&folder, &["-lm"])
 }

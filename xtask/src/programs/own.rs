@@ -43,7 +43,7 @@ fn compile(workshop: &Workshop, file: &str) -> Result<Vec<OsString>> {
     let source = own_source(file);
     let flags = [&FLAGS, workshop.medlow_flags()].concat();
     let folder = workshop.objects(&format!("{flags:?}\n{}", fs::read_to_string(&source)?), |folder| {
-        run(workshop.libc.compile().args(&flags).arg(&source).current_dir(folder)).map(drop)
+        run(workshop.gcc().args(&flags).arg(&source).current_dir(folder)).map(drop)
     })?;
     objects_then(&folder, &[])
 }

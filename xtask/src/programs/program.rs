@@ -2,6 +2,7 @@
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use anyhow::{Result, ensure};
 use flatlink_rig::libc::Libc;
@@ -47,11 +48,26 @@ pub struct Workshop {
     pub board: Board,
     pub placement: Placement,
     pub libc: Libc,
+    /// gcc is to write each function's frame to a `.su` file beside its object.
+    pub reports_frames: bool,
 }
 
 impl Workshop {
     pub fn new(program: &'static Program, board: Board, placement: Placement) -> Result<Workshop> {
-        Ok(Workshop { program, board, placement, libc: Libc::for_placement(board, placement)? })
+        Ok(Workshop { program, board, placement, libc: Libc::for_placement(board, placement)?, reports_frames: false })
+    }
+
+    /// gcc, set to compile the program.
+    pub fn gcc(&self) -> Command {
+        let mut gcc = self.libc.compile();
+        gcc.args(self.reports_frames.then_some("-fstack-usage"));
+        gcc
+    }
+
+    /// The name in the cache of the folder of objects.
+    pub fn entry(&self) -> String {
+        let kind = if self.reports_frames { "objects-with-frames" } else { "objects" };
+        format!("programs/{}/{}/{kind}", self.libc.name(), self.program.name)
     }
 
     /// Flags that give riscv32 the code model that gcc has by default, `medlow`, in place of the library's `-fPIC`.
@@ -61,8 +77,7 @@ impl Workshop {
 
     /// The folder of objects, which `build` fills anew when `recipe` or the C library has changed.
     pub fn objects(&self, recipe: &str, build: impl FnOnce(&Path) -> Result<()>) -> Result<PathBuf> {
-        let entry = format!("programs/{}/{}/objects", self.libc.name(), self.program.name);
-        cached(&entry, &format!("{}\n{recipe}", self.libc.recipe()), build)
+        cached(&self.entry(), &format!("{}\n{recipe}", self.libc.recipe()), build)
     }
 }
 

@@ -25,7 +25,7 @@ fn compile(workshop: &Workshop) -> Result<Vec<OsString>> {
     let main = own_source("query.c");
     let folder = workshop.objects(&format!("{FLAGS}\n{}", fs::read_to_string(&main)?), |folder| {
         let sources = amalgamation()?;
-        let mut gcc = workshop.libc.compile();
+        let mut gcc = workshop.gcc();
         gcc.args(FLAGS.split(' ')).arg("-I").arg(&sources).arg(sources.join("sqlite3.c")).arg(&main);
         run(gcc.current_dir(folder)).map(drop)
     })?;

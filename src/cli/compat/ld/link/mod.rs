@@ -21,6 +21,7 @@ use crate::cli::script::Choices;
 use crate::cli::terminal;
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
 use crate::format::bflt::Given;
+use crate::format::bflt::StackSize;
 use crate::format::bflt::header::{self, Header};
 use crate::image::{Anchor, Fixup, SectionKind};
 use crate::input::elf::Elf;
@@ -43,7 +44,7 @@ pub fn run(toolchain: &Toolchain, arguments: &Arguments) -> Result<ExitCode> {
     warnings.extend(flags.unused_by_linker("-elf2flt= or FLTFLAGS"));
     warnings.extend(elf2flt::overridden_stack(arguments.stack, flags.stack));
     reporting.warn(&warnings)?;
-    flags.stack = flags.stack.or(arguments.stack);
+    flags.stack = flags.stack.or(arguments.stack.map(StackSize::Bytes));
     if arguments.writable_text && flags.xip {
         return Err(Error::usage("-N makes text writable, and --xip leaves it in place").help("drop one of them"));
     }
