@@ -199,6 +199,8 @@ pub struct Image<'a> {
     pub imports: Vec<Cow<'a, [u8]>>,
     /// How large analysis has found that the stack must be, if that was asked for.
     pub stack_size: Option<u32>,
+    /// The address of every word that holds an address of code, in order, once analysis has found them.
+    pub code_pointers: Option<Vec<u64>>,
     pub source: Box<dyn Source + 'a>,
     /// What the passes so far have found that the image's user should know.
     pub warnings: Vec<Diagnostic>,
@@ -221,6 +223,7 @@ impl<'a> Image<'a> {
             pairs: Vec::new(),
             imports: Vec::new(),
             stack_size: None,
+            code_pointers: None,
             source: Box::new(Vec::new()),
             warnings: Vec::new(),
         }
