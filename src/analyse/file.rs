@@ -1,7 +1,8 @@
-//! Reads a linked ELF file for its bytes and symbols alone. Analysis needs no relocations, and a debug file has none.
+//! Reads a linked ELF file for analysis, which can do without relocations. A debug file has none.
 
 use object::elf;
 
+use super::code_pointers;
 use crate::error::{Error, Result};
 use crate::image::{Anchor, Image, Section, SectionId, SectionKind, Symbol};
 use crate::input::elf::{Elf, Home};
@@ -51,6 +52,14 @@ pub fn read<'a>(elf: &Elf<'a>, file: &'a [u8]) -> Result<Image<'a>> {
         });
     }
     image.entry = image.place(elf.entry).filter(|entry| image.section(entry.section).kind.is_code());
+    image.code_pointers = match elf.section_by_name(code_pointers::SECTION) {
+        Some(record) => Some(code_pointers::parse(record.data)?),
+        // Relocations that `convert` would refuse only leave the analysis more cautious.
+        None if elf.sections.iter().any(|section| section.holds_relocations()) => {
+            linked::read(file, false).ok().and_then(|linked| code_pointers::find(&linked, &[]))
+        }
+        None => None,
+    };
     image.source = Box::new(symbols);
     Ok(image)
 }

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use object::elf::{SHT_NOTE, SHT_PROGBITS};
 
 use super::budget;
+use crate::analyse::code_pointers;
 use crate::analyse::size::objects;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::elf::{self, Extra};
@@ -51,6 +52,7 @@ fn carry_out<'a>(image: Image<'a>, plan: Plan, options: Option<&Options>) -> Res
         (Some(loader), Some(advice)) => lower(image, loader).map_err(|error| error.help(advice))?,
     };
     if let Some(options) = options {
+        image.code_pointers = code_pointers::find(&image, &patches.relocations);
         budget::look_after_stack(&mut image, options)?;
     }
     let mut output = (plan.write)(&image, patches)?;
@@ -85,6 +87,9 @@ impl Built<'_> {
         if !record.is_empty() {
             extras.push(Extra { name: objects::SECTION.as_bytes(), kind: SHT_PROGBITS, bytes: &record });
         }
+        let pointers = self.image.code_pointers.as_deref().map(code_pointers::record);
+        let name = code_pointers::SECTION.as_bytes();
+        extras.extend(pointers.as_ref().map(|bytes| Extra { name, kind: SHT_PROGBITS, bytes }));
         let head = elf::write(&self.image, &[], &extras)?;
         let parts: Vec<&[u8]> = [&head[..]].into_iter().chain(extras.iter().map(|extra| extra.bytes)).collect();
         output::stage(path, &parts, Mode::Executable)

@@ -17,6 +17,7 @@ pub static CONVENTION: Convention = Convention {
     scratch: MACHINE.scratch,
     got_registers: MACHINE.got_registers,
     loader_register: None,
+    global_pointer: None,
     exit: (Register(7), [1, 248]),
     switch_helpers: MACHINE.switch_helpers,
 };
@@ -45,7 +46,8 @@ fn a32(unit: u32) -> Operation {
 fn narrow(unit: u32) -> Operation {
     let at = |low: u32| Register(bits(unit, low, 3) as u8);
     match unit >> 8 {
-        // Shifts, extensions and reversals; SUBS; comparisons; other arithmetic
+        0x02 if bits(unit, 6, 2) == 0 => Operation::MakeRoomForByte(at(3)),
+        // Other shifts, extensions and reversals; SUBS; comparisons; other arithmetic
         0x00..=0x17 | 0xb2 | 0xba => Operation::reading(&[at(3)]),
         0x1a..=0x1b => Operation::Subtract(at(3), at(6)),
         0x42 if bits(unit, 6, 2) != 1 => Operation::Reads(0),

@@ -13,10 +13,12 @@ pub static CONVENTION: Convention = Convention {
     stack_pointer: MACHINE.stack_pointer,
     link: None,
     arguments: &[],
-    results: &[Register(0), Register(1), Register(8)],
+    // Where a pointer comes back in a0, it is in d0 too.
+    results: &[Register(0), Register(1)],
     scratch: MACHINE.scratch,
     got_registers: MACHINE.got_registers,
     loader_register: Some(Register(5)),
+    global_pointer: None,
     exit: (Register(0), [1, 247]),
     switch_helpers: &[],
 };

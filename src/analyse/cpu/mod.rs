@@ -31,6 +31,9 @@ pub struct Convention {
     pub got_registers: &'static [Register],
     /// The register in which the entry point gets that address.
     pub loader_register: Option<Register>,
+    /// A register that points into data throughout: the symbol that says where, and else how far past the start of
+    /// lowering's table of pointers.
+    pub global_pointer: Option<(Register, &'static str, u32)>,
     /// The register that has the number of a system call, and the numbers of Linux's `exit` and `exit_group`.
     pub exit: (Register, [u32; 2]),
     /// How the names start of the compiler's helpers that jump by a table which follows the call.
@@ -43,6 +46,8 @@ pub enum Operation {
     Align(Register, u32),
     /// Its result is the first register less the second.
     Subtract(Register, Register),
+    /// Its result is this register shifted left by 8, as when an address is built a byte at a time.
+    MakeRoomForByte(Register),
     /// It may read the registers that have their bit here.
     Reads(u32),
 }

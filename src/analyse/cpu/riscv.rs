@@ -3,6 +3,7 @@
 use super::{Convention, Operation, Switch, bits, unit};
 use crate::arch::decode::Register;
 use crate::arch::decode::riscv::effects::{self, register as x};
+use crate::arch::riscv::GLOBAL_POINTER;
 use crate::image::Target;
 
 const ARGUMENTS: [Register; 8] = [x(10), x(11), x(12), x(13), x(14), x(15), x(16), x(17)];
@@ -23,6 +24,7 @@ pub static CONVENTION: Convention = Convention {
     scratch: &SCRATCH,
     got_registers: &[],
     loader_register: None,
+    global_pointer: Some((x(3), GLOBAL_POINTER, 0x800)),
     exit: (x(17), [93, 94]),
     switch_helpers: &[],
 };

@@ -39,6 +39,9 @@ impl<'p> Executor<'p> {
                 state.set(register, self.number(origin));
             }
         }
+        if let Some(((register, ..), address)) = convention.global_pointer.zip(program.global_pointer) {
+            state.set(register, self.number(address));
+        }
         match convention.link {
             Some(link) => state.set(link, Value::RETURN_ADDRESS),
             None => _ = self.slots.insert(-PUSHED_ADDRESS, Value::RETURN_ADDRESS),
@@ -131,20 +134,28 @@ impl<'p> Executor<'p> {
                 };
                 (known, first.sources | second.sources)
             }
+            Operation::MakeRoomForByte(register) => {
+                let value = state.get(register);
+                let known =
+                    if let Known::Number(number) = value.known { Known::Number(number << 8) } else { Known::Nothing };
+                (known, value.sources | Sources::LINKER)
+            }
             Operation::Reads(mask) => {
                 let all = ones(mask.into()).fold(Sources::NONE, |all, index| all | state.registers[index].sources);
                 (Known::Nothing, all)
             }
         };
         self.escape(sources);
-        self.recognise(Value { known, sources: Sources::ELSEWHERE | sources.only(Sources::STACK | Sources::GOT) })
+        let kept = Sources::STACK | Sources::GOT | Sources::LINKER;
+        self.recognise(Value { known, sources: Sources::ELSEWHERE | sources.only(kept) })
     }
 
     fn add(&self, state: &State, sum: Sum) -> Value {
-        let first = match sum.base.or(sum.index) {
-            Some(register) => state.get(register),
-            None => return Value { known: Known::Number(sum.number), sources: Sources::NONE },
+        let linked = if sum.from_pc || sum.field.is_some() { Sources::LINKER } else { Sources::NONE };
+        let Some(mut first) = sum.base.or(sum.index).map(|register| state.get(register)) else {
+            return Value { known: Known::Number(sum.number), sources: linked };
         };
+        first.sources = first.sources | linked;
         let Some(second) = sum.index.filter(|_| sum.base.is_some()).map(|register| state.get(register)) else {
             return Value { known: plus(first.known, sum.number), ..first };
         };
@@ -164,16 +175,19 @@ impl<'p> Executor<'p> {
     }
 
     pub fn number(&mut self, number: u32) -> Value {
-        self.recognise(Value { known: Known::Number(number), sources: Sources::NONE })
+        self.recognise(Value { known: Known::Number(number), sources: Sources::LINKER })
     }
 
     /// Sees whether a number is the address of a function or of the GOT.
     fn recognise(&mut self, value: Value) -> Value {
         let (number, mut sources) = match value.known {
-            Known::Number(number) => (number, Sources::NONE),
+            Known::Number(number) => (number, value.sources.only(Sources::LINKER)),
             Known::Perhaps(number) => (number, value.sources),
             _ => return value,
         };
+        if !sources.has(Sources::LINKER) {
+            return Value { sources, ..value };
+        }
         if self.program.got_origin == Some(number) {
             sources = sources | Sources::GOT;
         }

@@ -180,7 +180,11 @@ fn words_that_point_to_functions(program: &Program<'_>) -> Vec<(u32, u32)> {
             for (address, word) in stretch.clone().zip(bytes[..stretch.len().min(bytes.len())].windows(size)) {
                 let pointer = program.target.endian.read(word);
                 let is_function = pointer <= highest && program.is_callable(pointer as u32);
-                if is_function && (address % 4 == 0 || !program.got.contains(&address)) {
+                let is_listed = |listed: &[u64]| listed.binary_search(&address.into()).is_ok();
+                if is_function
+                    && program.code_pointers.is_none_or(is_listed)
+                    && (address % 4 == 0 || !program.got.contains(&address))
+                {
                     found.push((address, pointer as u32));
                 }
             }

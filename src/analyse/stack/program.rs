@@ -13,6 +13,7 @@ use crate::analyse::cpu::Convention;
 use crate::arch::GOT_SYMBOL;
 use crate::arch::decode::{Flow, Instruction};
 use crate::error::{Error, Result};
+use crate::image::loader::TABLE_BOUNDS;
 use crate::image::{Anchor, Image, SectionKind, Symbol, SymbolKind, Target, demangle};
 
 /// How the names start of the sections of code that lowering adds.
@@ -65,6 +66,11 @@ pub struct Program<'i> {
     /// The slots of the global offset table, which do not change once the program runs.
     pub got: Range<u32>,
     pub got_origin: Option<u32>,
+    /// The pointers that lowering has put in data, which do not change either.
+    table: Range<u32>,
+    pub global_pointer: Option<u32>,
+    /// If relocations tell: the address of every word that holds an address of code, in order.
+    pub code_pointers: Option<&'i [u64]>,
     pub startup: Option<Startup>,
 }
 
@@ -99,10 +105,14 @@ impl<'i> Program<'i> {
             symbols: image.source.debug_symbols().into_iter().filter_map(with_address).collect(),
             got: 0..0,
             got_origin: None,
+            table: 0..0,
+            global_pointer: None,
+            code_pointers: image.code_pointers.as_deref(),
             startup: None,
         };
         program.sort_symbols(image);
         program.find_got();
+        program.find_table();
         program.startup = Startup::find_and_run(&mut program);
         program.own_entries = program.own_entry().into_iter().chain(program.symbol("_start")).collect();
         Ok(program)
@@ -185,24 +195,34 @@ impl<'i> Program<'i> {
         (self.got_origin, self.got) = (Some(symbol.unwrap_or(slots.start)), slots);
     }
 
+    fn find_table(&mut self) {
+        let [start, end] = TABLE_BOUNDS.map(|name| self.symbol(name));
+        self.table = start.zip(end).map_or(0..0, |(start, end)| start..end);
+        if let Some((_, name, offset)) = self.convention.global_pointer {
+            let first_slot = start.filter(|_| !self.table.is_empty());
+            self.global_pointer = self.symbol(name).or(first_slot.map(|slot| slot.wrapping_add(offset)));
+        }
+    }
+
     pub fn symbol(&self, name: &str) -> Option<u32> {
         self.symbols.iter().find(|(symbol, _)| symbol.name == name.as_bytes()).map(|&(_, address)| address)
     }
 
     /// Every function with this name, as it is stored or as its author wrote it. There is at least one.
     pub fn functions_named(&self, name: &str) -> Result<Vec<u32>> {
-        let (mut found, mut nearest) = (Vec::new(), None);
+        let (mut found, mut near) = (Vec::new(), Vec::new());
         for (symbol, address) in self.symbols.iter().filter(|(symbol, _)| symbol.anchor != Anchor::Fixed) {
             let Some(label) = self.label_at(*address).or_else(|| self.label_at(address | 1)) else { continue };
             let written = demangle(symbol.name);
             if symbol.name == name.as_bytes() || written == name || written.split('(').next() == Some(name) {
                 found.push(label.pointer);
-            } else if strsim::damerau_levenshtein(name, &written) <= 2 && symbol.is_named() {
-                nearest = Some(written);
+            } else if symbol.is_named() {
+                near.push((strsim::damerau_levenshtein(name, &written), written));
             }
         }
         if found.is_empty() {
-            let help = nearest.map(|nearest| format!("the nearest is `{nearest}`"));
+            let nearest = near.into_iter().min().filter(|(distance, _)| *distance <= 2);
+            let help = nearest.map(|(_, nearest)| format!("the nearest is `{nearest}`"));
             return Err(Error::refused(format!("the program has no function `{name}`"))
                 .help(help.unwrap_or("the compiler may have inlined it, or the linker dropped it".to_owned())));
         }
@@ -235,7 +255,7 @@ impl<'i> Program<'i> {
         let is_constant = match self.region(address)?.kind {
             SectionKind::Code | SectionKind::ReadOnly => true,
             SectionKind::WritableCode => !self.is_in_object(address),
-            SectionKind::Data | SectionKind::Zero => self.got.contains(&address),
+            SectionKind::Data | SectionKind::Zero => self.got.contains(&address) || self.table.contains(&address),
         };
         self.number(address, 4).filter(|_| is_constant)
     }

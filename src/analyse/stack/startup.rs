@@ -16,7 +16,7 @@ pub struct Startup {
     pub address: u32,
     /// The program's own entry point.
     pub next: u32,
-    /// The addresses of text that it stores in data.
+    /// The addresses of text that it stores in words.
     pub stored: Vec<u32>,
 }
 
@@ -56,7 +56,9 @@ impl Startup {
                     let region = program.regions.iter_mut().find(|region| region.range.contains(&place))?;
                     let bits = (value.checked_shr(right.into())? as u8 & mask).checked_shl(left.into())?;
                     *region.bytes.to_mut().get_mut((place - region.range.start) as usize)? |= bits;
-                } else if (plus, minus) == (TEXT, NONE) {
+                }
+                // A word has a pass for its whole lowest byte. Most fields in instructions have none.
+                if (plus, minus, right, mask) == (TEXT, NONE, 0, 0xff) {
                     startup.stored.push(value);
                 }
             }

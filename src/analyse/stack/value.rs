@@ -36,9 +36,11 @@ impl Sources {
     pub const GOT: Self = Self(2);
     /// The stack pointer.
     pub const STACK: Self = Self(4);
+    /// The PC, or a field that a linker could have filled in. Any other number is no address, though text starts at 0.
+    pub const LINKER: Self = Self(8);
 
-    const FIRST_ARGUMENT: usize = 3;
-    const FIRST_FUNCTION: usize = 11;
+    const FIRST_ARGUMENT: usize = 4;
+    const FIRST_FUNCTION: usize = 12;
     /// How many functions one function can tell apart.
     pub const FUNCTIONS: usize = 64 - Self::FIRST_FUNCTION;
 
@@ -124,7 +126,9 @@ impl Value {
         };
         // A number that is no function's address could still be called.
         let is_stray = |value: Self| {
-            matches!(value.known, Known::Number(1..)) && value.sources == Sources::NONE && value.known != known
+            matches!(value.known, Known::Number(1..))
+                && value.sources.functions().next().is_none()
+                && value.known != known
         };
         let stray = if is_stray(self) || is_stray(other) { Sources::ELSEWHERE } else { Sources::NONE };
         Self { known, sources: self.sources | other.sources | stray }

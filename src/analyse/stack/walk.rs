@@ -438,9 +438,9 @@ impl Walk<'_, '_> {
             return;
         }
         let mut state = self.deepest_jump.take().or(self.deepest_call.take()).unwrap_or_else(|| first.clone());
-        let got = self.program.got_origin.map(Known::Number);
+        let bases = [self.program.got_origin, self.program.global_pointer].map(|base| base.map(Known::Number));
         for value in &mut state.registers {
-            if !matches!(value.known, Known::Stack(_)) && Some(value.known) != got {
+            if !matches!(value.known, Known::Stack(_)) && !bases.contains(&Some(value.known)) {
                 *value = value.doubted();
             }
         }

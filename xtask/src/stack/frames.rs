@@ -17,7 +17,10 @@ const NEAR: u64 = 16;
 const GOAL: f64 = 99.0;
 
 /// The frames that go by each name. Static functions may share one.
-type Frames = BTreeMap<String, Vec<u64>>;
+type Frames = BTreeMap<String, Vec<Frame>>;
+
+/// Its bytes, unless `alloca` leaves it without a bound.
+type Frame = Option<u64>;
 
 pub fn compare(job: &Job<'_>, only: &[String]) -> Result<Vec<String>> {
     println!("program    board     functions  lower  equal  within {NEAR}");
@@ -31,15 +34,17 @@ pub fn compare(job: &Job<'_>, only: &[String]) -> Result<Vec<String>> {
             let (mut count, mut lower, mut equal, mut near) = (0, 0, 0, 0);
             for (name, frames) in &theirs {
                 let (&[gcc], Some(&[found])) = (&frames[..], ours.get(name).map(Vec::as_slice)) else { continue };
-                let line =
-                    format!("{} on {}: `{name}` has {found} bytes, and gcc says {gcc}", program.name, board.name());
+                let subject = format!("{} on {}: `{name}`", program.name, board.name());
+                let line = format!("{subject} has {found:?} bytes, and gcc says {gcc:?}");
+                // No bound is more than any number.
+                let [found, gcc] = [found, gcc].map(|frame| frame.unwrap_or(u64::MAX));
                 count += 1;
                 equal += usize::from(found == gcc);
                 near += usize::from(found.abs_diff(gcc) <= NEAR);
                 if found < gcc {
                     lower += 1;
                     misses.push(line);
-                } else if found > gcc + NEAR && job.is_verbose {
+                } else if found - gcc > NEAR && job.is_verbose {
                     eprintln!("{line}");
                 }
             }
@@ -74,7 +79,7 @@ fn our_frames(job: &Job<'_>, image: &Path) -> Result<Frames> {
     let mut frames = Frames::new();
     for frame in job.analyse(image, &["--frames"])?["frames"].as_array().context("there are no frames")? {
         let (name, bytes) = frame["function"].as_str().zip(frame["frame"].as_u64()).context("a frame lacks a key")?;
-        frames.entry(plain(name)).or_default().push(bytes);
+        frames.entry(plain(name)).or_default().push((frame["bounded"] == true).then_some(bytes));
     }
     Ok(frames)
 }
@@ -88,7 +93,8 @@ fn read_reports(folder: &Path, frames: &mut Frames) -> Result<()> {
         } else if path.extension().is_some_and(|extension| extension == "su") {
             for line in fs::read_to_string(&path)?.lines() {
                 let (place, rest) = line.split_once('\t').context("a line of a .su file has no size")?;
-                let bytes = rest.split('\t').next().unwrap_or(rest).parse()?;
+                let (bytes, kind) = rest.split_once('\t').context("a line of a .su file has no kind")?;
+                let bytes = (kind != "dynamic").then_some(bytes.parse()?);
                 frames.entry(plain(place.splitn(4, ':').last().unwrap_or(place))).or_default().push(bytes);
             }
         }

@@ -19,6 +19,11 @@ fn read(number: u32) -> Sum {
     if number == 0 { Sum::number(0) } else { Sum::register(register(number)) }
 }
 
+/// A number that may be part of an address.
+fn linked(number: u32) -> Sum {
+    Sum { field: Some(0), ..Sum::number(number) }
+}
+
 /// A far call or jump, which is an `AUIPC` and a `JALR`, counts as one instruction.
 pub fn decode(code: &[u8], address: u64, target: Target) -> Option<Instruction> {
     let (unit, is_64) = (Unit::read(code)?, target.is_64());
@@ -74,8 +79,10 @@ fn full(out: &mut Instruction, instruction: Unit, address: u32, is_64: bool) {
     let (result, first, second) = (bits(unit, 7, 5), read(bits(unit, 15, 5)), bits(unit, 20, 5));
     let (function, number) = (bits(unit, 12, 3), signed(unit >> 20, 12));
     match (instruction.opcode(), function) {
-        (LUI, _) => set(out, result, Sum::number(unit & !0xfff)),
+        (LUI, _) => set(out, result, linked(unit & !0xfff)),
         (AUIPC, _) => set(out, result, Sum::pc(address).plus(unit & !0xfff)),
+        // Linkers drop the LUI of a low address, or make a C.LI of it.
+        (OP_IMM, 0) if first.base.is_none() => set(out, result, linked(number)),
         (OP_IMM | OP_IMM_32, 0) => set(out, result, first.plus(number)),
         (OP, 0) if unit >> 25 == 0 => set(out, result, first.and(read(second))),
         // LW, LD and LWU; SW and SD
@@ -109,11 +116,12 @@ fn compressed(out: &mut Instruction, unit: u32, is_64: bool) {
         // C.ADDI, C.ADDIW, C.LI, C.ADDI16SP, C.LUI, and other arithmetic
         (1, 0) => set(out, wide, read(wide).plus(six)),
         (1, 1) if is_64 => set(out, wide, read(wide).plus(six)),
+        (1, 2) if six == 0 => set(out, wide, linked(0)),
         (1, 2) => set(out, wide, Sum::number(six)),
         (1, 3) if wide == SP => {
             set(out, SP, read(SP).plus(signed(gather(&[(6, 1, 4), (2, 1, 5), (5, 1, 6), (3, 2, 7), (12, 1, 9)]), 10)));
         }
-        (1, 3) => set(out, wide, Sum::number(six << 12)),
+        (1, 3) => set(out, wide, linked(six << 12)),
         (1, 4) => clobber(out, upper),
         // C.SLLI; the loads from the stack and the stores to it
         (2, 0) => clobber(out, wide),
