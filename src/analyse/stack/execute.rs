@@ -87,7 +87,8 @@ impl<'p> Executor<'p> {
                     self.write(state, register, value);
                 }
                 Effect::Load(Some(register), sum) => {
-                    let value = self.load(self.add(state, sum));
+                    let address = self.add(state, sum);
+                    let value = self.load_from_table(sum, address).unwrap_or_else(|| self.load(address));
                     self.write(state, register, value);
                 }
                 Effect::Load(None, _) => {}
@@ -208,6 +209,16 @@ impl<'p> Executor<'p> {
         }
         frame.mentions.push(function);
         Sources::function(frame.mentions.len() - 1)
+    }
+
+    /// Lowering reads its table straight from a base register. Any other pointer to it is the end of what lies before.
+    fn load_from_table(&mut self, sum: Sum, address: Value) -> Option<Value> {
+        let (program, convention) = (self.program, self.program.convention);
+        let Known::Number(at) = address.known else { return None };
+        let base = sum.base.filter(|_| program.table.contains(&at))?;
+        let is_global = convention.global_pointer.is_some_and(|(register, ..)| register == base);
+        let pointer = program.number(at, 4).filter(|_| is_global || convention.got_registers.contains(&base))?;
+        Some(self.number(pointer))
     }
 
     fn load(&mut self, address: Value) -> Value {

@@ -67,7 +67,7 @@ pub struct Program<'i> {
     pub got: Range<u32>,
     pub got_origin: Option<u32>,
     /// The pointers that lowering has put in data, which do not change either.
-    table: Range<u32>,
+    pub table: Range<u32>,
     pub global_pointer: Option<u32>,
     /// If relocations tell: the address of every word that holds an address of code, in order.
     pub code_pointers: Option<&'i [u64]>,
@@ -255,7 +255,7 @@ impl<'i> Program<'i> {
         let is_constant = match self.region(address)?.kind {
             SectionKind::Code | SectionKind::ReadOnly => true,
             SectionKind::WritableCode => !self.is_in_object(address),
-            SectionKind::Data | SectionKind::Zero => self.got.contains(&address) || self.table.contains(&address),
+            SectionKind::Data | SectionKind::Zero => self.got.contains(&address),
         };
         self.number(address, 4).filter(|_| is_constant)
     }
