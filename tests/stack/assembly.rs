@@ -17,7 +17,7 @@ fn analyse(board: Board, source: &str) -> Value {
 #[ignore = "needs cross compilers"]
 fn plain_labels_and_code_that_runs_on_are_counted_exactly() {
     for (board, bytes, source) in [
-        (Board::Arm, 112, "_start: push {r4, lr}; bl first; b .; first: push {r0}; second: sub sp, #100; b ."),
+        (Board::Arm, 112 + 36, "_start: push {r4, lr}; bl first; b .; first: push {r0}; second: sub sp, #100; b ."),
         (Board::M68k, 116, "_start: pea 1; jsr first; bra .; first: pea 2; second: lea -100(%sp), %sp; bra ."),
         (
             Board::Riscv32,
@@ -56,6 +56,6 @@ fn a_veneer_leads_to_its_function() {
     for object in ["a", "c"] {
         case.run(&format!("arm-none-eabi-as -march=armv7-a {object}.s -o {object}.o")).ok();
         case.make(Route::Link, &format!("{object}.o b.o")).ok();
-        assert_eq!(report(&case, "out")["bytes"], 520);
+        assert_eq!(report(&case, "out")["bytes"], 520 + 36);
     }
 }

@@ -18,6 +18,8 @@ pub static CONVENTION: Convention = Convention {
     got_registers: MACHINE.got_registers,
     loader_register: None,
     global_pointer: None,
+    // Thumb code may be on a Cortex-M, which pushes eight registers and may first align the stack.
+    interrupt_frame: |pointer| if pointer & 1 == 0 { 0 } else { 36 },
     exit: (Register(7), [1, 248]),
     switch_helpers: MACHINE.switch_helpers,
 };

@@ -19,6 +19,7 @@ pub static CONVENTION: Convention = Convention {
     got_registers: MACHINE.got_registers,
     loader_register: Some(Register(5)),
     global_pointer: None,
+    interrupt_frame: |_| 0,
     exit: (Register(0), [1, 247]),
     switch_helpers: &[],
 };

@@ -34,6 +34,8 @@ pub struct Convention {
     /// A register that points into data throughout: the symbol that says where, and else how far past the start of
     /// lowering's table of pointers.
     pub global_pointer: Option<(Register, &'static str, u32)>,
+    /// What an interrupt or a system call may push on the stack of the code that this pointer leads to.
+    pub interrupt_frame: fn(u32) -> u64,
     /// The register that has the number of a system call, and the numbers of Linux's `exit` and `exit_group`.
     pub exit: (Register, [u32; 2]),
     /// How the names start of the compiler's helpers that jump by a table which follows the call.

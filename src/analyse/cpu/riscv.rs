@@ -25,6 +25,7 @@ pub static CONVENTION: Convention = Convention {
     got_registers: &[],
     loader_register: None,
     global_pointer: Some((x(3), GLOBAL_POINTER, 0x800)),
+    interrupt_frame: |_| 0,
     exit: (x(17), [93, 94]),
     switch_helpers: &[],
 };

@@ -97,7 +97,10 @@ pub fn usage(image: &Image<'_>, from: Option<&str>, promises: &Promises) -> Resu
     let mut named = rustc_hash::FxHashSet::default();
     reasons.retain(|reason| named.insert((reason.kind.name(), reason.function.clone())));
     // Cycles through pointers can hide a chain from the search.
-    let found = if direct.bytes() > all.bytes() { direct } else { all };
+    let mut found = if direct.bytes() > all.bytes() { direct } else { all };
+    if let Some(last) = found.chain.last_mut() {
+        last.bytes += (program.convention.interrupt_frame)(functions.pointer(root));
+    }
     Ok(Usage { bytes: found.bytes(), chain: report::links(&functions, &graph, &found.chain), reasons })
 }
 
