@@ -164,6 +164,31 @@ fn a_table_from_several_sections_stays_in_order() {
 
 #[test]
 #[ignore = "needs cross compilers and QEMU"]
+fn sections_whose_names_start_alike_stay_together() {
+    let walk = "int v = 2; extern const long first[];
+        int probe(void) { const long *volatile p = first; return p[0] + *(int *)p[1] + p[2]; }";
+    for (sections, flags) in [
+        ([".rodata.cmd.0", ".rodata.cmd.add", ".rodata.cmd.z"], ""),
+        ([".rodata.cmd.0", ".rodata.cmd.1", ".rodata.cmd.9"], "-fPIC"),
+        ([".cmd.0", ".cmd.1", ".cmd.9"], ""),
+        (["cmd_first", "cmd_entries", "cmd_last"], ""),
+    ] {
+        let case = Case::on(Board::Riscv64);
+        case.main("a.o", "", walk);
+        for (section, (name, value)) in sections.iter().zip([("first", "30"), ("add", "(long)&v"), ("last", "10")]) {
+            let entry = format!("__attribute__((section(\"{section}\"))) const long {name}[] = {{{value}}};");
+            case.c(&format!("{name}.o"), flags, &format!("extern int v; {entry}"));
+        }
+        for route in OUR_LAYOUT {
+            case.runs(route, "a.o first.o add.o last.o");
+            assert!(is_in_place(&case), "{sections:?}");
+        }
+        case.runs(Route::Link, "a.o first.o add.o last.o --ram");
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
 fn calls_stay_relaxed() {
     let case = Case::on(Board::Riscv32).in_place();
     case.main(

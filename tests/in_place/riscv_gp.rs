@@ -77,6 +77,15 @@ fn a_script_may_put_it_outside_data() {
     );
     case.runs(Route::Convert, "start.o a.o --no-relax");
 
+    // As lld leaves it: among constants that lie before the code, and that the image has after it.
+    case.assemble("b.o", ".section .rodata; .skip 9000");
+    let rest = ".text : { *(.text*) } .data : { *(.*data*) }";
+    case.write(
+        "script.ld",
+        format!("SECTIONS {{ .rodata 0x400000 : {{ __global_pointer$ = .; b.o(.rodata) }} {rest} }}"),
+    );
+    case.runs(Route::Convert, "start.o a.o b.o --no-relax");
+
     // With no data, nothing needs it.
     case.c("a.o", "", "int probe(void) { return 42; }");
     case.runs(Route::DefaultScript, "start.o a.o");

@@ -1,12 +1,15 @@
 //! Where constants go, and in what order.
 
 use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet};
 
-use rustc_hash::FxHashMap;
+use object::elf;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Placed, sharing};
 use crate::image::loader::{DataAccess, TextAccess};
 use crate::image::{Motion, Role, SectionKind};
+use crate::layout::{family, is_named_by_hand};
 use crate::link::chunk::{Base, Chunk, Formula};
 use crate::link::index::{ChunkId, Table};
 use crate::link::symbol::Home;
@@ -19,9 +22,22 @@ pub fn is_constant(chunk: &Chunk<'_>) -> bool {
 
 /// The constants that a program may take for one table, which it has built from several sections.
 ///
-/// Those that share a name such as `.rodata.commands` may be one. So may any at all, if the link sorts them by name, or
-/// if a label stands alone in its section, where it can only mark the start or end of others.
+/// Those that share a name such as `.rodata.commands` may be one, and those of a [`family`]. So may all of `.rodata`, if
+/// the link sorts it by name, or if a label stands alone in its section, where it can only mark the start or end of others.
 pub fn runs(placed: &Placed<'_>) -> Vec<Vec<ChunkId>> {
+    let mut runs = runs_in_rodata(placed);
+    let mut families: FxHashMap<&[u8], Vec<ChunkId>> = FxHashMap::default();
+    for (id, chunk) in placed.kept_chunks().filter(|(_, chunk)| chunk.object.is_some()) {
+        let word = family(chunk.name).filter(|_| chunk.kind == SectionKind::ReadOnly);
+        if let Some(word) = word.filter(|_| placed.resolved.layout.find(chunk.name, chunk.kind).is_none()) {
+            families.entry(word).or_default().push(id);
+        }
+    }
+    runs.extend(families.into_values().filter(|run| run.len() > 1));
+    runs
+}
+
+fn runs_in_rodata(placed: &Placed<'_>) -> Vec<Vec<ChunkId>> {
     let constants: Vec<ChunkId> =
         placed.kept_chunks().filter(|(_, chunk)| is_constant(chunk)).map(|(id, _)| id).collect();
     let is_label = |id: ChunkId| placed.chunk(id).size == 0 && is_constant(placed.chunk(id));
@@ -31,11 +47,32 @@ pub fn runs(placed: &Placed<'_>) -> Vec<Vec<ChunkId>> {
     if has_label || placed.resolved.request.sort_by_name {
         return vec![constants];
     }
+    let by_hand: FxHashSet<&[u8]> = named_by_hand(placed).into_iter().map(|id| placed.chunk(id).name).collect();
     let mut by_name: FxHashMap<&[u8], Vec<ChunkId>> = FxHashMap::default();
     for id in constants.into_iter().filter(|&id| placed.chunk(id).name != b".rodata") {
-        by_name.entry(placed.chunk(id).name).or_default().push(id);
+        let name = placed.chunk(id).name;
+        let word = name.strip_prefix(b".rodata").filter(|_| by_hand.contains(name)).and_then(family);
+        by_name.entry(word.unwrap_or(name)).or_default().push(id);
     }
     by_name.into_values().filter(|run| run.len() > 1).collect()
+}
+
+/// The `.rodata.NAME` sections that are named after none of their variables.
+pub fn named_by_hand(placed: &Placed<'_>) -> Vec<ChunkId> {
+    let is_candidate = |id: ChunkId| is_constant(placed.chunk(id)) && placed.chunk(id).name != b".rodata";
+    let holders: BTreeSet<_> =
+        placed.kept_chunks().filter(|&(id, _)| is_candidate(id)).filter_map(|(_, chunk)| chunk.object).collect();
+    let mut verdicts: BTreeMap<ChunkId, bool> = BTreeMap::new();
+    for object in holders.into_iter().map(|id| &placed.resolved.objects[id]) {
+        for (_, entry) in object.elf.symbols.iter().filter(|(_, entry)| entry.kind == elf::STT_OBJECT) {
+            let chunk = object.define(&entry).chunk().filter(|&id| placed.selected.is_kept(id) && is_candidate(id));
+            if let Some(id) = chunk {
+                let name = object.elf.symbols.name(&entry);
+                *verdicts.entry(id).or_insert(true) &= is_named_by_hand(placed.chunk(id).name, name);
+            }
+        }
+    }
+    verdicts.into_iter().filter_map(|(id, by_hand)| by_hand.then_some(id)).collect()
 }
 
 /// Constants go in text, which costs no RAM when it executes in place. This says which cannot.

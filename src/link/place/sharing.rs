@@ -4,9 +4,8 @@ use object::elf;
 use rustc_hash::FxHashMap;
 
 use super::Placed;
-use super::constants::is_constant;
+use super::constants::{is_constant, named_by_hand};
 use crate::image::SectionKind;
-use crate::layout::is_named_by_hand;
 use crate::link::chunk::{Base, Formula};
 use crate::link::index::{ChunkId, Table};
 use crate::link::symbol::Home;
@@ -64,19 +63,4 @@ fn has_unsized_label(placed: &Placed<'_>) -> bool {
             !(name.is_empty() || name.starts_with(b".L") || symbol.kind == elf::STT_SECTION)
         }
     })
-}
-
-/// Sections such as `.rodata.commands1` and `.rodata.commands2` may be the parts of one table.
-fn named_by_hand(placed: &Placed<'_>) -> Vec<ChunkId> {
-    let mut found = Vec::new();
-    for object in placed.resolved.objects.iter() {
-        for (_, entry) in object.elf.symbols.iter().filter(|(_, entry)| entry.kind == elf::STT_OBJECT) {
-            let Some(id) = object.define(&entry).chunk().filter(|&id| placed.selected.is_kept(id)) else { continue };
-            let chunk = placed.chunk(id);
-            if is_constant(chunk) && is_named_by_hand(chunk.name, object.elf.symbols.name(&entry)) {
-                found.push(id);
-            }
-        }
-    }
-    found
 }

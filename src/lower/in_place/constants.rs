@@ -5,6 +5,7 @@
 use crate::error::Result;
 use crate::image::loader::{DataAccess, TextAccess};
 use crate::image::{Anchor, Fixup, Mobility, SectionId, SectionKind, SymbolKind};
+use crate::layout::family;
 use crate::lower::Lowering;
 use crate::lower::check::is_unwind_table;
 
@@ -42,14 +43,31 @@ impl Lowering<'_, '_> {
                 let is_unread =
                     is_unwind_table(self.image.section(id)) && !*unwinds.get_or_insert_with(|| self.unwinds());
                 if !is_unread && !self.would_leave_marks(id) {
-                    self.segment_of[id.index()] = self.data;
-                    self.image.sections[id.index()].kind = SectionKind::Data;
-                    moved.push(id);
+                    let together = self.with_family(id);
+                    if together.iter().any(|&other| other != id && self.would_leave_marks(other)) {
+                        continue;
+                    }
+                    for id in together {
+                        stays[id.index()] = true;
+                        self.segment_of[id.index()] = self.data;
+                        self.image.sections[id.index()].kind = SectionKind::Data;
+                        moved.push(id);
+                    }
                     has_moved = true;
                 }
             }
         }
         moved
+    }
+
+    /// A section of constants, and the others in text that may form a table with it.
+    fn with_family(&self, section: SectionId) -> Vec<SectionId> {
+        let word = family(&self.image.section(section).name);
+        let is_related = |id: SectionId| {
+            let other = self.image.section(id);
+            word.is_some() && other.kind == SectionKind::ReadOnly && self.is_text(id) && family(&other.name) == word
+        };
+        (0..self.image.sections.len()).map(SectionId::new).filter(|&id| id == section || is_related(id)).collect()
     }
 
     fn differs_by_process(&self, fixup: &Fixup) -> bool {

@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::REACH;
 use super::addresses::Group;
 use crate::arch::decode::riscv::{GP, Unit};
-use crate::arch::riscv::GLOBAL_POINTER;
+use crate::arch::riscv::{GLOBAL_POINTER, LO12_I};
 use crate::error::{Error, Result};
 use crate::image::loader::TABLE_BOUNDS;
 use crate::image::{Anchor, Field, Fixup, Image, Place, Symbol};
@@ -84,6 +84,8 @@ pub fn check_reserved(lowering: &Lowering<'_, '_>, groups: &[Group], gp: u64) ->
     let loads_symbol = |&(&at, &high): &(&u64, &Unit)| {
         let low = image.place(at + 4).and_then(unit).filter(|low| low.result(false) == Some(GP));
         let loaded = low.and_then(|low| high.address_with(low, at));
+        // Where there is a fixup, the bytes may be from before the sections were arranged.
+        let loaded = loaded.map(|stored| address_by_fixup(image, at, at + 4).unwrap_or(stored));
         loaded.is_some() && loaded.map(|address| image.target.address(address as i64)) == elsewhere
     };
     let needless: Vec<u64> = others.iter().filter(loads_symbol).flat_map(|(&at, _)| [at, at + 4]).collect();
@@ -92,6 +94,13 @@ pub fn check_reserved(lowering: &Lowering<'_, '_>, groups: &[Group], gp: u64) ->
         return Err(lowering.explain_own_use(&code, &own));
     }
     Ok(needless.into_iter().filter_map(|at| image.place(at)).collect())
+}
+
+/// The address that two instructions build, by the fixup of the one with the low part.
+fn address_by_fixup(image: &Image<'_>, high: u64, low: u64) -> Option<u64> {
+    let place = image.place(low)?;
+    let fixup = image.fixups.iter().find(|fixup| fixup.place == place && *fixup.field == LO12_I)?;
+    Some(if fixup.base.is_some() { high.wrapping_add_signed(fixup.value) } else { fixup.value as u64 })
 }
 
 /// The value of each pointer in the image, by its address.
