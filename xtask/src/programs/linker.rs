@@ -39,11 +39,17 @@ impl Linker {
         if folder.exists() {
             fs::remove_dir_all(&folder)?;
         }
+        self.link_in(&folder, flatlink, workshop, inputs)
+    }
+
+    /// The same, in a folder that is empty or missing.
+    pub fn link_in(self, folder: &Path, flatlink: &Path, workshop: &Workshop, inputs: &[OsString]) -> Result<Image> {
+        let &Workshop { program, board, placement, .. } = workshop;
         let bin = folder.join("bin");
         fs::create_dir_all(&bin)?;
 
         let mut gcc = workshop.libc.link(&bin);
-        gcc.current_dir(&folder).env_remove("FLTFLAGS").args(["-o", program.name]).args(inputs);
+        gcc.current_dir(folder).env_remove("FLTFLAGS").args(["-o", program.name]).args(inputs);
         if self == Linker::Wrapper {
             gcc.args::<&[_], _>(match placement {
                 Placement::Ram => &["-Wl,-elf2flt=-r"],

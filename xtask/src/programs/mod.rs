@@ -26,7 +26,8 @@ use self::report::Report;
 use crate::support::{Profile, board_parser, flatlink_to_test};
 use crate::{kernels, packages};
 
-pub const PROGRAMS: [Program; 6] = [own::HELLO, own::PROCESS, own::EXCEPTION, lua::LUA, busybox::BUSYBOX, sqlite::SQLITE];
+pub const PROGRAMS: [Program; 6] =
+    [own::HELLO, own::PROCESS, own::EXCEPTION, lua::LUA, busybox::BUSYBOX, sqlite::SQLITE];
 
 /// Link real programs with flatlink, boot them, check what they print and measure what they cost.
 #[derive(clap::Args)]
