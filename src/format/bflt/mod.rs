@@ -6,7 +6,7 @@ pub mod cpus;
 pub mod edit;
 mod extract;
 pub mod file;
-mod guess;
+pub mod guess;
 mod gzip;
 pub mod header;
 mod inspect;

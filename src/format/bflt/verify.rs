@@ -13,7 +13,10 @@ pub fn verify(file: &[u8], reading: &Reading) -> Vec<Finding> {
     match File::parse(file) {
         Ok(file) => {
             let (dialect, note) = guess::dialect(&file, reading);
-            note.map(|note| Finding::note("target", note)).into_iter().chain(check(&file, dialect)).collect()
+            let guessed = note.map(|note| Finding::note("target", note));
+            let doubt = reading.target.and_then(|target| guess::contradiction(&file, target));
+            let doubt = doubt.map(|doubt| Finding::note("other-target", doubt));
+            guessed.into_iter().chain(doubt).chain(check(&file, dialect)).collect()
         }
         Err(finding) => vec![finding],
     }

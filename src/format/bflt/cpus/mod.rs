@@ -45,14 +45,19 @@ pub struct Port {
     pub signs: &'static [Sign],
     pub may_start_odd: bool,
     /// Tells a relative with the same signs, given the file and a sample of its text.
-    pub refine_guess: Option<Guess>,
+    pub refine_guess: Option<fn(&File<'_>, &[u8]) -> Guess>,
     /// Its own rules for a header, given the [size in the entry code](super::verify::size_in_entry).
     pub check_header: fn(&Header, Option<u64>) -> Vec<Finding>,
     /// Those for an entry of some kind at some address.
     pub check_entry: fn(&Kind, u32) -> Option<Finding>,
 }
 
-pub type Guess = fn(&File<'_>, &[u8]) -> Option<Target>;
+/// Which of several relatives a file is for.
+pub struct Guess {
+    pub target: Target,
+    /// The code shows it, and not only the file's shape.
+    pub is_sure: bool,
+}
 
 /// The size and alignment of an instruction, the bits that matter, and their value.
 pub struct Sign {

@@ -1,8 +1,8 @@
 //! bFLT on RISC-V.
 
-use super::{Port, USUAL, sign};
+use super::{Guess, Port, USUAL, sign};
 use crate::format::bflt::file::File;
-use crate::format::bflt::header::Header;
+use crate::format::bflt::header::{ENTRY_LIMIT, Header};
 use crate::format::bflt::kinds::{Entries, Kind, PLAIN};
 use crate::format::bflt::loaders::DATA_ALIGN;
 use crate::format::report::Finding;
@@ -12,7 +12,7 @@ use crate::image::{Cpu, Endian, Target};
 pub static RV32: Port = Port {
     data_follows_text: true,
     skips_reserved_slots: true,
-    refine_guess: Some(|file, text| is_rv64(file, text).then_some(Target::new(Cpu::Riscv64, Endian::Little))),
+    refine_guess: Some(guess_width),
     check_header,
     signs: &[
         sign(2, 2, 0xffff, 0x8082),           // c.ret
@@ -22,7 +22,7 @@ pub static RV32: Port = Port {
     ..USUAL
 };
 
-pub static RV64: Port = Port { entries: &ENTRIES, signs: &[], refine_guess: None, ..RV32 };
+pub static RV64: Port = Port { entries: &ENTRIES, ..RV32 };
 
 /// Of a 64-bit word, the loader fixes the low half.
 static ENTRIES: Entries =
@@ -49,19 +49,77 @@ fn check_header(header: &Header, size_in_entry: Option<u64>) -> Vec<Finding> {
     findings
 }
 
-/// RV64 saves the return address as a double word, and has no pointer that is not a multiple of 8 from the next.
-fn is_rv64(file: &File<'_>, text: &[u8]) -> bool {
-    let units = || text.chunks_exact(2).map(|unit| Endian::Little.read(unit));
-    let saves = |compressed: u64, width: u64| {
-        let full = text
-            .windows(4)
-            .step_by(2)
-            .filter(|word| Endian::Little.read(word) & 0x01ff_f07f == 0x0011_0023 | width << 12);
-        units().filter(|unit| unit & 0xe07f == compressed).count() + full.count()
+/// Tells RV64 from RV32, by the best evidence that there is.
+fn guess_width(file: &File<'_>, text: &[u8]) -> Guess {
+    let guess = |is_64: bool, is_sure: bool| Guess {
+        target: Target::new(if is_64 { Cpu::Riscv64 } else { Cpu::Riscv32 }, Endian::Little),
+        is_sure,
     };
-    let is_spaced = || file.table().iter().all(|entry| entry[3] % 8 == 0) && file.table().len() > 1;
-    match saves(0xe006, 3).cmp(&saves(0xc006, 2)) {
-        std::cmp::Ordering::Equal => is_spaced(),
-        order => order.is_gt(),
+    let (wide, narrow) = (count_saves(text, DOUBLE), count_saves(text, SINGLE));
+    if wide != narrow {
+        return guess(wide > narrow, wide.min(narrow) * 4 < wide.max(narrow));
     }
+    // No function calls another, so the program is small. Its code lies before its last return or system call.
+    let entry = (u64::from(file.header.entry) % ENTRY_LIMIT) as usize;
+    let from_entry = file.bytes.get(entry..file.header.data_start as usize).unwrap_or_default();
+    let mut code = instructions(&from_entry[..from_entry.len().min(text.len())]);
+    code.truncate(code.iter().rposition(|unit| ENDINGS.contains(unit)).unwrap_or_default());
+    if code.iter().any(|&unit| is_only_in_rv64(unit)) {
+        return guess(true, true);
+    }
+    // RV64 loads a pointer as a double word, so code that loads only words has 32-bit pointers.
+    let loads_words = code.iter().any(|&unit| unit & 0x707f == 0x2003 || unit & 0xe003 == 0x4000);
+    let is_spaced = file.table().len() > 1 && file.table().iter().all(|entry| entry[3] % 8 == 0);
+    guess(is_spaced && !loads_words, false)
+}
+
+/// The width in a load or store.
+const SINGLE: u32 = 2;
+const DOUBLE: u32 = 3;
+
+/// `c.ret`, `ret` and `ecall`
+const ENDINGS: [u32; 3] = [0x8082, 0x0000_8067, 0x0000_0073];
+
+/// Splits code into instructions, up to the zeros that pad it.
+fn instructions(mut code: &[u8]) -> Vec<u32> {
+    let mut units = Vec::new();
+    while let Some((unit, rest)) = code.first().and_then(|low| code.split_at_checked(if low & 3 == 3 { 4 } else { 2 }))
+    {
+        match Endian::Little.read(unit) as u32 {
+            0 => break,
+            unit => units.push(unit),
+        }
+        code = rest;
+    }
+    units
+}
+
+fn is_only_in_rv64(unit: u32) -> bool {
+    if unit & 3 == 3 {
+        // The operations on words, such as `addiw` and `subw`; then `ld`, `lwu` and `sd`.
+        matches!(unit & 0x7f, 0x1b | 0x3b) || matches!(unit & 0x707f, 0x3003 | 0x6003 | 0x3023)
+    } else {
+        // `c.subw` and `c.addw`; then `c.ld` and `c.sd`, which on RV32 would need an FPU.
+        unit & 0xfc43 == 0x9c01 || unit & 0x6003 == 0x6000
+    }
+}
+
+/// How often the return address is saved with this width, soon after the stack has grown. Constants seldom look so.
+fn count_saves(text: &[u8], width: u32) -> usize {
+    /// In half words.
+    const SOON: usize = 16;
+    let (mut count, mut grown_at) = (0, None);
+    for (index, bytes) in text.windows(4).step_by(2).enumerate() {
+        let unit = Endian::Little.read(bytes) as u32;
+        // `addi sp, sp, -N`, and its two short forms
+        if unit & 0x800f_ffff == 0x8001_0113 || matches!(unit & 0xff83, 0x1101 | 0x7101) {
+            grown_at = Some(index);
+        }
+        // `sw ra, N(sp)` or `sd`, and their short forms
+        let saves = unit & 0x01ff_f07f == 0x0011_0023 | width << 12 || unit & 0xe07f == 0x8006 | width << 13;
+        if saves && grown_at.is_some_and(|at| index - at <= SOON) {
+            count += 1;
+        }
+    }
+    count
 }
