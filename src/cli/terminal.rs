@@ -34,6 +34,11 @@ pub fn note(note: &str) {
     labelled("note", 36, Escaped(note));
 }
 
+/// A figure that was asked for, where standard output belongs to another program.
+pub fn measure(name: &str, figure: &str) {
+    labelled(name, 36, figure);
+}
+
 fn labelled(label: &str, colour: u8, text: impl Display) {
     let in_colour = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
     let label = if in_colour { format!("\x1b[1;{colour}m{label}:\x1b[0m") } else { format!("{label}:") };

@@ -14,6 +14,7 @@ mod elf_features;
 mod errors;
 mod layout;
 mod like_gnu_ld;
+mod locate_log;
 mod probe;
 mod relocations;
 mod reports;
