@@ -1,7 +1,7 @@
 //! Guessing a file's CPU, and doubting `--target`.
 
 use crate::golden::PAIRS;
-use crate::support::{Board, Scratch};
+use crate::support::{Board, FREESTANDING, Scratch, gcc};
 
 #[test]
 fn each_file_of_the_corpus_that_runs_on_a_board_is_guessed_right() {
@@ -29,6 +29,21 @@ fn verify_says_when_the_target_contradicts_the_code() {
             let said = scratch.flatlink(&format!("verify fixtures/golden/{name}.bflt --target {given}")).stderr;
             let doubt = format!("--target says {given}, but the code looks like {own}");
             assert!(if given == own { said.is_empty() } else { said.contains(&doubt) }, "{name} as {given}: {said}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn a_program_that_calls_nothing_shows_its_width_in_both_placements() {
+    let scratch = Scratch::new();
+    let exit = r#"register long a0 __asm__("a0") = *p; __asm__ volatile("li a7,93; ecall" :: "r"(a0));"#;
+    scratch.write("a.c", format!("long v = 42, *volatile p = &v; void _start(void) {{ {exit} }}"));
+    for board in [Board::Riscv32, Board::Riscv64] {
+        scratch.run(&format!("{} {FREESTANDING} -O2 -c a.c", gcc(board))).ok();
+        for placement in ["--ram", "--xip"] {
+            scratch.flatlink(&format!("link a.o -o a --no-relax {placement}")).ok();
+            assert_eq!(scratch.inspect("a")["target"], board.name(), "{placement}");
         }
     }
 }

@@ -1,10 +1,13 @@
 //! bFLT on RISC-V.
 
 use super::{Guess, Port, USUAL, sign};
+use crate::format::bflt::BfltLoader;
 use crate::format::bflt::file::File;
 use crate::format::bflt::header::{ENTRY_LIMIT, Header};
 use crate::format::bflt::kinds::{Entries, Kind, PLAIN};
 use crate::format::bflt::loaders::DATA_ALIGN;
+use crate::format::bflt::table::Dialect;
+use crate::format::bflt::verify::size_in_entry;
 use crate::format::report::Finding;
 use crate::image::field::{WORD32, WORD64};
 use crate::image::{Cpu, Endian, Target};
@@ -60,9 +63,7 @@ fn guess_width(file: &File<'_>, text: &[u8]) -> Guess {
         return guess(wide > narrow, wide.min(narrow) * 4 < wide.max(narrow));
     }
     // No function calls another, so the program is small. Its code lies before its last return or system call.
-    let entry = (u64::from(file.header.entry) % ENTRY_LIMIT) as usize;
-    let from_entry = file.bytes.get(entry..file.header.data_start as usize).unwrap_or_default();
-    let mut code = instructions(&from_entry[..from_entry.len().min(text.len())]);
+    let mut code = instructions(own_code(file, text));
     code.truncate(code.iter().rposition(|unit| ENDINGS.contains(unit)).unwrap_or_default());
     if code.iter().any(|&unit| is_only_in_rv64(unit)) {
         return guess(true, true);
@@ -71,6 +72,19 @@ fn guess_width(file: &File<'_>, text: &[u8]) -> Guess {
     let loads_words = code.iter().any(|&unit| unit & 0x707f == 0x2003 || unit & 0xe003 == 0x4000);
     let is_spaced = file.table().len() > 1 && file.table().iter().all(|entry| entry[3] % 8 == 0);
     guess(is_spaced && !loads_words, false)
+}
+
+/// No more than `text` of the program's code, from the start of an instruction.
+fn own_code<'f>(file: &'f File<'_>, text: &'f [u8]) -> &'f [u8] {
+    let entry = (u64::from(file.header.entry) % ENTRY_LIMIT) as usize;
+    let from_entry = file.bytes.get(entry..file.header.data_start as usize).unwrap_or_default();
+    // The entry code of a program in place is the same in both widths, and follows all the rest.
+    let either = Dialect::new(file, Target::new(Cpu::Riscv32, Endian::Little), BfltLoader::Linux);
+    if size_in_entry(file, either).is_some() {
+        let padding = text.chunks_exact(2).take_while(|half| *half == [0, 0]).count();
+        return &text[2 * padding..];
+    }
+    &from_entry[..from_entry.len().min(text.len())]
 }
 
 /// The width in a load or store.
