@@ -66,5 +66,6 @@ fn json_has_every_finding_and_is_all_that_is_printed() {
 fn a_format_chooses_the_files_and_finding_none_draws_a_warning() {
     let scratch = root();
     scratch.flatlink("verify root -f lm04").fails(0, &["no image was found"]);
+    scratch.flatlink("verify root -f lm04 --json").fails(0, &["no image was found"]);
     assert!(scratch.flatlink("verify root -f pe").fails(1, &["countries"]).stdout.contains("1 checked, 1 failed"));
 }

@@ -40,6 +40,9 @@ impl Verify {
         if !self.json {
             show(&search, &findings);
         }
+        if search.has_folder && search.images.is_empty() {
+            terminal::warnings(&[Diagnostic::new("no image was found, so nothing was checked")]);
+        }
         if self.json || search.has_folder {
             let summary = Summary::new(&search, &findings, &reading);
             if let Err(error) = terminal::print(if self.json { summary.json() } else { summary.table() }) {
@@ -84,8 +87,5 @@ fn show(search: &Search, findings: &[(usize, Finding)]) {
     }
     if search.has_folder && findings.iter().any(|(_, finding)| finding.rule == GUESSED) {
         terminal::note("a bFLT names no CPU, so the table has guesses; if one is wrong, pass --target");
-    }
-    if search.has_folder && search.images.is_empty() {
-        terminal::warnings(&[Diagnostic::new("no image was found, so nothing was checked")]);
     }
 }
