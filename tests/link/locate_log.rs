@@ -32,8 +32,8 @@ fn each_crash_goes_with_the_last_program_that_was_loaded_there() {
     let found = paste(&scratch, &format!("{other}{crash}{ours}noise \x1b\n{crash}"), &[]).ok().stdout;
     let lines: Vec<&str> = found.lines().filter(|line| !line.starts_with(' ')).collect();
     assert_eq!(lines[0], format!("pc {pc:#x}: in another program"));
-    assert!(lines[2].starts_with(&format!("pc {pc:#x}: probe+0x4 ")), "{found}");
-    assert_eq!(lines[3], "lr 0xfffffffd: outside the program");
+    assert!(lines[1].starts_with(&format!("pc {pc:#x}: probe+0x4 ")), "{found}");
+    assert_eq!(lines.len(), 2, "lr holds no address: {found}");
 
     let found = scratch.flatlink(&format!("locate a.gdb --log log {pc:x}")).ok().stdout;
     assert!(found.starts_with(&format!("{pc:#x}: probe+0x4 ")), "{found}");

@@ -6,6 +6,7 @@ mod support;
 mod faults;
 mod launchers;
 mod like_linux;
+mod logs;
 mod process;
 mod refusals;
 mod stack;

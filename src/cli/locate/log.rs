@@ -2,12 +2,13 @@
 //!
 //! ```text
 //! binfmt_flat: Load /bin/app: TEXT=21200040-21200080 DATA=212000a0-212000b0 BSS=212000b0-212000b0
+//! CPU: 0 UID: 0 PID: 16 Comm: app Not tainted 6.12.122 #1
 //! pc : [<2120005e>]    lr : [<21200049>]    psr: 01000000
 //! ```
 //!
 //! Time stamps, quotation marks and other lines do not matter.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use super::sizes::Sizes;
 
@@ -16,6 +17,10 @@ const PC_NAMES: [&str; 2] = ["pc", "epc"];
 const RETURN_NAMES: [&str; 2] = ["lr", "ra"];
 /// A register is printed with at least this many digits.
 const REGISTER_DIGITS: usize = 8;
+/// In an exception, a Cortex-M has one of these in place of a return address.
+const EXCEPTION_RETURNS: RangeInclusive<u64> = 0xffff_ff00..=0xffff_ffff;
+/// Linux cuts the name of a process to this many bytes.
+const NAME_SIZE: usize = 15;
 
 #[derive(Default)]
 pub struct Log {
@@ -25,6 +30,8 @@ pub struct Log {
 
 /// What Linux logs for an image with the KTRACE flag.
 pub struct Load {
+    /// What was given to `exec`, if the line still has it.
+    pub path: Option<String>,
     pub text: Range<u64>,
     pub data: Range<u64>,
     bss: Range<u64>,
@@ -36,6 +43,8 @@ pub struct Address {
     /// The register that held it, if it comes from the log.
     pub register: Option<&'static str>,
     pub value: u64,
+    /// The name of the process that crashed, if the log gives it.
+    pub process: Option<String>,
     /// How many loads the log has before it.
     loads_before: usize,
 }
@@ -43,9 +52,21 @@ pub struct Address {
 impl Log {
     pub fn parse(text: &str) -> Self {
         let mut log = Self::default();
+        let mut process = None;
         for line in text.lines() {
             if let Some(load) = Load::parse(line) {
                 log.loads.push(load);
+                process = None;
+                continue;
+            }
+            if let Some(name) = name_before_registers(line) {
+                process = Some(name.to_owned());
+                continue;
+            }
+            if let Some(name) = name_after_registers(line) {
+                if let Some(last) = log.addresses.last_mut().filter(|last| last.loads_before == log.loads.len()) {
+                    last.process.get_or_insert_with(|| name.to_owned());
+                }
                 continue;
             }
             let words: Vec<&str> = line.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();
@@ -54,7 +75,10 @@ impl Log {
                 let digits = pair[1].strip_prefix("0x").unwrap_or(pair[1]);
                 let value = u64::from_str_radix(digits, 16).ok().filter(|_| digits.len() >= REGISTER_DIGITS);
                 let (Some(_), Some(value)) = (register, value) else { continue };
-                let address = Address { register, value, loads_before: log.loads.len() };
+                let address = Address { register, value, process: process.clone(), loads_before: log.loads.len() };
+                if address.is_return() && EXCEPTION_RETURNS.contains(&value) {
+                    continue;
+                }
                 // A kernel may print the same registers twice.
                 if !log.addresses.iter().rev().take(2).any(|earlier| *earlier == address) {
                     log.addresses.push(address);
@@ -64,19 +88,38 @@ impl Log {
         log
     }
 
-    /// Puts these in place of the log's own addresses.
+    /// Puts these in place of the log's own addresses. One that a crash has too is taken to be of that process.
     pub fn ask_for(&mut self, values: &[u64]) {
         let loads_before = self.loads.len();
-        self.addresses = values.iter().map(|&value| Address { register: None, value, loads_before }).collect();
+        let address = |&value: &u64| {
+            let crash = self.addresses.iter().rfind(|address| address.value == value);
+            Address { register: None, value, process: crash.and_then(|crash| crash.process.clone()), loads_before }
+        };
+        self.addresses = values.iter().map(address).collect();
     }
 
-    /// The program that had this address. Memory is used again, so it is the last that was loaded there.
+    /// The program that had this address. Memory is used again, so it is the last that was loaded there
+    /// under the name of its process, or failing that, under any name.
     pub fn load_of(&self, address: &Address) -> Option<&Load> {
         let holds = |load: &&Load| [&load.text, &load.data, &load.bss].iter().any(|part| part.contains(&address.value));
         let (before, after) = self.loads.split_at(address.loads_before);
         // Pieces of a log may be pasted in any order.
-        before.iter().rfind(holds).or_else(|| after.iter().find(holds))
+        let mut loads = before.iter().rev().chain(after).filter(holds);
+        let named = loads.clone().find(|load| address.process.as_ref().is_none_or(|name| load.may_be(name)));
+        named.or_else(|| loads.next())
     }
+}
+
+/// `Comm: NAME Not tainted`, where the name may have spaces.
+fn name_before_registers(line: &str) -> Option<&str> {
+    let rest = line.split_once("Comm: ")?.1;
+    let end = [" Kdump: ", " Not tainted", " Tainted: "].into_iter().filter_map(|next| rest.find(next)).min();
+    end.map_or_else(|| rest.split_whitespace().next(), |end| rest.get(..end))
+}
+
+/// `Process NAME (pid: 16`
+fn name_after_registers(line: &str) -> Option<&str> {
+    Some(line.split_once("Process ")?.1.split_once(" (pid: ")?.0)
 }
 
 impl Address {
@@ -93,7 +136,17 @@ impl Load {
             let (start, end) = (u64::from_str_radix(start, 16).ok()?, u64::from_str_radix(end, 16).ok()?);
             (start <= end).then_some(start..end)
         };
-        Some(Self { text: range("TEXT=")?, data: range("DATA=")?, bss: range("BSS=")? })
+        let (text, data, bss) = (range("TEXT=")?, range("DATA=")?, range("BSS=")?);
+        let path = line.split_once("Load ").and_then(|(_, rest)| rest.rsplit_once(": TEXT="));
+        Some(Self { path: path.map(|(path, _)| path.to_owned()), text, data, bss })
+    }
+
+    /// Whether `exec` could have given this name to the process.
+    pub fn may_be(&self, process: &str) -> bool {
+        let Some(name) = self.path.as_deref().and_then(|path| path.rsplit('/').next()) else { return true };
+        // The cut may fall within a character.
+        name == process
+            || process.len() >= NAME_SIZE && name.starts_with(process.trim_end_matches(char::REPLACEMENT_CHARACTER))
     }
 
     pub fn sizes(&self) -> Sizes {

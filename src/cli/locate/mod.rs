@@ -13,7 +13,9 @@ use self::debug_file::{DebugFile, LoadedAt, Spot};
 use self::log::{Address, Log};
 use super::terminal;
 use crate::error::{Diagnostic, Error, Escaped, Result};
+use crate::format::Format;
 use crate::input::Contents;
+use crate::output::debug_file_of;
 
 /// No more of a log is read from standard input.
 const MAX_LOG_SIZE: u64 = 256 << 20;
@@ -44,7 +46,7 @@ fn hexadecimal(text: &str) -> Result<u64, String> {
 impl Locate {
     pub fn run(self) -> Result<()> {
         let file = Contents::open(&self.file)?;
-        let debug_file = DebugFile::parse(&file).map_err(|error| error.in_file(self.file.display()))?;
+        let debug_file = DebugFile::parse(&file).map_err(|error| self.not_a_debug_file(&file, error))?;
         let log = self.read_log()?;
         let given = LoadedAt { text: self.text, data: self.data };
         // The sizes in a log show whether constants have moved into data, so that needs no warning.
@@ -60,6 +62,16 @@ impl Locate {
             terminal::print(describe(address, &spot))?;
         }
         Ok(())
+    }
+
+    fn not_a_debug_file(&self, file: &[u8], error: Error) -> Error {
+        if Format::of(file).is_err() {
+            return error.in_file(self.file.display());
+        }
+        Error::refused(format!("{} is an image, and `locate` reads its debug file", self.file.display())).help(format!(
+            "give {}, which `link` writes, or the file that `convert --debug-file` writes",
+            debug_file_of(&self.file).display()
+        ))
     }
 
     /// The addresses to look up, and any loads. Without a log there are only the addresses that were given.
@@ -107,9 +119,18 @@ impl Locate {
         }
     }
 
-    /// Fails if the log shows that the address is in a program of other sizes.
+    /// Fails if the log shows that the address is in a program of other sizes, or of which it has no load.
     fn find(&self, debug_file: &DebugFile<'_>, log: &Log, address: &Address) -> Result<Option<Spot>> {
-        let loaded = match log.load_of(address) {
+        let mut load = log.load_of(address);
+        if let (Some(other), Some(process)) = (load, &address.process)
+            && !other.may_be(process)
+        {
+            if self.text.is_none() {
+                return Err(other_process(process, other));
+            }
+            load = None;
+        }
+        let loaded = match load {
             Some(load) => {
                 load.sizes().check(&debug_file.elf, &self.file.display().to_string(), "the log")?;
                 self.bases(load)
@@ -137,6 +158,16 @@ fn read_standard_input() -> Result<Vec<u8>> {
         return Err(Error::refused("the log is larger than 256 MiB").help("give only the part with the crash"));
     }
     Ok(bytes)
+}
+
+fn other_process(process: &str, load: &log::Load) -> Error {
+    let path = load.path.as_deref().unwrap_or_default();
+    Error::refused(format!("the crash is in `{process}`, but what the log has at that address is {path}"))
+        .help(format!("link or edit `{process}` with --ktrace, run it again, and give its debug file"))
+        .help(format!(
+            "if that program has only changed its name, give --text {:x} --data {:x}",
+            load.text.start, load.data.start
+        ))
 }
 
 fn outside(address: u64) -> Error {
