@@ -10,7 +10,7 @@ use crate::format::bflt::{guess, verify};
 use crate::format::report::require_sound;
 use crate::format::{Format, Reading};
 use crate::image::Target;
-use crate::run::{Process, Request};
+use crate::run::{self, Process, Request};
 
 /// An image that Linux would start.
 pub struct Program<'a> {
@@ -54,6 +54,12 @@ impl<'a> Program<'a> {
     /// Why the code seems to be for another CPU.
     pub fn doubt(&self) -> Option<String> {
         guess::contradiction(&self.file, self.dialect.target)
+    }
+
+    /// The other CPUs that can be run, and that the code does not rule out.
+    pub fn rivals(&self) -> Vec<Target> {
+        let others = run::targets().filter(|other| other.cpu != self.dialect.target.cpu);
+        others.filter(|&other| guess::contradiction(&self.file, other).is_none()).collect()
     }
 
     pub fn start(&self, request: &Request) -> Result<Process> {

@@ -110,12 +110,15 @@ impl Builder {
         let (calls, block) = (self.guest.calls, &memory.block);
         // QEMU starts the break at the page after the ELF file, and never lets it go lower. So the block is made by
         // moving the break, which leaves it exactly where Linux has it.
-        let block_end = memory.first_break.next_multiple_of(PAGE_SIZE);
+        let block_end = memory.past_block().start;
         self.call(calls.brk, &[Number(memory.first_break)]);
-        self.call(calls.mprotect, &[block.address, block_end - block.address, PROT_ALL].map(Number));
-        let file = self.open(files.block, O_RDONLY);
-        self.call(calls.read, &[In(file), Number(block.address), Number(block.bytes.len() as u64)]);
-        self.call(calls.close, &[In(file)]);
+        // A program in place may have nothing in its block, and QEMU refuses to protect an empty range.
+        if block_end > block.address {
+            self.call(calls.mprotect, &[block.address, block_end - block.address, PROT_ALL].map(Number));
+            let file = self.open(files.block, O_RDONLY);
+            self.call(calls.read, &[In(file), Number(block.address), Number(block.bytes.len() as u64)]);
+            self.call(calls.close, &[In(file)]);
+        }
         // Without an MMU, the break cannot leave the block.
         self.reserve(block_end, PAGE_SIZE);
         self.reserve(GUARD.start, GUARD.end - GUARD.start);

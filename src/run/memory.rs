@@ -95,6 +95,12 @@ impl Memory {
         Ok(memory)
     }
 
+    /// The page after the block. No access is allowed there, so that the break cannot leave the block.
+    pub fn past_block(&self) -> Range<u64> {
+        let start = self.first_break.next_multiple_of(PAGE_SIZE);
+        start..start + PAGE_SIZE
+    }
+
     fn relocate(&mut self, file: &File<'_>, dialect: Dialect) -> Result<()> {
         let (bases, text_size) = (self.bases, file.header.text_size());
         let loaded = |address: u32| match address.checked_sub(text_size) {

@@ -3,12 +3,13 @@
 //! QEMU's own bFLT loader lacks RISC-V and differs from Linux's, so it is not used. `memory` loads and relocates the
 //! image as Linux would, and `stack` lays out its arguments. `launcher` adds a little code that finishes the job from
 //! inside the emulator, and `elf` wraps it all in a file that QEMU takes. `process` starts QEMU, and afterwards learns
-//! of any `fault`, and through `watch` how much of the stack was used.
+//! of any `fault`, and through `watch` how much of the stack was used. `keeper` cleans up if we are killed.
 #![cfg(target_os = "linux")]
 
 mod cpus;
 mod elf;
 mod fault;
+mod keeper;
 mod launcher;
 mod memory;
 mod process;
@@ -17,10 +18,13 @@ mod watch;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::process::Command;
 
 pub use self::fault::{Cause, Fault};
+pub use self::keeper::keep;
 pub use self::memory::Bases;
 pub use self::process::Process;
+use crate::image::Target;
 
 /// How a program is to be started.
 pub struct Request {
@@ -37,6 +41,13 @@ pub struct Request {
     pub model: Option<String>,
     /// The `e_flags` of the image's debug file, which may tell the model.
     pub elf_flags: Option<u32>,
+    /// Makes a command that calls [`keep`] with one more argument.
+    pub keeper: fn() -> Command,
+}
+
+/// Those whose programs can be run.
+pub fn targets() -> impl Iterator<Item = Target> {
+    Target::all().filter(|&target| cpus::Guest::of(target).is_ok())
 }
 
 const PAGE_SIZE: u64 = 4096;

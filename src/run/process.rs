@@ -12,6 +12,7 @@ use tempfile::TempDir;
 use super::cpus::Guest;
 use super::elf::{self, Segment};
 use super::fault::{self, Fault};
+use super::keeper::Keeper;
 use super::launcher::{self, Files};
 use super::memory::{Bases, Memory};
 use super::stack::{self, Stack};
@@ -25,12 +26,15 @@ const ELF: &str = "program";
 const BLOCK: &str = "block";
 const REPORT: &str = "report";
 const SOCKET: &str = "socket";
+pub const FILES: [&str; 4] = [ELF, BLOCK, REPORT, SOCKET];
 
 /// A running program.
 pub struct Process {
     pub bases: Bases,
     emulator: Child,
     folder: TempDir,
+    /// It follows the folder, so that it is dropped after it.
+    _keeper: Option<Keeper>,
     faults: fault::Reader,
     /// The size of the stack, if it is to be measured.
     painted: Option<u64>,
@@ -48,11 +52,14 @@ impl Process {
     /// `file` must have passed `verify`. The program gets our standard input, output and error.
     pub fn start(file: &File<'_>, dialect: Dialect, request: &Request) -> Result<Self> {
         let (target, guest) = (dialect.target, Guest::of(dialect.target)?);
+        check_model(guest, request)?;
         let stack = Stack::new(file.header.stack_size, request, target, guest);
         let memory = Memory::load(file, dialect, stack.region.end())?;
 
         let folder = tempfile::Builder::new().prefix("flatlink-run").tempdir();
         let folder = folder.map_err(|error| Error::io("make a folder in", &std::env::temp_dir(), &error))?;
+        // The program can run without one, as it must where /proc is not mounted.
+        let mut keeper = Keeper::start((request.keeper)(), folder.path()).ok();
         let files = Files { block: &folder.path().join(BLOCK), report: &folder.path().join(REPORT) };
         let launcher = launcher::build(&memory, stack.pointer, &files, target, guest)?;
         // The stack comes first, where `watch` looks for it, and the launcher last, so that the break follows it.
@@ -66,10 +73,14 @@ impl Process {
 
         let model = request.model.as_deref().or_else(|| (guest.model)(file.text(), request.elf_flags));
         let emulator = spawn(guest, model, request, folder.path())?;
+        if let Some(keeper) = &mut keeper {
+            keeper.watch(&emulator);
+        }
+        let past_block = memory.past_block();
         let in_place = memory.in_place.map(|text| text.address..text.end());
-        let faults = fault::Reader { target, guest, first_sp: stack.pointer, in_place };
+        let faults = fault::Reader { target, guest, first_sp: stack.pointer, in_place, past_block };
         let painted = request.measures_stack.then(|| stack.free_size());
-        Ok(Self { bases: memory.bases, emulator, folder, faults, painted })
+        Ok(Self { bases: memory.bases, emulator, folder, _keeper: keeper, faults, painted })
     }
 
     pub fn id(&self) -> u32 {
@@ -98,6 +109,16 @@ impl Process {
             Err(error) => Err(Error::io("measure", Path::new("the stack"), &error)
                 .help("`flatlink stack` finds a bound without running the program")),
         }
+    }
+}
+
+/// Refuses a model on which no program could start. QEMU also takes one from the environment.
+fn check_model(guest: &Guest, request: &Request) -> Result<()> {
+    let Some(model) = request.model.clone().or_else(|| std::env::var("QEMU_CPU").ok()) else { return Ok(()) };
+    match (guest.why_unfit)(&model) {
+        Some(why) => Err(Error::refused(format!("`run` cannot use the model `{model}`: {why}"))
+            .help("leave out --cpu and QEMU_CPU; the default model runs the same programs")),
+        None => Ok(()),
     }
 }
 

@@ -1,7 +1,7 @@
 //! A fault is reported with its cause and its function.
 
 use crate::build;
-use crate::support::{Board, FREESTANDING, Scratch};
+use crate::support::{Board, FREESTANDING, Scratch, gcc};
 
 const FAULTY: &str = "const int constant = 1;
 int start(long *sp) {
@@ -53,5 +53,38 @@ fn division_is_right_on_coldfire_and_on_the_68020_whose_opcodes_collide() {
         // Without a debug file, the way in which it saves registers tells.
         scratch.write("alone", scratch.read("a"));
         scratch.flatlink("run alone").fails(42, &[]);
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and qemu-user"]
+fn memory_that_is_mapped_is_not_called_missing() {
+    let source = "char pages[8192];
+    int start(long *sp) {
+        char *page = (char *)((long)pages + 4095 & -4096), what = *arguments(sp)[1];
+        call(MPROTECT, (long)page, 4096, 1, 0);
+        if (what == 'j') return ((int (*)(void))page)();
+        if (what == 'w') return *(volatile char *)page = 1;
+        return *(volatile char *)(call(BRK, 0, 0, 0, 0) + 4095 & -4096);
+    }";
+    for board in Board::ALL {
+        let scratch = build(board, source, "--ram");
+        scratch.flatlink("run a jump").fails(139, &["is not executable", "PROT_EXEC"]);
+        scratch.flatlink("run a write").fails(139, &["does not allow that access"]);
+        scratch.flatlink("run a past").fails(139, &["no memory at"]);
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and qemu-user"]
+fn a_weak_guess_at_the_cpu_is_not_silent() {
+    let scratch = Scratch::new();
+    for (code, status) in [("li a0,42; li a7,93; ecall", 42), ("li a0,42; li a7,93; unimp; ecall", 132)] {
+        scratch.write("a.c", format!(r#"int d = 1; void _start(void) {{ __asm__("{code}"); }}"#));
+        scratch.run(&format!("{} {FREESTANDING} -O2 -c a.c", gcc(Board::Riscv64))).ok();
+        scratch.flatlink("link a.o -o a --no-debug-file").ok();
+        let run = scratch.flatlink("run a").fails(status, &["could be for", "riscv64", "--target"]);
+        assert_eq!(run.stderr.contains("if it is not, pass --target"), status == 132, "{}", run.stderr);
+        assert!(!scratch.flatlink("run --target riscv64 a").fails(status, &[]).stderr.contains("--target"));
     }
 }

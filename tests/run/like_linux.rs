@@ -1,7 +1,7 @@
 //! A program finds what it would on Linux.
 
 use crate::build;
-use crate::support::{Board, FLATLINK, Run, Scratch};
+use crate::support::{Board, FLATLINK, FREESTANDING, Run, Scratch, gcc};
 
 /// Prints all that it starts with, as distances that do not depend on where it is loaded.
 const SURVEY: &str = r#"
@@ -76,4 +76,23 @@ fn the_corpus_is_loaded_as_its_labels_say() {
         count += 1;
     }
     assert!(count > 40, "{count}");
+}
+
+#[test]
+#[ignore = "needs cross compilers and qemu-user"]
+fn a_program_needs_neither_data_nor_bss() {
+    let scratch = Scratch::new();
+    for (board, code) in [
+        (Board::Arm, "movs r0,#42; movs r7,#1; svc 0"),
+        (Board::M68k, "moveq #42,%d1; moveq #1,%d0; trap #0"),
+        (Board::Riscv32, "li a0,42; li a7,93; ecall"),
+        (Board::Riscv64, "li a0,42; li a7,93; ecall"),
+    ] {
+        scratch.write("a.c", format!(r#"void _start(void) {{ __asm__("{code}"); }}"#));
+        scratch.run(&format!("{} {FREESTANDING} -O2 -c a.c", gcc(board))).ok();
+        for placement in ["--ram", "--xip"] {
+            scratch.flatlink(&format!("link a.o -o a {placement}")).ok();
+            scratch.flatlink("run a").fails(42, &[]);
+        }
+    }
 }

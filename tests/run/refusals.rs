@@ -27,3 +27,14 @@ fn a_missing_emulator_is_named_with_its_package() {
     command.args(["run", "fixtures/golden/riscv64-got.bflt"]).env("PATH", scratch.path("nothing"));
     Run::of(&mut command).fails(1, &["cannot find qemu-riscv64", "qemu-user"]);
 }
+
+#[test]
+fn a_cortex_m_is_refused_with_the_reason() {
+    let scratch = Scratch::new();
+    for model in ["cortex-m3", "cortex-m55"] {
+        scratch.flatlink(&format!("run --cpu {model} fixtures/golden/arm-ram.bflt")).fails(1, &[model, "0x80000000"]);
+        let mut command = scratch.command(FLATLINK);
+        command.args(["run", "fixtures/golden/arm-ram.bflt"]).env("QEMU_CPU", model);
+        Run::of(&mut command).fails(1, &[model, "QEMU_CPU"]);
+    }
+}

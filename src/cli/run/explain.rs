@@ -24,6 +24,14 @@ impl Scene<'_> {
         let place = spot.as_ref().map_or_else(|| format!("at {:#x}", fault.pc), |spot| format!("in `{}`", spot.symbol));
 
         let mut error = self.describe(fault, &place);
+        // A wrong guess is a likelier cause than a wrong model, so it comes first.
+        if let Some(target) = self.guessed.filter(|_| !matches!(fault.cause, Cause::Overflow { .. })) {
+            error = error.help(format!("the image was taken for {target}; if it is not, pass --target"));
+        }
+        if let Cause::IllegalInstruction { other_model } = fault.cause {
+            error = error
+                .help(format!("if the code is for another model of CPU, name that to QEMU, as in --cpu {other_model}"));
+        }
         if let Some(spot) = &spot {
             error = error.at(spot.summary());
         }
@@ -38,10 +46,7 @@ impl Scene<'_> {
             let why = why.diagnostics().first().map_or("", |diagnostic| &diagnostic.message);
             error = error.help(format!("to see the function, pass the image's debug file with --debug-file ({why})"));
         }
-        match (self.guessed, fault.cause) {
-            (None, _) | (_, Cause::Overflow { .. }) => error,
-            (Some(target), _) => error.help(format!("the image was taken for {target}; if it is not, pass --target")),
-        }
+        error
     }
 
     fn describe(&self, fault: &Fault, place: &str) -> Error {
@@ -58,8 +63,13 @@ impl Scene<'_> {
                     .help("do not write to a constant, or link with --ram")
             }
             Cause::BadAccess { address } => stopped(&format!(": it has no memory at {address:#x}")),
-            Cause::IllegalInstruction { other_model } => stopped(": an illegal instruction, or a trap")
-                .help(format!("if the code is for another model of CPU, name that to QEMU, as in --cpu {other_model}")),
+            Cause::NotExecutable { address } => stopped(&format!(": the memory at {address:#x} is not executable"))
+                .help("if it holds code, map it with PROT_EXEC; a board without an MMU may not insist on that"),
+            Cause::Protected { address } => {
+                stopped(&format!(": the memory at {address:#x} does not allow that access"))
+                    .help("see the protection that the program gave to mmap or mprotect")
+            }
+            Cause::IllegalInstruction { .. } => stopped(": an illegal instruction, or a trap"),
             Cause::Other => stopped(""),
         }
     }

@@ -34,6 +34,9 @@ pub struct Run {
     /// The program's name for itself [default: IMAGE]
     #[arg(long, value_name = "NAME")]
     argv0: Option<OsString>,
+    /// Be the process that cleans up after a run that is killed. IMAGE is that run's temporary folder
+    #[arg(long, hide = true)]
+    keeper: bool,
     /// A bFLT, and then its arguments
     #[arg(required = true, trailing_var_arg = true, value_names = ["IMAGE", "ARGS"], num_args = 1..)]
     command: Vec<OsString>,

@@ -1,23 +1,29 @@
 //! One run, from the command's arguments to its exit status.
 
 use std::ffi::{OsStr, OsString};
+use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use super::explain::Scene;
 use super::{Run, signals};
 use crate::api::running::{self, Program};
 use crate::cli::locate::sizes::Sizes;
 use crate::cli::terminal;
-use crate::error::{Error, Result};
+use crate::error::{Diagnostic, Error, Result};
 use crate::image::Target;
 use crate::input::Contents;
 use crate::input::elf::Elf;
 use crate::output::debug_file_of;
-use crate::run::{Cause, Request};
+use crate::run::{Cause, Request, keep};
 
 pub fn run(options: &Run) -> Result<u8> {
     let (image, arguments) = options.command.split_first().ok_or_else(|| Error::internal("`run` has no image"))?;
     let path = Path::new(image);
+    if options.keeper {
+        keep(path);
+        return Ok(0);
+    }
     let in_image = |error: Error| error.in_file(path.display());
     let bytes = Contents::open(path)?;
     let file = running::parse(&bytes).map_err(in_image)?;
@@ -32,6 +38,9 @@ pub fn run(options: &Run) -> Result<u8> {
     let program = Program::new(file, target).map_err(in_image)?;
     if let Some(doubt) = options.target.and_then(|_| program.doubt()) {
         terminal::note(&doubt);
+    }
+    if target.is_none() {
+        warn_of_weak_guess(&program);
     }
 
     let request = request(options, image, arguments, companion.map(|found| found.flags))?;
@@ -63,6 +72,22 @@ pub fn run(options: &Run) -> Result<u8> {
     Ok(ending.status)
 }
 
+/// Code for one CPU may run on its relative with no fault, and give wrong results.
+fn warn_of_weak_guess(program: &Program<'_>) {
+    let rivals: Vec<String> = program.rivals().iter().map(Target::to_string).collect();
+    if !rivals.is_empty() {
+        let message =
+            format!("the image is taken for {}, but its code could be for {}", program.target(), rivals.join(" or "));
+        terminal::warnings(&[Diagnostic::new(message).help("pass --target, or keep the debug file beside the image")]);
+    }
+}
+
+fn keeper() -> Command {
+    let mut command = Command::new("/proc/self/exe");
+    command.arg0("flatlink").args(["run", "--keeper"]);
+    command
+}
+
 fn request(options: &Run, image: &OsStr, arguments: &[OsString], elf_flags: Option<u32>) -> Result<Request> {
     let name = options.argv0.clone().unwrap_or_else(|| image.to_owned());
     let environment = std::env::vars_os().map(|(name, value)| [name, value].join(OsStr::new("=")));
@@ -74,6 +99,7 @@ fn request(options: &Run, image: &OsStr, arguments: &[OsString], elf_flags: Opti
         root: options.root.as_deref().map(absolute_folder).transpose()?,
         model: options.cpu.clone(),
         elf_flags,
+        keeper,
     })
 }
 

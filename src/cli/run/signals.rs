@@ -1,5 +1,5 @@
-//! A signal that would end `flatlink run` goes to the program instead. So the program does not outlive the command,
-//! and the temporary files are removed.
+//! The signals that one process sends to another go to the program, which may have a handler for them. If any other
+//! ends the command, the keeper ends the program.
 
 use std::io::{self, IsTerminal, Read};
 use std::os::unix::net::UnixStream;
@@ -10,7 +10,7 @@ pub fn pass_on(pid: u32) {
     let Some(pid) = i32::try_from(pid).ok().and_then(Pid::from_raw) else { return };
     // A terminal has sent its signals to the program too.
     let has_terminal = io::stdin().is_terminal() || io::stderr().is_terminal();
-    for signal in [Signal::TERM, Signal::HUP, Signal::INT, Signal::QUIT] {
+    for signal in [Signal::TERM, Signal::HUP, Signal::INT, Signal::QUIT, Signal::USR1, Signal::USR2, Signal::ALARM] {
         let is_sent_already = has_terminal && [Signal::INT, Signal::QUIT].contains(&signal);
         // If this fails, the signal ends this command as it would any other.
         let _ = catch(signal, (!is_sent_already).then_some(pid));

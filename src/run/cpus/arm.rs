@@ -6,7 +6,8 @@ use crate::arch::assemble;
 pub static GUEST: Guest = Guest {
     emulator: "qemu-arm",
     model: |_, _| None,
-    other_model: "cortex-m4",
+    other_model: "cortex-a15",
+    why_unfit,
     // Version 5 of the EABI.
     elf_flags: 0x0500_0000,
     launcher: |target| assemble::<2>(target, LAUNCHER),
@@ -33,6 +34,11 @@ pub static GUEST: Guest = Guest {
     saved_sp: 84,
     saved_return: Some(88),
 };
+
+fn why_unfit(model: &str) -> Option<&'static str> {
+    let why = "QEMU gives a Cortex-M no memory from 0x80000000 up, which is where the program is loaded";
+    model.starts_with("cortex-m").then_some(why)
+}
 
 /// Thumb-2. r6 walks the steps. The program gets its data address in r10, and zero in the other registers.
 #[rustfmt::skip]

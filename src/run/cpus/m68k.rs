@@ -11,6 +11,7 @@ pub static GUEST: Guest = Guest {
     emulator: "qemu-m68k",
     model: |text, flags| Some(if is_coldfire(text, flags) { COLDFIRE } else { CLASSIC }),
     other_model: CLASSIC,
+    why_unfit: |_| None,
     elf_flags: 0,
     launcher: |target| assemble::<2>(target, LAUNCHER),
     mode: 0,

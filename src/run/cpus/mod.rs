@@ -14,6 +14,8 @@ pub struct Guest {
     pub model: fn(&[u8], Option<u32>) -> Option<&'static str>,
     /// One to suggest after an illegal instruction.
     pub other_model: &'static str,
+    /// Why a model cannot be used, if it cannot.
+    pub why_unfit: fn(&str) -> Option<&'static str>,
     pub elf_flags: u32,
     /// The code that `launcher.rs` describes.
     pub launcher: fn(Target) -> Vec<u8>,

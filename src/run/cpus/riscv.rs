@@ -8,6 +8,7 @@ pub static RV32: Guest = Guest {
     emulator: "qemu-riscv32",
     model: |_, _| None,
     other_model: "rv32",
+    why_unfit: |_| None,
     elf_flags: 0,
     launcher,
     mode: 0,
