@@ -86,6 +86,11 @@ fn a_script_may_put_it_outside_data() {
     );
     case.runs(Route::Convert, "start.o a.o b.o --no-relax");
 
+    // Or in a note, which the image leaves out.
+    let note = ".note.gnu.build-id 0x400000 : { *(.note.gnu.build-id) __global_pointer$ = . + 0x800; }";
+    case.write("script.ld", format!("SECTIONS {{ {note} .rodata : {{ b.o(.rodata) }} {rest} }}"));
+    case.runs(Route::Convert, "start.o a.o b.o --no-relax --build-id");
+
     // With no data, nothing needs it.
     case.c("a.o", "", "int probe(void) { return 42; }");
     case.runs(Route::DefaultScript, "start.o a.o");

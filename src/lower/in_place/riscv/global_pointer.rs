@@ -79,7 +79,11 @@ pub fn check_reserved(lowering: &Lowering<'_, '_>, groups: &[Group], gp: u64) ->
     if others.is_empty() {
         return Ok(Vec::new());
     }
+    // lld may give it to a section that the image leaves out, and then only a fixup leads to it.
+    let at_writes = image.fixups.iter().filter(|fixup| others.contains_key(&image.address(fixup.place)));
+    let mut named = at_writes.filter_map(|fixup| image.source.symbol(fixup.origin.symbol?));
     let [symbol] = image.source.find([GLOBAL_POINTER]);
+    let symbol = symbol.or_else(|| named.find(|symbol| symbol.name == GLOBAL_POINTER.as_bytes()));
     let elsewhere = symbol.and_then(|symbol| image.symbol_address(&symbol)).filter(|&address| address != gp);
     let loads_symbol = |&(&at, &high): &(&u64, &Unit)| {
         let low = image.place(at + 4).and_then(unit).filter(|low| low.result(false) == Some(GP));
