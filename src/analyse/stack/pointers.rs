@@ -23,7 +23,8 @@ const CONSTRUCTORS: [[&str; 2]; 3] = [
 /// The functions that a value may point to.
 #[derive(Clone, Default)]
 pub struct Targets {
-    pub functions: BTreeSet<u32>,
+    /// In order, and each once.
+    pub functions: Vec<u32>,
     /// Also any whose address has escaped.
     pub has_escaped: bool,
 }
@@ -32,7 +33,11 @@ impl Targets {
     /// Returns whether this has grown.
     fn add(&mut self, other: &Self) -> bool {
         let before = (self.functions.len(), self.has_escaped);
-        self.functions.extend(&other.functions);
+        if other.functions.iter().any(|function| self.functions.binary_search(function).is_err()) {
+            self.functions.extend(&other.functions);
+            self.functions.sort();
+            self.functions.dedup();
+        }
         self.has_escaped |= other.has_escaped;
         before != (self.functions.len(), self.has_escaped)
     }
@@ -48,6 +53,8 @@ pub struct Pointers {
     pub constructors: FxHashSet<u32>,
     /// For each function, whether the program can reach it.
     pub is_live: Vec<bool>,
+    /// The functions that have yet to pass on all that they may get.
+    stale: BTreeSet<FunctionId>,
 }
 
 impl Pointers {
@@ -58,25 +65,14 @@ impl Pointers {
         let anything = Targets { has_escaped: true, ..Targets::default() };
         // A function that has escaped may be a signal handler or a thread, though nothing in the program calls it.
         let mut entered: Vec<u32> = roots.iter().chain(&pointers.escaped).copied().collect();
-        let mut changed = true;
-        while changed || !entered.is_empty() {
-            changed = false;
+        loop {
             for pointer in entered.drain(..) {
-                let id = pointers.reach(functions, pointer, &mut changed);
-                for argument in &mut pointers.arguments[id.index()] {
-                    changed |= argument.add(&anything);
-                }
+                pointers.enter(functions, pointer, std::iter::repeat(&anything));
             }
-            let mut index = 0;
-            while index < pointers.is_live.len() {
-                if pointers.is_live[index] {
-                    let escaping = pointers.pass_on(functions, FunctionId::new(index), &slots, &mut changed);
-                    entered.extend(escaping.into_iter().filter(|&pointer| pointers.escaped.insert(pointer)));
-                }
-                index += 1;
-            }
+            let Some(id) = pointers.stale.pop_first() else { return pointers };
+            let escaping = pointers.pass_on(functions, id, &slots);
+            entered.extend(escaping.into_iter().filter(|&pointer| pointers.escaped.insert(pointer)));
         }
-        pointers
     }
 
     /// Finds the addresses of functions outside the functions. Returns those in the GOT whose loads are followed.
@@ -101,26 +97,24 @@ impl Pointers {
         slots
     }
 
-    fn reach(&mut self, functions: &mut Functions<'_>, pointer: u32, changed: &mut bool) -> FunctionId {
+    /// Notes that the function at `pointer` can be called with these arguments.
+    fn enter<'t>(&mut self, functions: &mut Functions<'_>, pointer: u32, passed: impl Iterator<Item = &'t Targets>) {
         let id = functions.at(pointer);
         if self.is_live.len() <= id.index() {
             self.is_live.resize(id.index() + 1, false);
             self.arguments.resize(id.index() + 1, Default::default());
         }
-        *changed |= !std::mem::replace(&mut self.is_live[id.index()], true);
-        id
+        let mut changed = !std::mem::replace(&mut self.is_live[id.index()], true);
+        for (argument, targets) in self.arguments[id.index()].iter_mut().zip(passed) {
+            changed |= argument.add(targets);
+        }
+        self.stale.extend(changed.then_some(id));
     }
 
     /// Hands a function's arguments to its callees. Returns the addresses that it lets escape.
-    fn pass_on(
-        &mut self,
-        functions: &mut Functions<'_>,
-        id: FunctionId,
-        slots: &[u32],
-        changed: &mut bool,
-    ) -> Vec<u32> {
+    fn pass_on(&mut self, functions: &mut Functions<'_>, id: FunctionId, slots: &[u32]) -> Vec<u32> {
         let frame = functions.frame(id);
-        let mut escaping: Vec<u32> = self.targets(functions, id, frame.escapes).functions.into_iter().collect();
+        let mut escaping: Vec<u32> = self.targets(functions, id, frame.escapes).functions;
         escaping.extend(&frame.also_escapes);
         escaping.extend(if frame.reads_any_slot { slots } else { &[] });
         let count = functions.program.convention.arguments.len();
@@ -132,10 +126,7 @@ impl Pointers {
                 escaping.extend(passed.iter().flat_map(|targets| &targets.functions));
             }
             for callee in callees.functions {
-                let callee = self.reach(functions, callee, changed);
-                for (argument, targets) in self.arguments[callee.index()].iter_mut().zip(&passed) {
-                    *changed |= argument.add(targets);
-                }
+                self.enter(functions, callee, passed.iter());
             }
         }
         escaping
@@ -143,9 +134,9 @@ impl Pointers {
 
     pub fn callees(&self, functions: &Functions<'_>, id: FunctionId, call: &Call) -> Targets {
         match call.callee {
-            Callee::Direct(pointer) => Targets { functions: BTreeSet::from([pointer]), has_escaped: false },
+            Callee::Direct(pointer) => Targets { functions: vec![pointer], has_escaped: false },
             Callee::Indirect(sources) => match functions.stated_callees.get(&functions.pointer(id)) {
-                Some(stated) => Targets { functions: stated.clone(), has_escaped: false },
+                Some(stated) => Targets { functions: stated.iter().copied().collect(), has_escaped: false },
                 None => self.targets(functions, id, sources),
             },
         }
@@ -154,6 +145,8 @@ impl Pointers {
     fn targets(&self, functions: &Functions<'_>, id: FunctionId, sources: Sources) -> Targets {
         let has_escaped = sources.has(Sources::ELSEWHERE | Sources::STACK | Sources::GOT);
         let mut targets = Targets { functions: functions.frame(id).functions_in(sources).collect(), has_escaped };
+        targets.functions.sort_unstable();
+        targets.functions.dedup();
         for index in sources.arguments() {
             targets.add(&self.arguments[id.index()][index]);
         }
