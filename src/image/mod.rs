@@ -1,5 +1,6 @@
 //! A linked program in no particular format, and the description of a loader.
 
+mod family;
 pub mod field;
 mod fixup;
 mod functions;
@@ -12,6 +13,7 @@ mod target;
 use std::borrow::Cow;
 use std::num::NonZeroU32;
 
+pub use self::family::family;
 pub use field::Field;
 pub use fixup::{Anchor, Fixup, Origin};
 pub use functions::Functions;

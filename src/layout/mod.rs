@@ -22,14 +22,6 @@ pub fn is_named_by_hand(section: &[u8], variable: &[u8]) -> bool {
     !(rest == variable || variable.starts_with(b".L") || is_merged)
 }
 
-/// The first word of a name that the source has given to a section. Those that share it, as `.cmd.0` and `.cmd_end` do,
-/// may be the parts of one table.
-pub fn family(section: &[u8]) -> Option<&[u8]> {
-    const TOOLS: [&[u8]; 9] = [b"rodata", b"srodata", b"eh", b"gcc", b"ARM", b"exidx", b"gnu", b"note", b"flatlink"];
-    let word = section.split(|byte| !byte.is_ascii_alphabetic()).find(|word| !word.is_empty())?;
-    (!TOOLS.contains(&word)).then_some(word)
-}
-
 #[derive(Clone, Copy)]
 pub struct Layout {
     /// In order of address: code, constants, data, and zeroed data.

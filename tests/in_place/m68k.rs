@@ -70,9 +70,22 @@ fn code_that_has_borrowed_a5_cannot_use_it() {
 #[ignore = "needs cross compilers and QEMU"]
 fn a_table_in_code_is_no_instruction() {
     // The word before the address is the opcode of `jsr`.
-    let case = with_helper("add.l #10,%d0; move.l 1f+2(%pc),%a0; jmp (%a0); 1: .word 0x4eb9; .long two", 0);
-    case.runs(Route::Link, "a.o helper.o far.o");
-    case.in_place().refuses(Route::Link, "a.o helper.o far.o", &["`two`"]);
+    for opcode in ["0x4eb9", "0x4ef9"] {
+        for load in ["move.l 1f+2(%pc),%a0", "lea 1f(%pc),%a1; move.l 2(%a1),%a0", "lea 1f,%a1; move.l 2(%a1),%a0"] {
+            let case = with_helper(&format!("add.l #10,%d0; {load}; jmp (%a0); 1: .word {opcode}; .long two"), 0);
+            case.runs(Route::Link, "a.o helper.o far.o");
+            case.in_place().refuses(Route::Link, "a.o helper.o far.o", &["`two`"]);
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn code_that_nothing_or_only_a_register_reaches_as_in_libgcc() {
+    let case = with_helper("lea 1f(%pc),%a0; jmp (%a0); unused: jmp two; 1: add.l ten,%d0; jmp two", 0).in_place();
+    for route in OUR_LAYOUT {
+        case.runs(route, "a.o helper.o far.o");
+    }
 }
 
 #[test]

@@ -8,8 +8,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Placed, sharing};
 use crate::image::loader::{DataAccess, TextAccess};
-use crate::image::{Motion, Role, SectionKind};
-use crate::layout::{family, is_named_by_hand};
+use crate::image::{Motion, Role, SectionKind, family};
+use crate::layout::is_named_by_hand;
 use crate::link::chunk::{Base, Chunk, Formula};
 use crate::link::index::{ChunkId, Table};
 use crate::link::symbol::Home;

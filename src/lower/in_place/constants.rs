@@ -4,8 +4,7 @@
 
 use crate::error::Result;
 use crate::image::loader::{DataAccess, TextAccess};
-use crate::image::{Anchor, Fixup, Mobility, SectionId, SectionKind, SymbolKind};
-use crate::layout::family;
+use crate::image::{Anchor, Fixup, Mobility, SectionId, SectionKind, SymbolKind, family};
 use crate::lower::Lowering;
 use crate::lower::check::is_unwind_table;
 

@@ -10,21 +10,19 @@
 //!
 //! Neither the 68000 nor the first ColdFires have a longer distance. The usual check then sees that a5 is set and kept.
 
-use std::ops::Range;
+mod stretch;
 
 use rustc_hash::FxHashMap;
 
+use self::stretch::Stretch;
 use super::Finish;
 use crate::arch::decode::m68k::MACHINE;
-use crate::arch::decode::{Effect, Flow, Register};
 use crate::arch::m68k::FAR_JUMP_SIZE;
 use crate::error::{Error, Result};
 use crate::image::field::{OFFSET16, WORD32};
 use crate::image::{Anchor, Endian, Fixup, GotReference, GotReferenceKind, Image, Place};
 use crate::lower::Lowering;
 use crate::lower::registers::code::Code;
-
-const A5: Register = Register(13);
 
 /// The low six bits of an instruction are its operand's mode and register.
 const OPERAND: u16 = 0o77;
@@ -84,13 +82,14 @@ fn plan(lowering: &Lowering<'_, '_>) -> Vec<Plan> {
     let mut room = lowering.room_for_table(FAR_JUMP_SIZE).into_iter().filter(|&at| from_a5(image.address(at) + 2));
     let mut far_jumps: FxHashMap<(Anchor, i64), Place> = FxHashMap::default();
     let (code, mut stretch) = (Code::of(image), Stretch::default());
+    let pointers = pointers_into_text(lowering, &candidates);
     let mut plans = Vec::new();
     for (index, opcode) in candidates {
         let fixup = &image.fixups[index];
         let (site, address) = (image.address(fixup.place), fixup.value as u64);
         let Anchor::Section(section) = fixup.target else { continue };
         if !stretch.addresses.contains(&site) {
-            stretch = Stretch::around(&code, site);
+            stretch = Stretch::around(&code, site, &pointers);
         }
         if stretch.lengths.get(&(site - 2)) != Some(&6) {
             continue;
@@ -117,6 +116,21 @@ fn plan(lowering: &Lowering<'_, '_>) -> Vec<Plan> {
     if lowering.is_worth_rewriting(plans.len(), obstacles.len()) { plans } else { Vec::new() }
 }
 
+/// The addresses in text that the program holds, in order, but for those of its `jsr` and `jmp` instructions.
+fn pointers_into_text(lowering: &Lowering<'_, '_>, candidates: &[(usize, u16)]) -> Vec<u64> {
+    let is_jump = |index: usize| {
+        let found = candidates.binary_search_by_key(&index, |&(fixup, _)| fixup);
+        found.is_ok_and(|at| matches!(candidates[at].1 & !OPERAND, JSR | JMP))
+    };
+    let is_pointer = |&(index, fixup): &(usize, &Fixup)| {
+        matches!(fixup.target, Anchor::Section(id) if lowering.is_text(id)) && fixup.base.is_none() && !is_jump(index)
+    };
+    let fixups = lowering.image.fixups.iter().enumerate();
+    let mut pointers: Vec<u64> = fixups.filter(is_pointer).map(|(_, fixup)| fixup.value as u64).collect();
+    pointers.sort_unstable();
+    pointers
+}
+
 fn is_near(image: &Image<'_>, from: u64, to: u64) -> bool {
     // Data may yet move a little against its start.
     (-0x7f00..0x7f00).contains(&image.target.distance(from, to))
@@ -137,46 +151,6 @@ fn opcode_before(image: &Image<'_>, fixup: &Fixup) -> Option<u16> {
     let is_whole =
         (MACHINE.decode)(&shorter, 0, image.target).is_some_and(|it| usize::from(it.length) == shorter.len());
     (opcode & OPERAND == ABSOLUTE && is_whole).then_some(opcode)
-}
-
-/// The instructions from one global label to the next.
-#[derive(Default)]
-struct Stretch {
-    addresses: Range<u64>,
-    /// The length of each, by its address.
-    lengths: FxHashMap<u64, u8>,
-    writes_a5: bool,
-}
-
-impl Stretch {
-    /// Decodes what control is seen to reach. The rest may be a table.
-    fn around(code: &Code<'_>, address: u64) -> Self {
-        let Some(extent) = code.extent(address) else { return Self::default() };
-        let labels = &code.labels[code.labels.partition_point(|label| label.address < extent.range.start)..];
-        let entries =
-            labels.iter().take_while(|it| it.address < extent.range.end).filter(|it| it.global || it.is_function);
-        let mut pending: Vec<u64> = entries.map(|label| label.address).collect();
-        let start = pending.iter().copied().rfind(|&entry| entry <= address).unwrap_or(extent.range.start);
-        let end = pending.iter().copied().find(|&entry| entry > address).unwrap_or(extent.range.end);
-        let mut stretch = Self { addresses: start..end, ..Self::default() };
-        while let Some(at) = pending.pop() {
-            let is_new = extent.range.contains(&at) && !stretch.lengths.contains_key(&at);
-            let Some(instruction) = is_new.then(|| (MACHINE.decode)(code.bytes(at), at, code.target)).flatten() else {
-                continue;
-            };
-            stretch.lengths.insert(at, instruction.length);
-            let writes = |effect: &Effect| matches!(*effect, Effect::Set(it, _) | Effect::Load(Some(it), _) | Effect::Clobber(it) if it == A5);
-            stretch.writes_a5 |= stretch.addresses.contains(&at) && instruction.effects.iter().any(writes);
-            let next = at + u64::from(instruction.length);
-            match instruction.flow {
-                Flow::Next | Flow::CallThrough | Flow::SystemCall => pending.push(next),
-                Flow::Branch(to) | Flow::Call(to) => pending.extend([to, next]),
-                Flow::Jump(to) => pending.push(to),
-                _ => {}
-            }
-        }
-        stretch
-    }
 }
 
 fn carry_out(lowering: &mut Lowering<'_, '_>, plan: &Plan) -> Result<()> {
