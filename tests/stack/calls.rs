@@ -159,3 +159,57 @@ fn static_functions_count_when_their_symbols_are_gone() {
     case.run("riscv64-linux-gnu-strip out.gdb").ok();
     case.flatlink("stack out.gdb").fails(1, &["no symbols", "do not strip"]);
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn constructors_count_whoever_runs_them() {
+    for board in BOARDS {
+        let source = "BIG(big, 3000) typedef void (*F)(void); extern F __init_array_start[], __init_array_end[];
+            __attribute__((constructor)) void early(void) { volatile int n = big(1); }
+            KEEP int main(void) { for (F *f = __init_array_start; f < __init_array_end; f++) (*f)(); return 42; }
+            int probe(void) { return main(); }";
+        assert_bound(&report(&linked(board, "", source), "out"), 3000, "big");
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn main_may_be_called_by_a_helper_that_it_uses_too() {
+    for board in BOARDS {
+        let source = "typedef int (*F)(void); F volatile next; KEEP int run(void) { return next() + 1; }
+            int small(void) { return 0; }
+            KEEP int main(void) { volatile char room[3000]; next = small; return room[0] = run(); }
+            int probe(void) { next = main; return run() + 1; }";
+        assert_eq!(report(&linked(board, "", source), "out")["bounded"], false);
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn an_address_that_is_computed_with_has_escaped() {
+    for board in BOARDS {
+        let source = "BIG(big, 3000) volatile long zero, kept; KEEP void keep(void) { kept = (long)big + zero; }
+            int probe(void) { keep(); return ((int (*)(int))kept)(41) + 1; }";
+        assert_bound(&report(&linked(board, "", source), "out"), 3000, "big");
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_return_address_that_is_set_by_hand_and_a_frame_that_is_shifted() {
+    let source = r#"BIG(big, 3000) BIG(small, 8)
+        __asm__(".text; .globl probe; .type probe, @function; probe: li t1, -125; slli t1, t1, 4; add sp, sp, t1;"
+            "sw ra, 0(sp); lla ra, 1f; j small; 1: call big; lw ra, 0(sp); addi sp, sp, 2000; ret; .size probe, . - probe");"#;
+    assert_bound(&report(&linked(Board::Riscv32, "", source), "out"), 5000, "big");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_pointer_in_a_global_register_variable_has_escaped() {
+    for (board, register) in [(Board::Arm, "r6"), (Board::M68k, "a4"), (Board::Riscv64, "s5")] {
+        let source = "register int (*hook)(int) __asm__(NAME); BIG(big, 3000) KEEP void set(void) { hook = big; }
+            int probe(void) { set(); return hook(41) + 1; }";
+        let source = source.replace("NAME", &format!("{register:?}"));
+        assert_bound(&report(&linked(board, "", &source), "out"), 3000, "big");
+    }
+}

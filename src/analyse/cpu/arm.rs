@@ -49,8 +49,9 @@ fn narrow(unit: u32) -> Operation {
     let at = |low: u32| Register(bits(unit, low, 3) as u8);
     match unit >> 8 {
         0x02 if bits(unit, 6, 2) == 0 => Operation::MakeRoomForByte(at(3)),
+        0x00..=0x07 => Operation::ShiftLeft(at(3), bits(unit, 6, 5)),
         // Other shifts, extensions and reversals; SUBS; comparisons; other arithmetic
-        0x00..=0x17 | 0xb2 | 0xba => Operation::reading(&[at(3)]),
+        0x08..=0x17 | 0xb2 | 0xba => Operation::reading(&[at(3)]),
         0x1a..=0x1b => Operation::Subtract(at(3), at(6)),
         0x42 if bits(unit, 6, 2) != 1 => Operation::Reads(0),
         0x40..=0x43 => Operation::reading(&[at(0), at(3)]),

@@ -50,6 +50,8 @@ pub enum Operation {
     Subtract(Register, Register),
     /// Its result is this register shifted left by 8, as when an address is built a byte at a time.
     MakeRoomForByte(Register),
+    /// Its result is this register shifted left by less than 32.
+    ShiftLeft(Register, u32),
     /// It may read the registers that have their bit here.
     Reads(u32),
 }

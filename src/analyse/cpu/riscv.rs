@@ -45,6 +45,8 @@ fn operation(code: &[u8], _: u32, target: Target) -> Operation {
         // ANDI and SUB
         (0x13, 7) if first != 0 => Operation::masking(x(first), (unit as i32 >> 20) as u32),
         (0x33, 0) if unit >> 25 == 0x20 && first != 0 && second != 0 => Operation::Subtract(x(first), x(second)),
+        // SLLI
+        (0x13, 1) if first != 0 && unit >> 25 == 0 => Operation::ShiftLeft(x(first), second),
         // Arithmetic with a number, and moves to floating point; stores; atomics and other arithmetic
         (0x13 | 0x1b, _) => reading([first, 0]),
         (0x53, _) if unit >> 27 == 0x1e => reading([first, 0]),
@@ -62,6 +64,8 @@ fn compressed(unit: u32) -> Operation {
         (1, 4, 0b011) if bits(unit, 5, 2) == 0 => Operation::Subtract(x(upper), x(lower)),
         (1, 4, 0b011 | 0b111) | (0, 4, _) => reading([upper, lower]),
         (1, 4, _) => reading([upper, 0]),
+        // C.SLLI
+        (2, 0, 0..=3) if bits(unit, 7, 5) != 0 => Operation::ShiftLeft(x(bits(unit, 7, 5)), bits(unit, 2, 5)),
         (2, 0, _) => reading([bits(unit, 7, 5), 0]),
         _ => Operation::Reads(0),
     }

@@ -67,10 +67,14 @@ impl<'p> Executor<'p> {
     pub fn run(&mut self, state: &mut State, instruction: &Instruction, site: u32, code: &[u8]) {
         self.site = site;
         state.set(Register::TEMPORARY, Value::UNKNOWN);
+        let code_of_one = &code[..code.len().min(instruction.length.into())];
         let (mut result, mut is_described) = (None, false);
         for effect in &instruction.effects {
             match *effect {
                 Effect::Set(register, sum) => {
+                    if sum.base.or(sum.index).is_some() {
+                        self.escape_operand(code_of_one);
+                    }
                     let value = self.add(state, sum);
                     let value = self.recognise(value);
                     self.write(state, register, value);
@@ -97,7 +101,7 @@ impl<'p> Executor<'p> {
                     self.store(register.map_or(Value::UNKNOWN, |register| state.get(register)), self.add(state, sum));
                 }
                 Effect::Clobber(register) => {
-                    let value = *result.get_or_insert_with(|| self.undescribed(state, code));
+                    let value = *result.get_or_insert_with(|| self.undescribed(state, code_of_one));
                     self.write(state, register, value);
                 }
             }
@@ -108,15 +112,24 @@ impl<'p> Executor<'p> {
         // What is left may be a store that the decoder does not describe.
         let is_store = |effect: &Effect| matches!(effect, Effect::Store(..));
         if instruction.effects.is_empty() || instruction.effects.iter().any(is_store) {
-            self.undescribed(state, code);
+            self.undescribed(state, code_of_one);
         }
         if !instruction.effects.iter().any(|effect| matches!(effect, Effect::Set(_, sum) if is_temporary(sum))) {
             self.escape(state.get(Register::TEMPORARY).sources);
         }
     }
 
-    /// Lets the operands escape, and returns the result.
+    /// An instruction that is long enough may compute with a whole address, which follows its first two bytes.
+    fn escape_operand(&mut self, code: &[u8]) {
+        if let Some(operand) = code.get(2..6) {
+            let number = self.program.target.endian.read(operand) as u32;
+            self.frame.also_escapes.extend(self.program.is_callable(number).then_some(number));
+        }
+    }
+
+    /// Lets the operands of the instruction `code` escape, and returns the result.
     fn undescribed(&mut self, state: &State, code: &[u8]) -> Value {
+        self.escape_operand(code);
         let (known, sources) = match (self.program.convention.operation)(code, self.site, self.program.target) {
             Operation::Align(register, multiple) => {
                 let value = state.get(register);
@@ -141,6 +154,10 @@ impl<'p> Executor<'p> {
                     if let Known::Number(number) = value.known { Known::Number(number << 8) } else { Known::Nothing };
                 (known, value.sources | Sources::LINKER)
             }
+            Operation::ShiftLeft(register, count) => match state.get(register) {
+                Value { known: Known::Number(number), sources } => (Known::Number(number.wrapping_shl(count)), sources),
+                Value { sources, .. } => (Known::Nothing, sources),
+            },
             Operation::Reads(mask) => {
                 let all = ones(mask.into()).fold(Sources::NONE, |all, index| all | state.registers[index].sources);
                 (Known::Nothing, all)

@@ -68,8 +68,8 @@ impl Graph {
         self.keep_main_private(functions, pointers, early, late);
     }
 
-    /// The C library's start-up code calls `main` and the constructors through pointers, which it keeps to itself. So the
-    /// program's own pointers lead to those only if it has their addresses from somewhere else. They get the hub `late`.
+    /// The C library's start-up code calls `main` through a pointer, which it keeps to itself. So the pointers of `main`
+    /// and the constructors lead there only if they may have the address too. They get the hub `late`.
     fn keep_main_private(
         &mut self,
         functions: &Functions<'_>,
@@ -77,20 +77,32 @@ impl Graph {
         early: FunctionId,
         late: FunctionId,
     ) {
-        let Some(main) = functions.program.symbol("main") else { return };
-        let mut private: FxHashSet<u32> = pointers.constructors.iter().copied().chain([main]).collect();
-        let own: Vec<FunctionId> = private.iter().filter_map(|&pointer| functions.find(pointer)).collect();
-        private.retain(|pointer| !pointers.in_data.contains(pointer));
-        for id in self.reachable(&own) {
-            if id < self.first_hub {
-                let frame = functions.frame(id);
-                private.retain(|pointer| !frame.mentions.contains(pointer) && !frame.also_escapes.contains(pointer));
-                for edge in self.nodes[id.index()].edges.iter_mut().filter(|edge| edge.to == early) {
-                    edge.to = late;
+        let Some(main) = functions.program.symbol("main").filter(|main| !pointers.in_data.contains(main)) else {
+            return;
+        };
+        let roots = pointers.constructors.iter().chain([&main]).filter_map(|&pointer| functions.find(pointer));
+        let own: FxHashSet<FunctionId> = self.reachable(&roots.collect::<Vec<_>>()).into_iter().collect();
+        for id in (0..self.first_hub.index()).map(FunctionId::new) {
+            let frame = functions.frame(id);
+            if frame.mentions.contains(&main) || frame.also_escapes.contains(&main) {
+                // Start-up code may hand it to a helper that the program uses too.
+                let is_helper = |edge: &Edge| {
+                    edge.indirect_at.is_none()
+                        && own.contains(&edge.to)
+                        && functions.pointer(edge.to) != main
+                        && self.node(edge.to).edges.iter().any(|edge| edge.to == early)
+                };
+                if own.contains(&id) || self.node(id).edges.iter().any(is_helper) {
+                    return;
                 }
             }
         }
-        let is_shared = |edge: &&Edge| !private.contains(&functions.pointer(edge.to));
+        for id in own.into_iter().filter(|&id| id < early) {
+            for edge in self.nodes[id.index()].edges.iter_mut().filter(|edge| edge.to == early) {
+                edge.to = late;
+            }
+        }
+        let is_shared = |edge: &&Edge| functions.pointer(edge.to) != main;
         self.nodes[late.index()].edges = self.node(early).edges.iter().filter(is_shared).copied().collect();
     }
 

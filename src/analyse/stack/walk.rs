@@ -245,6 +245,17 @@ impl Walk<'_, '_> {
         }
         self.executor.run(state, instruction, site, code);
         let through = state.get(Register::TEMPORARY);
+        if let Some(back) = self.return_address_by_hand(instruction, state) {
+            let returns = match (instruction.flow, through.known) {
+                (Flow::Jump(to), _) => self.call(site, next, to as u32, &[], state),
+                (_, Known::Number(to)) => self.call(site, next, to, &[], state),
+                _ => self.call_through(site, through, state),
+            };
+            if returns {
+                self.go_to(back, state);
+            }
+            return false;
+        }
         match (instruction.flow, through.known) {
             (Flow::Next | Flow::SystemCall, _) => return true,
             (Flow::Stop, _) => {}
@@ -269,6 +280,21 @@ impl Walk<'_, '_> {
             (Flow::JumpThrough | Flow::Switch | Flow::Table(_), _) => self.jump_through(site, through, code, state),
         }
         false
+    }
+
+    /// For a jump out of the function: the place in the function that the code has set it up to come back to.
+    fn return_address_by_hand(&self, instruction: &Instruction, state: &State) -> Option<u32> {
+        let is_inside = |pointer: u32| self.extent.contains(&(pointer & !1));
+        let leaves = match (instruction.flow, state.get(Register::TEMPORARY).known) {
+            (Flow::Jump(to), _) => !is_inside(to as u32),
+            (Flow::JumpThrough, Known::Number(to)) => !is_inside(to),
+            (Flow::JumpThrough, Known::Nothing) => true,
+            _ => false,
+        };
+        let link = state.get(self.program.convention.link?);
+        let Known::Number(back) = link.known else { return None };
+        let is_label = link.sources.has(Sources::LINKER) && is_inside(back) && back & 1 == self.start & 1;
+        (leaves && is_label && self.program.data_at(back & !1).is_none()).then_some(back)
     }
 
     fn jump(&mut self, site: u32, to: u32, state: &State) {
@@ -350,6 +376,14 @@ impl Walk<'_, '_> {
             // A caller counts on its own argument perhaps coming back in the same register.
             let own = convention.arguments.iter().position(|&argument| argument == register);
             self.executor.escape(state.get(register).sources.without(own.map_or(Sources::NONE, Sources::argument)));
+        }
+        // What is left in a register that the caller keeps is a global variable.
+        let is_kept = |register: &Register| {
+            !convention.scratch.contains(register)
+                && ![convention.link, Some(Register::TEMPORARY)].contains(&Some(*register))
+        };
+        for register in (0..state.registers.len() as u8).map(Register).filter(is_kept) {
+            self.executor.escape(state.get(register).sources.without(Sources::STACK | Sources::GOT));
         }
         if let Known::Number(to) | Known::Perhaps(to) = to.known
             && (self.program.label_at(to).is_some() || self.program.starts_added_code(to))
