@@ -69,6 +69,14 @@ fn a_word_that_cannot_be_replaced_is_refused_with_its_object() {
         format!("cmp r0, #40; itt eq; ldreq r3, =two; moveq r1, r1; {CALL}"),
         format!("ldr r2, 1f; adr r3, 1f; ldr r3, [r3]; {CALL}; .balign 4; 1: .word two"),
         format!("ldr r2, 2f; adr r3, 1f; ldr r3, [r3, #4]; {CALL}; .balign 4; 1: .word 0; 2: .word two"),
+        format!("ldr r2, 1f; adr r3, 2f; ldr r3, [r3, #-4]; {CALL}; .balign 4; 1: .word two; 2:"),
+        format!(
+            "ldr r2, 1f; ldr r3, 2f; 3: add r3, pc; ldr r3, [r3]; {CALL}; .balign 4; 2: .word 1f - 3b - 4; 1: .word two"
+        ),
+        format!("ldr.w r3, 1f; ldr.w r2, 1f - 2; {CALL}; .balign 4; .word 0; 1: .word two"),
+        format!("ldr.w r3, 1f; {CALL}; .fpu vfpv3; vldr s0, 1f; .balign 4; 1: .word two"),
+        format!("ldr.w r3, word; {CALL}; .balign 4; word: .word two; .section .far, \"ax\"; .word word - .; .text"),
+        format!("ldr.w r3, word; {CALL}; .balign 4; .globl word; word: .word two"),
         "ldr r0, =value; ldr.w r0, [r0]; adds r0, #2; bx lr".to_owned(),
     ] {
         let case = with_helper(&body);

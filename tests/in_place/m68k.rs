@@ -81,6 +81,14 @@ fn a_table_in_code_is_no_instruction() {
 
 #[test]
 #[ignore = "needs cross compilers and QEMU"]
+fn an_operand_that_is_read_as_data_stays() {
+    let case = with_helper("add.l #10,%d0; 1: lea two,%a1; move.l 1b+2(%pc),%a0; jmp (%a0)", 0);
+    case.runs(Route::Link, "a.o helper.o far.o");
+    assert!(!is_in_place(&case));
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
 fn code_that_nothing_or_only_a_register_reaches_as_in_libgcc() {
     let case = with_helper("lea 1f(%pc),%a0; jmp (%a0); unused: jmp two; 1: add.l ten,%d0; jmp two", 0).in_place();
     for route in OUR_LAYOUT {

@@ -5,8 +5,8 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 
 use crate::arch::decode::arm::MACHINE;
-use crate::arch::decode::{Effect, Instruction, Sum};
-use crate::image::Image;
+use crate::arch::decode::{Effect, Flow, Instruction, Sum};
+use crate::image::{Fixup, Image, SymbolKind};
 use crate::lower::registers::code::{Code, Mapping};
 
 /// No load or `ADR` reaches further than this.
@@ -46,8 +46,9 @@ impl Pools {
     /// `words` are in order of address.
     pub fn around(image: &Image<'_>, words: &[u64]) -> Self {
         let (code, mut pools) = (Code::of(image), Self::default());
-        let mut addresses: Vec<u64> =
-            image.fixups.iter().filter(|it| it.base.is_none()).map(|it| it.value as u64).collect();
+        let mut addresses: Vec<u64> = image.fixups.iter().filter_map(|fixup| address_of(image, fixup)).collect();
+        // A distance within one section leaves no fixup, so a global name counts as being used.
+        addresses.extend(code.labels.iter().filter(|it| it.global && !it.is_function).map(|label| label.address));
         addresses.sort_unstable();
         for (range, _) in stretches(&code).filter(|&(_, mapping)| mapping == Mapping::Data) {
             let is_pointed_to = !within(&addresses, range.clone()).is_empty();
@@ -65,7 +66,7 @@ impl Pools {
         for (range, mapping) in stretches(&code) {
             if mapping != Mapping::Data {
                 code_start = code.extent(range.end.saturating_sub(1)).map_or(0, |it| it.range.start).max(range.start);
-            } else if !within(&pools.pointers, code_start..range.end).is_empty() {
+            } else if !within(&pools.pointers, code_start..range.end + 1).is_empty() {
                 for word in within(words, range) {
                     pools.readers.entry(*word).or_default().is_pointed_to = true;
                 }
@@ -82,8 +83,17 @@ impl Pools {
             // Wide loads, stores and arithmetic
             self.has_thumb2 |= is_thumb && matches!(code.target.code_endian.read(&bytes[..2]) >> 8, 0xe9..=0xeb | 0xf8);
             self.note(&instruction, pointer, left_in_block <= 1);
+            if let Some(read) = floating_point_load(code, address, is_thumb) {
+                self.note_other(read);
+            }
             left_in_block = left_in_block.saturating_sub(1).max(instruction.governs.len());
             address += u64::from(instruction.length);
+        }
+    }
+
+    fn note_other(&mut self, read: Range<u64>) {
+        for word in (read.start & !3..read.end).step_by(4) {
+            self.readers.entry(word).and_modify(|readers| readers.has_other = true);
         }
     }
 
@@ -92,14 +102,22 @@ impl Pools {
             let (Effect::Load(_, sum) | Effect::Store(_, sum) | Effect::Set(_, sum)) = *effect else { continue };
             let Sum { from_pc: true, number, .. } = sum else { continue };
             let is_plain = sum.base.is_none() && sum.index.is_none();
+            if !is_plain {
+                // A sum with a register may lead anywhere nearby. A `switch` reads only its own table.
+                self.pointers.extend((instruction.flow == Flow::Next).then_some(pointer));
+                continue;
+            }
             if let Effect::Set(register, _) = *effect {
                 // Before ARMv5, a call through a pointer starts with `mov lr, pc`.
-                self.pointers.extend((is_plain && Some(register) != MACHINE.link).then_some(u64::from(number)));
+                self.pointers.extend((Some(register) != MACHINE.link).then_some(u64::from(number)));
                 continue;
+            }
+            if number % 4 != 0 && matches!(effect, Effect::Load(Some(_), _)) {
+                self.note_other(number.into()..u64::from(number) + 4);
             }
             let Some(readers) = self.readers.get_mut(&u64::from(number & !3)) else { continue };
             match *effect {
-                Effect::Load(Some(register), _) if is_plain && number % 4 == 0 && instruction.effects.len() == 1 => {
+                Effect::Load(Some(register), _) if number % 4 == 0 && instruction.effects.len() == 1 => {
                     let (length, register) = (instruction.length, register.0.into());
                     readers.loads.push(Load { pointer, length, register, may_branch });
                 }
@@ -107,6 +125,30 @@ impl Pools {
             }
         }
     }
+}
+
+/// What a fixup leads to. One that counts from the PC has an addend that says little, so its symbol stands for it.
+fn address_of(image: &Image<'_>, fixup: &Fixup) -> Option<u64> {
+    if fixup.base.is_none() {
+        return Some(fixup.value as u64);
+    }
+    let symbol = image.source.symbol(fixup.origin.symbol?).filter(|symbol| symbol.kind != SymbolKind::Function)?;
+    if symbol.is_named() {
+        return image.symbol_address(&symbol);
+    }
+    (fixup.base == Some(fixup.place.section)).then(|| image.address(fixup.place).wrapping_add_signed(fixup.value))
+}
+
+/// The bytes that a `VLDR` from the PC reads, which the decoder does not tell.
+fn floating_point_load(code: &Code<'_>, address: u64, is_thumb: bool) -> Option<Range<u64>> {
+    let (bytes, endian) = (code.bytes(address).get(..4)?, code.target.code_endian);
+    let unit = if is_thumb { endian.read(&bytes[..2]) << 16 | endian.read(&bytes[2..]) } else { endian.read(bytes) };
+    if unit & 0x0f3f_0e00 != 0x0d1f_0a00 || is_thumb && unit >> 28 != 0xe {
+        return None;
+    }
+    let (pc, offset) = ((address + if is_thumb { 4 } else { 8 }) & !3, (unit & 0xff) * 4);
+    let start = if unit & 1 << 23 != 0 { pc + offset } else { pc.checked_sub(offset)? };
+    Some(start..start + if unit & 0x100 != 0 { 8 } else { 4 })
 }
 
 fn within(sorted: &[u64], range: Range<u64>) -> &[u64] {

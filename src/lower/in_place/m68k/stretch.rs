@@ -73,6 +73,13 @@ impl Stretch {
                 lengths.retain(|at, _| !run.lengths.contains_key(at));
             }
         }
+        // An operand that is read as data must keep its bytes.
+        for &address in &accessed {
+            let before = lengths.range(..address).next_back().map(|(&at, &length)| (at, at + u64::from(length)));
+            if let Some((at, _)) = before.filter(|&(_, end)| address < end) {
+                lengths.remove(&at);
+            }
+        }
         let writes_a5 = runs.iter().flat_map(|run| &run.writes_to_a5).any(|at| (start..end).contains(at));
         Self { addresses: start..end, lengths, writes_a5 }
     }
