@@ -213,3 +213,49 @@ fn a_constant_that_only_an_unwind_entry_names_is_stored() {
     case.make(Route::Link, "a.o").ok();
     assert!(case.read("out").windows(4).any(|bytes| bytes == b"lsda"));
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_priority_that_is_followed_by_a_word_sorts_as_text() {
+    let case = Case::on(Board::Riscv32);
+    let lists = r#"IN(".init_array.00200") a)(void) = step3; IN(".init_array.00100.mod") b)(void) = step2;
+        IN(".init_array.late") c)(void) = step4; IN(".init_array.00100") d)(void) = step1;
+        int probe(void) { return walk() == 1234 ? 42 : 1; }"#;
+    case.main("a.o", "", &format!("{WALK}\n{lists}"));
+    case.runs(Route::Link, "a.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn sorted_text_goes_together_by_name() {
+    let case = Case::on(Board::Riscv32);
+    case.main("a.o", "", "extern const int first[]; int probe(void) { return first[1] - first[2]; }");
+    let part = |name: &str, words: &str| format!(".section .text.{name}, \"ax\"; .balign 4; {words}\n");
+    let parts = [
+        ("sorted.c", ".long 8"),
+        ("sorted.a", ".globl first; first: .long 0"),
+        ("x", ".long 1"),
+        ("sorted.b", ".long 50"),
+    ];
+    case.assemble("b.o", &format!(".option norelax\n{}", parts.map(|(name, words)| part(name, words)).concat()));
+    case.runs(Route::Link, "a.o b.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn linkonce_constants_are_dropped_with_their_code() {
+    let case = Case::on(Board::Riscv32);
+    let code = ".section .gnu.linkonce.t.k, \"ax\"; .weak k; k: ret";
+    case.main("a.o", "", "extern int y; int probe(void) { return y; }");
+    case.assemble("b.o", &format!("{code}; .data; .balign 4; .weak y; y: .long 42"));
+    case.assemble("c.o", &format!("{code}; .section .gnu.linkonce.r.k, \"a\"; .balign 4; .globl y; y: .long 2"));
+    case.runs(Route::Link, "a.o b.o c.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn a_weak_size_of_a_section_is_not_zero_in_silence() {
+    let case = Case::on(Board::Riscv32);
+    case.assemble("a.o", ".globl _start; _start: ret; .section s, \"aw\"; .weak .sizeof.s; .long .sizeof.s");
+    assert!(case.make(Route::Link, "a.o").ok().stderr.contains("GNU ld may define `.sizeof.s`"));
+}

@@ -47,6 +47,9 @@ pub fn define_symbols<'a>(placed: &mut Placed<'a>) -> Result<Vec<Marker<'a>>> {
             markers.push(Marker { chunk, span, edge });
             let pointer = resolved.cpu.global_pointer().filter(|pointer| pointer.name.as_bytes() == global.name);
             placed.redefine(id, Symbol::new(Home::Chunk(chunk), pointer.map_or(0, |pointer| pointer.reach)));
+        } else if global.name.starts_with(b".sizeof.") || global.name.starts_with(b".startof.") {
+            let message = format!("GNU ld may define `{}`, and `flatlink link` does not", demangle(global.name));
+            placed.warnings.push(Diagnostic::new(message).help("use `__start_NAME` and `__stop_NAME`"));
         }
     }
     warn_of_late_members(placed, &section_names);

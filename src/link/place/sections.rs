@@ -135,7 +135,15 @@ fn sort_chunks(placed: &Placed<'_>, output: &mut Output<'_>, runs: &[Vec<ChunkId
         _ if resolved.request.sort_by_name => chunks.sort_by_key(|&id| placed.chunk(id).name),
         _ if resolved.request.sort_by_alignment => chunks.sort_by_key(|&id| Reverse(placed.chunk(id).align)),
         Order::Compact => constants::sort(placed, chunks, runs),
-        Order::Sortable => {}
+        Order::Sortable => gather_sorted(placed, chunks),
+    }
+}
+
+/// GNU ld puts the sections `.text.sorted.*` together, in order of name.
+fn gather_sorted(placed: &Placed<'_>, chunks: &mut [ChunkId]) {
+    let name = |id: ChunkId| Some(placed.chunk(id).name).filter(|name| name.starts_with(b".text.sorted."));
+    if let Some(first) = chunks.iter().position(|&id| name(id).is_some()) {
+        chunks[first..].sort_by_key(|&id| (name(id).is_none(), name(id)));
     }
 }
 

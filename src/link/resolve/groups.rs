@@ -26,6 +26,8 @@ pub struct Copies<'a> {
     old_names: FxHashSet<&'a [u8]>,
     /// The sections with those names, by signature.
     old_sections: FxHashMap<&'a [u8], Origin>,
+    /// The object that has supplied the code among them. Constants from any other belong to a repeat.
+    old_code: FxHashMap<&'a [u8], ObjectId>,
 }
 
 impl<'a> Copies<'a> {
@@ -44,6 +46,11 @@ impl<'a> Copies<'a> {
                 let signature = memchr::memchr(b'.', rest).map_or(rest, |dot| &rest[dot + 1..]);
                 let is_new = self.old_names.insert(section.name);
                 repeated[index as usize] |= !is_new || is_copy(index, self.groups.get(signature).copied().flatten());
+                if rest.starts_with(b"t.") {
+                    self.old_code.entry(signature).or_insert(object.id);
+                } else if rest.starts_with(b"r.") {
+                    repeated[index as usize] |= self.old_code.get(signature).is_some_and(|&id| id != object.id);
+                }
                 self.old_sections.entry(signature).or_insert((object.id, index));
             }
             if section.kind != elf::SHT_GROUP || words(elf, section).next().is_none_or(|flags| flags & COMDAT == 0) {

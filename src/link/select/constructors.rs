@@ -137,9 +137,17 @@ pub fn new_list_key<'a>(selected: &Selected<'a>, id: ChunkId) -> impl Ord + use<
     }
     (
         !has_suffix,
-        priority.unwrap_or(u32::MAX),
+        priority.or_else(|| priority_by_name(chunk)).unwrap_or(u32::MAX),
         (has_suffix || selected.resolved.request.sort_by_name).then_some(chunk.name),
     )
+}
+
+/// GNU ld sorts a name that does not end in a number as text, among priorities that have five digits.
+fn priority_by_name(chunk: &Chunk<'_>) -> Option<u32> {
+    let suffix =
+        chunk.name.split(|&byte| byte == b'.').nth(2).filter(|it| it.first().is_some_and(u8::is_ascii_digit))?;
+    let digits = suffix.iter().take_while(|byte| byte.is_ascii_digit()).chain(b"0000").take(5);
+    Some(digits.fold(0, |number, digit| number * 10 + u32::from(digit - b'0')))
 }
 
 /// Sorts a chunk in an old list, between the compiler's marks.
