@@ -24,8 +24,8 @@ pub fn is_constant(chunk: &Chunk<'_>) -> bool {
 ///
 /// Those that share a name such as `.rodata.commands` may be one, and those of a [`family`]. So may all of `.rodata`, if
 /// the link sorts it by name, or if a label stands alone in its section, where it can only mark the start or end of others.
-pub fn runs(placed: &Placed<'_>) -> Vec<Vec<ChunkId>> {
-    let mut runs = runs_in_rodata(placed);
+pub fn runs(placed: &Placed<'_>, by_hand: &[ChunkId]) -> Vec<Vec<ChunkId>> {
+    let mut runs = runs_in_rodata(placed, by_hand);
     let mut families: FxHashMap<&[u8], Vec<ChunkId>> = FxHashMap::default();
     for (id, chunk) in placed.kept_chunks().filter(|(_, chunk)| chunk.object.is_some()) {
         let word = family(chunk.name).filter(|_| chunk.kind == SectionKind::ReadOnly);
@@ -37,7 +37,7 @@ pub fn runs(placed: &Placed<'_>) -> Vec<Vec<ChunkId>> {
     runs
 }
 
-fn runs_in_rodata(placed: &Placed<'_>) -> Vec<Vec<ChunkId>> {
+fn runs_in_rodata(placed: &Placed<'_>, by_hand: &[ChunkId]) -> Vec<Vec<ChunkId>> {
     let constants: Vec<ChunkId> =
         placed.kept_chunks().filter(|(_, chunk)| is_constant(chunk)).map(|(id, _)| id).collect();
     let is_label = |id: ChunkId| placed.chunk(id).size == 0 && is_constant(placed.chunk(id));
@@ -47,7 +47,7 @@ fn runs_in_rodata(placed: &Placed<'_>) -> Vec<Vec<ChunkId>> {
     if has_label || placed.resolved.request.sort_by_name {
         return vec![constants];
     }
-    let by_hand: FxHashSet<&[u8]> = named_by_hand(placed).into_iter().map(|id| placed.chunk(id).name).collect();
+    let by_hand: FxHashSet<&[u8]> = by_hand.iter().map(|&id| placed.chunk(id).name).collect();
     let mut by_name: FxHashMap<&[u8], Vec<ChunkId>> = FxHashMap::default();
     for id in constants.into_iter().filter(|&id| placed.chunk(id).name != b".rodata") {
         let name = placed.chunk(id).name;
@@ -76,9 +76,9 @@ pub fn named_by_hand(placed: &Placed<'_>) -> Vec<ChunkId> {
 }
 
 /// Constants go in text, which costs no RAM when it executes in place. This says which cannot.
-pub fn in_data(placed: &Placed<'_>, runs: &[Vec<ChunkId>]) -> Table<ChunkId, bool> {
+pub fn in_data(placed: &Placed<'_>, runs: &[Vec<ChunkId>], by_hand: &[ChunkId]) -> Table<ChunkId, bool> {
     if placed.resolved.loader.data_access == DataAccess::ThroughTable {
-        return sharing::differing_by_process(placed, runs);
+        return sharing::differing_by_process(placed, runs, by_hand);
     }
     let mut in_data = parted_from_text(placed);
     // What must stay in order goes to data as a whole.

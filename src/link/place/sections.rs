@@ -51,8 +51,9 @@ impl<'a> Output<'a> {
 pub fn sort<'a>(placed: &mut Placed<'a>, markers: &[Marker<'a>]) -> Result<()> {
     let resolved = placed.resolved;
     let (layout, loader) = (&resolved.layout, &resolved.loader);
-    let runs = constants::runs(placed);
-    let in_data = constants::in_data(placed, &runs);
+    let by_hand = constants::named_by_hand(placed);
+    let runs = constants::runs(placed, &by_hand);
+    let in_data = constants::in_data(placed, &runs, &by_hand);
     let mut outputs = Vec::new();
     let mut by_name = FxHashMap::from_iter([(of_purpose(&mut outputs, layout, Purpose::Text)?.name, 0)]);
     let chunks = placed.kept_chunks().filter(|(_, chunk)| !resolved.cpu.is_unwind_index(chunk));

@@ -4,14 +4,14 @@ use object::elf;
 use rustc_hash::FxHashMap;
 
 use super::Placed;
-use super::constants::{is_constant, named_by_hand};
+use super::constants::is_constant;
 use crate::image::SectionKind;
 use crate::link::chunk::{Base, Formula};
 use crate::link::index::{ChunkId, Table};
 use crate::link::symbol::Home;
 
 /// Those that hold an address or a distance to something in data, and those that may form a table with them.
-pub fn differing_by_process(placed: &Placed<'_>, runs: &[Vec<ChunkId>]) -> Table<ChunkId, bool> {
+pub fn differing_by_process(placed: &Placed<'_>, runs: &[Vec<ChunkId>], by_hand: &[ChunkId]) -> Table<ChunkId, bool> {
     // For each constant, those that must follow it to data.
     let mut followers: FxHashMap<ChunkId, Vec<ChunkId>> = FxHashMap::default();
     let mut pending = Vec::new();
@@ -45,7 +45,7 @@ pub fn differing_by_process(placed: &Placed<'_>, runs: &[Vec<ChunkId>]) -> Table
     follow(&mut in_data, pending);
     let constants: Vec<ChunkId> = placed.kept_chunks().filter(|(_, it)| is_constant(it)).map(|(id, _)| id).collect();
     if constants.iter().any(|&id| in_data[id]) {
-        let table = if has_unsized_label(placed) { constants } else { named_by_hand(placed) };
+        let table = if has_unsized_label(placed) { constants } else { by_hand.to_vec() };
         if table.iter().any(|&id| in_data[id]) {
             follow(&mut in_data, table);
         }
