@@ -104,6 +104,8 @@ pub struct Error {
     pub(crate) warnings: Vec<Diagnostic>,
     /// Other options are not to be tried in silence.
     pub(crate) is_final: bool,
+    /// `link` lacks something that GNU ld has. As a toolchain's `ld`, it then hands the job over.
+    pub(crate) is_lacking: bool,
 }
 
 impl Error {
@@ -118,7 +120,13 @@ impl Error {
     }
 
     pub(crate) fn new(kind: ErrorKind, diagnostics: Vec<Diagnostic>) -> Self {
-        Self { kind, diagnostics, warnings: Vec::new(), is_final: false }
+        Self { kind, diagnostics, warnings: Vec::new(), is_final: false, is_lacking: false }
+    }
+
+    /// Marks it as the fault of `link` alone.
+    pub(crate) fn lacking(mut self) -> Self {
+        self.is_lacking = true;
+        self
     }
 
     /// The failure that `--fatal-warnings` makes of these.

@@ -172,12 +172,12 @@ pub fn arguments(input: &[u8]) {
     let arguments = arguments.arguments;
     link::arguments(&arguments);
     let definition = crate::cli::definition().find_subcommand("link").cloned().unwrap();
-    if let Some(parsed) = shown(link::ld::parse(&arguments, &definition)) {
+    if let Some(parsed) = shown(link::ld::parse(&arguments, &link::ld::own_options(&definition))) {
         let own = ["link".into()].into_iter().chain(parsed.own);
         let _ = definition.try_get_matches_from(own).map_err(|error| error.to_string());
     }
     if let Some(parsed) = shown(compat::ld::arguments::Arguments::parse(&arguments)) {
-        shown(compat::elf2flt::Flags::parse(&parsed.elf2flt).and_then(|flags| flags.options(true)));
+        shown(compat::elf2flt::Flags::parse(&parsed.elf2flt).map(|flags| flags.lay_over(Options::new(Format::Bflt))));
     }
 }
 

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use super::pipeline::{self, Paths};
 use crate::error::{Diagnostic, Result};
 use crate::format::Options;
-use crate::image::Target;
+use crate::image::{Section, Target};
 use crate::link::{self, Demands, Input, Placed, Request};
 use crate::output::{self, Mode, Output, Outputs};
 
@@ -84,7 +84,13 @@ impl Linker {
     /// as they were before.
     pub fn link_to(&self, output: impl AsRef<Path>, options: &Options) -> Result<Vec<Diagnostic>> {
         let paths = Paths::new(output.as_ref(), true, None);
-        self.with_link(&paths.outputs()?, options, |placed, options| write(placed, &paths, options, None))
+        self.with_link(&paths.outputs()?, options, |placed, options| Ok(write(placed, &paths, options, None)?.warnings))
+    }
+
+    /// Every file that the link reads.
+    #[cfg(feature = "cli")]
+    pub(crate) fn files(&self) -> Result<Vec<PathBuf>> {
+        Ok(self.request.open()?.iter().flat_map(|file| file.paths()).collect())
     }
 
     fn add(mut self, input: Input) -> Self {
@@ -128,14 +134,17 @@ impl Linker {
     }
 }
 
-/// Writes the image, its debug file and its map, all or none. `shown_map` gets the map too, even after a refusal, whose
+/// Writes the image and the files that go with it, all or none. `shown_map` gets the map too, even after a refusal, whose
 /// cause it may help to find.
 pub(crate) fn write(
     placed: &Placed<'_>,
     paths: &Paths,
     options: &Options,
     shown_map: Option<&mut String>,
-) -> Result<Vec<Diagnostic>> {
+) -> Result<Output> {
+    let map = |sections: &[Section<'_>]| {
+        link::map(placed, sections) + &paths.maps_references.then(|| link::cross_reference(placed)).unwrap_or_default()
+    };
     // Lowering seldom moves a section, so the debug information is built meanwhile, for the addresses of the link.
     let (linked, mut debug_sections) = (placed.addresses(), None);
     let built = rayon::in_place_scope(|scope| {
@@ -146,8 +155,8 @@ pub(crate) fn write(
     });
     if let Some(shown) = shown_map {
         *shown = match &built {
-            Ok(built) => link::map(placed, &built.image.sections),
-            Err(_) => link::map(placed, &placed.sections()),
+            Ok(built) => map(&built.image.sections),
+            Err(_) => map(&placed.sections()),
         };
     }
     let built = built?;
@@ -160,8 +169,11 @@ pub(crate) fn write(
         staged.push(built.stage_debug_file(path, &debug_sections?, link::attributes(placed))?);
     }
     if let Some(path) = &paths.map {
-        staged.push(output::stage(path, &[link::map(placed, &built.image.sections).as_bytes()], Mode::Plain)?);
+        staged.push(output::stage(path, &[map(&built.image.sections).as_bytes()], Mode::Plain)?);
+    }
+    if let Some((path, rule)) = &paths.rule {
+        staged.push(output::stage(path, &[rule], Mode::Plain)?);
     }
     built.commit(&paths.image, staged)?;
-    Ok(built.output.warnings)
+    Ok(built.output)
 }

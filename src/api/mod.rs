@@ -1,7 +1,7 @@
 //! The library's operations, each a path from inputs through an image to a format.
 
 pub mod analysis;
-mod budget;
+pub mod budget;
 pub mod linker;
 mod pipeline;
 pub mod running;

@@ -110,6 +110,10 @@ pub struct Paths {
     pub image: PathBuf,
     pub debug_file: Option<PathBuf>,
     pub map: Option<PathBuf>,
+    /// The map ends with a table of who uses each symbol.
+    pub maps_references: bool,
+    /// The dependency file, and its text.
+    pub rule: Option<(PathBuf, Vec<u8>)>,
 }
 
 impl Paths {
@@ -117,7 +121,7 @@ impl Paths {
     pub fn new(image: &Path, wants_debug_file: bool, map: Option<PathBuf>) -> Self {
         // A device such as /dev/null has no place beside it.
         let debug_file = (wants_debug_file && !output::is_special(image)).then(|| output::debug_file_of(image));
-        Self { image: image.to_owned(), debug_file, map }
+        Self { image: image.to_owned(), debug_file, map, maps_references: false, rule: None }
     }
 
     /// Fails if two are the same file.
@@ -128,6 +132,9 @@ impl Paths {
         }
         if let Some(path) = &self.map {
             outputs.add("the map", path)?;
+        }
+        if let Some((path, _)) = &self.rule {
+            outputs.add("the dependency file", path)?;
         }
         Ok(outputs)
     }

@@ -38,7 +38,7 @@ impl Convert {
         let reporting = self.reporting.reporting();
         let mut options = self.writing.options()?.relocations_kept(self.relocations_kept);
         options.fatal_warnings = reporting.is_fatal();
-        let paths = api::Paths { image: self.output, debug_file: self.debug_file, map: None };
+        let paths = api::Paths { debug_file: self.debug_file, ..api::Paths::new(&self.output, false, None) };
         let converted = api::convert_to(&self.input, &paths, &options);
         reporting.warn(&converted.map_err(|error| reporting.prepare(error))?)
     }

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
+use super::compat::elf2flt::Flags;
 use crate::error::{Error, Result};
 use crate::format::bflt::settings::{Given, Level, StackSize};
 use crate::format::manifest::parse_size;
@@ -71,8 +72,23 @@ impl Writing {
         self.bflt.stack
     }
 
+    /// The same in a link, where `-z stack-size` and then elf2flt's options come between the manifest and the flags.
+    pub fn apply_in_link(&self, options: Options, stack: Option<u32>, elf2flt: &Flags) -> Result<Options> {
+        let options =
+            self.apply_manifest(options)?.with(Given { stack: stack.map(StackSize::Bytes), ..Given::default() });
+        self.apply_flags(elf2flt.lay_over(options))
+    }
+
+    pub fn manifest(&self) -> Option<&PathBuf> {
+        self.manifest.as_ref()
+    }
+
+    pub fn library_id(&self) -> Option<u8> {
+        self.bflt.library_id
+    }
+
     /// The manifest, and the date.
-    pub fn apply_manifest(&self, mut options: Options) -> Result<Options> {
+    fn apply_manifest(&self, mut options: Options) -> Result<Options> {
         if let Some(path) = &self.manifest {
             options = options.manifest_file(path)?;
         }
@@ -82,7 +98,7 @@ impl Writing {
         Ok(options)
     }
 
-    pub fn apply_flags(&self, options: Options) -> Result<Options> {
+    fn apply_flags(&self, options: Options) -> Result<Options> {
         let bflt = &self.bflt;
         if options.format != Format::Bflt && *bflt != Bflt::default() {
             return Err(Error::usage(format!("the bFLT options do not apply to {}", options.format))
@@ -106,6 +122,13 @@ impl Writing {
             ..Given::default()
         }))
     }
+}
+
+/// What clap objects to, for a program that has no help of clap's to point to.
+pub fn usage(error: &clap::Error) -> Error {
+    let text = error.to_string();
+    let sentence = text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
+    Error::usage(sentence.split_whitespace().collect::<Vec<_>>().join(" "))
 }
 
 /// The date that a reproducible build asks for.

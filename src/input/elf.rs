@@ -523,7 +523,8 @@ fn not_elf(data: &[u8]) -> Error {
         [b'b', b'F', b'L', b'T', ..] => "already a bFLT",
         [b'B', b'C', 0xc0, 0xde, ..] | [0xde, 0xc0, 0x17, 0x0b, ..] => {
             return Error::refused("the file is LLVM bitcode, and flatlink does not do link-time optimisation")
-                .help("compile without -flto, or link through the `ld` wrapper");
+                .help("compile without -flto, or link through the `ld` wrapper")
+                .lacking();
         }
         [b'!', b'<', ..] => "an archive",
         [b'M', b'Z', ..] => "a PE executable",

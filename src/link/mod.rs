@@ -24,7 +24,9 @@ mod resolve;
 mod select;
 mod symbol;
 
-pub use self::emit::{attributes, debug_sections, image, map, removed, why_live};
+pub use self::emit::{
+    attributes, cross_reference, debug_sections, files, image, map, refuse_bytecode, removed, traces, why_live,
+};
 pub use self::place::{Placed, place};
 pub use self::request::{CommonOrder, Definition, Folding, Input, Request, Target2};
 pub use self::resolve::resolve;

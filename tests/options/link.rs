@@ -15,7 +15,7 @@ fn what_compilers_pass_unasked_is_silent() {
 #[test]
 fn what_is_asked_for_and_not_done_is_warned_of() {
     for option in
-        ["--fix-cortex-a8", "-z unheard-of", "-z stack-size", "-m unheard", "--pop-state", "--cref", "--sort-common=x"]
+        ["--fix-cortex-a8", "-z unheard-of", "-z stack-size", "-m unheard", "--pop-state", "--stats", "--sort-common=x"]
     {
         link(&Scratch::new(), option).fails(0, &[&format!("warning: `{option}` is ignored")]);
     }

@@ -8,6 +8,8 @@ mod inputs_are_spared;
 mod link;
 mod memory;
 mod messages;
+mod reports;
+mod shared;
 mod stack;
 mod table;
 mod wrapper;

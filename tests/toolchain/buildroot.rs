@@ -20,6 +20,14 @@ impl Buildroot {
         Self::around(board, support::gcc(board))
     }
 
+    /// With `flatlink link` as its linker.
+    pub fn built_in(board: Board) -> Self {
+        let toolchain = Self::new(board);
+        toolchain.flatlink(&format!("install-links --ld --built-in host/bin --prefix {TRIPLE}-")).ok();
+        toolchain.flatlink(&format!("install-links --ld --built-in host/{TRIPLE}/bin")).ok();
+        toolchain
+    }
+
     pub fn around(board: Board, gcc: &'static str) -> Self {
         let scratch = Scratch::new();
         let ld = fs::canonicalize(scratch.run(&format!("{gcc} -print-prog-name=ld")).ok().stdout.trim()).unwrap();

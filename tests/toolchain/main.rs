@@ -4,6 +4,7 @@
 mod support;
 
 mod buildroot;
+mod built_in;
 mod callers;
 mod debug_file;
 mod elf2flt;

@@ -50,10 +50,10 @@ pub struct Flags {
     pic_file: Option<PathBuf>,
     relocation_file: Option<PathBuf>,
     resolved: bool,
-    pub ram: bool,
-    pub xip: bool,
+    ram: bool,
+    xip: bool,
     ktrace: bool,
-    pub compression: Compression,
+    compression: Compression,
     pub stack: Option<StackSize>,
     pub verbose: bool,
     help: bool,
@@ -91,16 +91,6 @@ impl Flags {
         self.ram.then_some(Placement::Ram).or(self.xip.then_some(Placement::Xip))
     }
 
-    /// Unasked, only a program with a GOT is left in place, and then only if it runs there.
-    pub fn options(&self, has_got: bool) -> Result<Options> {
-        let now = || SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_secs() as u32);
-        Ok(Options::new(Format::Bflt)
-            .placement(self.placement().unwrap_or(if has_got { Placement::Auto } else { Placement::Ram }))
-            .compression(self.compression)
-            .build_date(source_date_epoch()?.unwrap_or_else(now))
-            .with(Given { stack: self.stack, ktrace: Some(self.ktrace), ..Given::default() }))
-    }
-
     /// Lays those that were given over another command's options.
     pub fn lay_over(&self, options: Options) -> Options {
         options.with(Given {
@@ -121,19 +111,25 @@ impl Flags {
         words.extend(self.help.then(|| "-h".to_owned()));
         words.iter().map(|word| Diagnostic::new(format!("`{word}` in {source} is ignored"))).collect()
     }
+}
 
-    /// Prints an image's sizes, if `-v` asks for them.
-    pub fn print_sizes(&self, image: &[u8]) -> Result<()> {
-        if self.verbose {
-            let header = Header::parse(image)?;
-            let (text, data, bss) = (header.data_start - header::SIZE, header.data_size(), header.bss_size());
-            let relocations = header.reloc_count;
-            terminal::print(format!(
-                "SIZE: .text={text:#06x}, .data={data:#06x}, .bss={bss:#06x}, relocs={relocations:#06x}\n"
-            ))?;
-        }
-        Ok(())
-    }
+/// What `-v` prints.
+pub fn print_sizes(image: &[u8]) -> Result<()> {
+    let header = Header::parse(image)?;
+    let (text, data, bss) = (header.data_start - header::SIZE, header.data_size(), header.bss_size());
+    let relocations = header.reloc_count;
+    terminal::print(format!("SIZE: .text={text:#06x}, .data={data:#06x}, .bss={bss:#06x}, relocs={relocations:#06x}\n"))
+}
+
+/// elf2flt dates an image by the clock.
+pub fn dated_options() -> Result<Options> {
+    let now = || SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_secs() as u32);
+    Ok(Options::new(Format::Bflt).build_date(source_date_epoch()?.unwrap_or_else(now)))
+}
+
+/// Unasked, only a program with a GOT is left in place, and then only if it runs there.
+pub fn usual_placement(has_got: bool) -> Placement {
+    if has_got { Placement::Auto } else { Placement::Ram }
 }
 
 /// The words of `FLTFLAGS`.
@@ -172,13 +168,15 @@ pub fn run(arguments: &[OsString]) -> Result<()> {
     let image = make(&flags, source, flags.pic_file.as_ref().unwrap_or(input));
     let image = image.map_err(|error| error.in_file(source.display()))?;
     terminal::warnings(image.warnings());
-    flags.print_sizes(image.bytes())?;
+    if flags.verbose {
+        print_sizes(image.bytes())?;
+    }
     image.write_to(output)
 }
 
 /// elf2flt takes relocations from one file and contents from another. The first has both, so the second is only checked.
 fn make(flags: &Flags, source: &Path, contents: &Path) -> Result<Output> {
-    let options = flags.options(flags.pic_file.is_some())?;
+    let options = flags.lay_over(dated_options()?.placement(usual_placement(flags.pic_file.is_some())));
     let file = Contents::open(source)?;
     let elf = Elf::parse(&file)?;
     if elf.kind == elf::ET_REL && contents == source && flags.resolved {

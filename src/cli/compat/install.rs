@@ -4,7 +4,9 @@ use std::env::consts::EXE_SUFFIX;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
+use super::ld::toolchain::BUILT_IN;
 use crate::error::{Error, Result};
+use crate::output::{self, Mode};
 
 #[derive(clap::Args)]
 pub struct InstallLinks {
@@ -17,6 +19,9 @@ pub struct InstallLinks {
     /// Also take the place of DIR's ld, which becomes ld.real unless there is one
     #[arg(long)]
     ld: bool,
+    /// Have that ld link by itself, and run ld.real only for what it lacks
+    #[arg(long, requires = "ld")]
+    built_in: bool,
     /// Make copies instead of symbolic links
     #[arg(long)]
     copy: bool,
@@ -49,7 +54,19 @@ impl InstallLinks {
         if moves_ld {
             fs::rename(&ld, &real_ld).map_err(|error| Error::io("rename", &ld, &error))?;
         }
-        if self.ld { install(ld) } else { Ok(()) }
+        if self.ld { install(ld).and_then(|()| self.choose_linker()) } else { Ok(()) }
+    }
+
+    fn choose_linker(&self) -> Result<()> {
+        let mark = self.folder.join(format!("{}{BUILT_IN}", self.prefix()));
+        if self.built_in {
+            let text = "While this file exists, the ld beside it links with `flatlink link` where it can.\n";
+            return output::write(&mark, text.as_bytes(), Mode::Plain);
+        }
+        match fs::remove_file(&mark) {
+            Err(error) if error.kind() != io::ErrorKind::NotFound => Err(Error::io("remove", &mark, &error)),
+            _ => Ok(()),
+        }
     }
 
     /// Fails if a link would take the place of this program, or of the linker that `ld.real` leads to. Only names are

@@ -68,7 +68,7 @@ pub const KEYWORDS: &[Row] = &[
 /// Each variable, with what `link` and the wrapper make of it.
 #[rustfmt::skip]
 pub const VARIABLES: &[[&str; 3]] = &[
-    ["FLTFLAGS", "for a bFLT, elf2flt's `-r`, `-z`, `-d`, `-k` and `-s`; flatlink's own flags override them",
+    ["FLTFLAGS", "for a bFLT, elf2flt's `-r`, `-z`, `-d`, `-k`, `-s` and `-v`; flatlink's own flags override them",
         "more of elf2flt's options, after those of `-elf2flt=`"],
     ["SOURCE_DATE_EPOCH", "the build date, which is otherwise 0", "the build date, which is otherwise the present"],
     ["LDEMULATION", "without `-m`, `*_linux_eabi` implies `--target2=got-rel`", "the real linker reads it"],

@@ -8,7 +8,7 @@
 
 mod keywords;
 pub mod page;
-mod table;
+pub mod table;
 mod tokens;
 
 pub use self::keywords::keyword;
@@ -100,6 +100,13 @@ pub enum Action {
     Map,
     PrintMap,
     PrintRemoved(bool),
+    PrintUsage,
+    CrossReference,
+    TraceFiles,
+    TraceSymbol,
+    DependencyFile,
+    Unresolved,
+    Elf2flt,
     Version,
     Help,
     WarnOfCommons(bool),

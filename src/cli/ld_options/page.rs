@@ -11,7 +11,8 @@ This is what [`flatlink link`](link.md) and [the wrapper](elf2flt.md) do with ea
 from the table in `src/cli/ld_options`.
 
 A long option takes one dash or two, and may be cut short while no other starts the same. `@FILE` stands for the
-arguments in FILE. In `link`, `-f`, `--format` and `-h` are flatlink's own.
+arguments in FILE. Both also take [flatlink's options for a bFLT](bflt.md), such as `--stack`. In `link`, `-f`, `--format`
+and `-h` are flatlink's own.
 
 `link` refuses an option that is not listed, and warns of a keyword that is not. The wrapper passes both on, with a
 warning. Whatever the real linker makes of an option, the conversion refuses a program that would not run, such as one
@@ -21,13 +22,14 @@ with undefined symbols.
 
 The first of these that is given sets a bFLT's stack. If `-z stack-size` loses to another size, a warning says so.
 
-| `link` | The wrapper | `convert` |
-|---|---|---|
-| `--stack` | `-s` in `FLTFLAGS` | `--stack` |
-| `-s` in `FLTFLAGS` | `-s` in `-elf2flt=` | The manifest |
-| `-z stack-size` | `-z stack-size` | `-z stack-size`, if the linker recorded it in the ELF file |
-| The manifest | 4096 | 4096 |
-| 4096 | | |
+| `link` and the wrapper | `convert` |
+|---|---|
+| `--stack` | `--stack` |
+| `-s` in `FLTFLAGS` | The manifest |
+| `-s` in `-elf2flt=` | `-z stack-size`, if the linker recorded it in the ELF file |
+| `-z stack-size` | 4096 |
+| The manifest | |
+| 4096 | |
 
 A linker records the size in a program header, and none does so under a script with `PHDRS`. `flatlink script` prints
 such a script, so after it give `convert` its `--stack`.

@@ -50,6 +50,18 @@ pub struct Own {
     pub takes_value: bool,
 }
 
+impl Own {
+    /// The long and the short names of the options in a command's definition.
+    pub fn all_of(definition: &clap::Command) -> Vec<Self> {
+        let mut own = Vec::new();
+        for option in definition.get_arguments() {
+            let names = option.get_long().map(String::from).into_iter().chain(option.get_short().map(String::from));
+            own.extend(names.map(|name| Self { name, takes_value: option.get_action().takes_values() }));
+        }
+        own
+    }
+}
+
 pub fn tokenise<'a>(arguments: &'a [OsString], own: &[Own]) -> Result<Vec<Token<'a>>> {
     let mut tokens = Vec::new();
     let mut rest = arguments;

@@ -4,9 +4,11 @@
 use std::ffi::{OsStr, OsString};
 use std::path::PathBuf;
 
+use super::reports::Reports;
 use super::values;
 use crate::Linker;
-use crate::cli::compat::getopt;
+use crate::cli::compat::{elf2flt, getopt};
+use crate::cli::ld_options::table::UNDEFINED;
 use crate::cli::ld_options::{self, Action, Given, InLink, Own, Token, Value};
 use crate::cli::reporting::Reporting;
 use crate::error::{Diagnostic, Error, Result};
@@ -22,8 +24,10 @@ pub struct Parsed {
     pub map: Option<PathBuf>,
     /// Files that GNU ld would read and we need not. No output may replace them.
     pub unread_files: Vec<PathBuf>,
-    pub prints_map: bool,
-    pub prints_removed: bool,
+    pub dependency_file: Option<PathBuf>,
+    pub reports: Reports,
+    /// The words of each `-elf2flt=`. None if there is no such option.
+    pub elf2flt: Option<Vec<OsString>>,
     pub prints_version: bool,
     /// From `-z stack-size`.
     pub stack: Option<u32>,
@@ -38,28 +42,25 @@ pub struct Parsed {
     target2: Option<Target2>,
 }
 
-pub fn parse(arguments: &[OsString], definition: &clap::Command) -> Result<Parsed> {
-    let own = own_options(definition);
+/// `own` are the options that are left for clap.
+pub fn parse(arguments: &[OsString], own: &[Own]) -> Result<Parsed> {
     let mut parsed = Parsed::default();
     parsed.reporting.is_linker = true;
-    for token in ld_options::tokenise(arguments, &own)? {
+    for token in ld_options::tokenise(arguments, own)? {
         match token {
             Token::Input(path) => parsed.add(Input::Path(path.into())),
             Token::Option(given) => parsed.take(&given)?,
             Token::Own(words) => parsed.own.extend(words),
-            Token::Unknown(argument) => return Err(unknown(argument, &own)),
+            Token::Unknown(argument) => return Err(unknown(argument, own)),
         }
     }
     parsed.finish();
     Ok(parsed)
 }
 
-fn own_options(definition: &clap::Command) -> Vec<Own> {
-    let mut own = vec![Own { name: "h".into(), takes_value: false }];
-    for option in definition.get_arguments() {
-        let names = option.get_long().map(String::from).into_iter().chain(option.get_short().map(String::from));
-        own.extend(names.map(|name| Own { name, takes_value: option.get_action().takes_values() }));
-    }
+pub fn own_options(definition: &clap::Command) -> Vec<Own> {
+    let mut own = Own::all_of(definition);
+    own.push(Own { name: "h".into(), takes_value: false });
     // These are in the table, for the wrapper's sake, and in clap's definition only for the help.
     own.retain(|option| !matches!(&*option.name, "list-all" | "fatal-warnings"));
     own
@@ -71,6 +72,10 @@ fn unknown(argument: &OsStr, own: &[Own]) -> Error {
         Some(name) => error.help(format!("did you mean `{name}`?")),
         None => error.help("drop it; `flatlink link --help` and docs/ld-options.md list the options"),
     }
+}
+
+fn refusal(given: &Given<'_>, what: &str) -> Error {
+    Error::refused(format!("`flatlink link` does not do {what} ({})", given.text()))
 }
 
 impl Parsed {
@@ -86,13 +91,14 @@ impl Parsed {
     }
 
     fn take(&mut self, given: &Given<'_>) -> Result<()> {
-        let refusal = |what| Error::refused(format!("`flatlink link` does not do {what} ({})", given.text()));
         match given.row.link {
             InLink::Does(action, _) => self.act(action, given)?,
             InLink::Harmless(_) => self.unread_files.extend(given.file()),
             InLink::Warns(loss) => self.ignore(&given.text(), loss),
-            InLink::Lacks(what) => return Err(refusal(what).help("link with GNU ld, through flatlink's `ld` wrapper")),
-            InLink::Refuses(what) => return Err(refusal(what).help("drop that option")),
+            InLink::Lacks(what) => {
+                return Err(refusal(given, what).help("link with GNU ld, through flatlink's `ld` wrapper"));
+            }
+            InLink::Refuses(what) => return Err(refusal(given, what).help("drop that option")),
         }
         if let (Value::No, Some(value)) = (given.row.value, &given.value) {
             // `--gc-sections=no` must not be taken for its opposite.
@@ -172,10 +178,18 @@ impl Parsed {
                 None => self.ignore(&given.text(), "flatlink does not know that keyword"),
             },
             Action::StackSize => self.stack = Some(getopt::stack_size(value)?).filter(|&size| size != 0),
-            Action::Map if value == "-" => (self.map, self.prints_map) = (None, true),
+            Action::Map if value == "-" => (self.map, self.reports.map) = (None, true),
             Action::Map => self.map = Some(value.into()),
-            Action::PrintMap => self.prints_map = true,
-            Action::PrintRemoved(on) => self.prints_removed = on,
+            Action::PrintMap => self.reports.map = true,
+            Action::PrintRemoved(on) => self.reports.removed = on,
+            Action::PrintUsage => self.reports.usage = true,
+            Action::CrossReference => self.reports.cross_reference = true,
+            Action::TraceFiles => self.reports.files = true,
+            Action::TraceSymbol => self.reports.traced.push(text()?),
+            Action::DependencyFile => self.dependency_file = Some(value.into()),
+            Action::Unresolved if value == "report-all" || value == "ignore-in-shared-libs" => {}
+            Action::Unresolved => return Err(refusal(given, UNDEFINED).help("drop that option")),
+            Action::Elf2flt => self.elf2flt.get_or_insert_default().extend(elf2flt::words(value.as_encoded_bytes())),
             Action::Version => self.prints_version = true,
             Action::Help => self.own.push("--help".into()),
             Action::WarnOfCommons(on) => request.warns_of_commons = on,

@@ -1,6 +1,7 @@
 //! `flatlink link`, which compilers also run as their linker.
 
 pub mod ld;
+mod reports;
 mod values;
 
 use std::ffi::OsString;
@@ -14,7 +15,6 @@ use super::flags::Writing;
 use super::{Command, reporting, response, terminal};
 use crate::api::{Paths, linker};
 use crate::error::{Diagnostic, Error, Result};
-use crate::format::bflt::{Given, StackSize};
 use crate::format::{Format, Options};
 use crate::link;
 
@@ -63,13 +63,11 @@ pub fn arguments(all: &[OsString]) -> Option<&[OsString]> {
 }
 
 pub fn run(arguments: &[OsString]) -> Result<()> {
-    let definition = Command::command().find_subcommand("link").cloned().unwrap_or_default().bin_name("flatlink link");
     let expanded = response::expand(arguments.iter().cloned())?;
-    let mut parsed = ld::parse(&expanded.arguments, &definition)?;
-    let matches = definition.get_matches_from(std::iter::once("link".into()).chain(parsed.own.drain(..)));
-    let link = Link::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    let mut parsed = ld::parse(&expanded.arguments, &ld::own_options(&definition()))?;
+    let link = Link::of(&mut parsed).unwrap_or_else(|error| error.exit());
     if parsed.prints_version {
-        terminal::print(concat!("flatlink ", env!("CARGO_PKG_VERSION"), " (compatible with GNU linkers)\n"))?;
+        print_version()?;
     }
     if parsed.linker.request.inputs.is_empty() {
         return if parsed.prints_version {
@@ -79,38 +77,108 @@ pub fn run(arguments: &[OsString]) -> Result<()> {
         };
     }
     let reporting = parsed.reporting;
-    link.run(parsed, expanded.files).map_err(|error| reporting.prepare(error))
+    link.run(parsed, expanded.files, Role::Alone).map_err(|error| reporting.prepare(error))
+}
+
+/// Links as a toolchain's `ld`. If the error says that `link` is lacking, nothing has been printed or written.
+pub fn run_built_in(arguments: &[OsString], response_files: &[PathBuf], is_verbose: bool) -> Result<()> {
+    // To a toolchain, these are GNU ld's.
+    let mut own = ld::own_options(&definition());
+    own.retain(|option| !matches!(&*option.name, "f" | "format" | "h"));
+    let mut parsed = ld::parse(arguments, &own).map_err(Error::lacking)?;
+    if let Some(ignored) = parsed.warnings.first() {
+        return Err(Error::refused(format!("in `flatlink link`, {}", ignored.message)).lacking());
+    }
+    let link = Link::of(&mut parsed).map_err(|error| super::flags::usage(&error))?;
+    link.run(parsed, response_files.to_vec(), Role::BuiltIn { is_verbose })
+}
+
+pub fn definition() -> clap::Command {
+    let link = Command::command().find_subcommand("link").cloned().unwrap_or_default();
+    link.bin_name("flatlink link").args_override_self(true)
+}
+
+fn print_version() -> Result<()> {
+    terminal::print(concat!("flatlink ", env!("CARGO_PKG_VERSION"), " (compatible with GNU linkers)\n"))
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Role {
+    Alone,
+    /// GNU ld stands behind it.
+    BuiltIn {
+        is_verbose: bool,
+    },
 }
 
 impl Link {
-    fn run(&self, mut parsed: ld::Parsed, response_files: Vec<PathBuf>) -> Result<()> {
-        let mut options = self.writing.apply_manifest(Options::new(self.writing.format.unwrap_or_default()))?;
-        options.files.extend(response_files.into_iter().chain(parsed.unread_files.drain(..)));
-        options.fatal_warnings = parsed.reporting.is_fatal();
-        let fltflags = if options.format == Format::Bflt { fltflags(&mut parsed.warnings) } else { Flags::default() };
-        if options.format != Format::Bflt && parsed.stack.is_some() {
-            return Err(Error::usage(format!("-z stack-size does not apply to {}", options.format)).help("drop it"));
-        }
-        parsed.warnings.extend(elf2flt::overridden_stack(parsed.stack, self.writing.stack().or(fltflags.stack)));
-        let options = options.with(Given { stack: parsed.stack.map(StackSize::Bytes), ..Given::default() });
-        let options = self.writing.apply_flags(fltflags.lay_over(options))?;
-        parsed.reporting.warn(&parsed.warnings)?;
+    fn of(parsed: &mut ld::Parsed) -> Result<Self, clap::Error> {
+        let arguments = std::iter::once("link".into()).chain(parsed.own.drain(..));
+        Self::from_arg_matches(&definition().try_get_matches_from(arguments)?)
+    }
 
-        let paths = Paths::new(&self.output, !self.no_debug_file, parsed.map.take().map(|map| self.map_file(map)));
+    fn run(&self, mut parsed: ld::Parsed, response_files: Vec<PathBuf>, role: Role) -> Result<()> {
+        let mut options = self.options(&mut parsed)?;
+        options.files.extend(response_files.into_iter().chain(parsed.unread_files.drain(..)));
+        options.tolerate(&parsed.warnings)?;
         start_threads(self.threads)?;
+        let paths = self.paths(&mut parsed, &options)?;
+
         // After a refusal, the reports are those of the last try.
-        let (mut report, mut map) = (String::new(), String::new());
+        let mut printed = reports::Printed::default();
         let refusal = parsed.linker.with_link(&paths.outputs()?, &options, |placed, options| {
-            report = self.why_live.iter().map(|symbol| link::why_live(placed, symbol)).collect::<Result<String>>()?;
-            report.extend(parsed.prints_removed.then(|| link::removed(placed)));
-            let warnings = linker::write(placed, &paths, options, parsed.prints_map.then_some(&mut map))?;
-            terminal::print(std::mem::take(&mut report) + &std::mem::take(&mut map))?;
-            parsed.reporting.warn(&warnings)?;
+            if role != Role::Alone {
+                link::refuse_bytecode(placed)?;
+            }
+            printed = parsed.reports.of_link(placed, &self.why_live, paths.map.is_some())?;
+            let output = linker::write(placed, &paths, options, parsed.reports.map.then_some(&mut printed.map))?;
+            if role != Role::Alone && parsed.prints_version {
+                print_version()?;
+            }
+            if role == (Role::BuiltIn { is_verbose: true }) {
+                terminal::note("linked with the built-in linker, which has all that this link needs");
+            }
+            printed.show()?;
+            if parsed.reports.sizes {
+                elf2flt::print_sizes(output.bytes())?;
+            }
+            if parsed.reports.usage {
+                terminal::print(reports::usage(&output, placed.resolved.target, options)?)?;
+            }
+            parsed.reporting.warn(&[&parsed.warnings, output.warnings()].concat())?;
             // Ending here saves freeing the link piece by piece.
             std::process::exit(0)
         });
-        terminal::print(report + &map)?;
-        refusal
+        if role == Role::Alone || !refusal.as_ref().is_err_and(|error| error.is_lacking) {
+            printed.show()?;
+        }
+        refusal.map_err(|error| error.after(&parsed.warnings))
+    }
+
+    fn options(&self, parsed: &mut ld::Parsed) -> Result<Options> {
+        let mut options = Options::new(self.writing.format.unwrap_or_default());
+        options.fatal_warnings = parsed.reporting.is_fatal();
+        let mut flags = Flags::default();
+        if options.format == Format::Bflt {
+            flags = elf2flt_flags(parsed.elf2flt.take().unwrap_or_default(), &mut parsed.warnings)?;
+        } else if let Some(option) =
+            parsed.stack.map(|_| "-z stack-size").or(parsed.elf2flt.as_ref().map(|_| "-elf2flt"))
+        {
+            return Err(Error::usage(format!("{option} does not apply to {}", options.format)).help("drop it"));
+        }
+        parsed.reports.sizes = flags.verbose;
+        parsed.warnings.extend(elf2flt::overridden_stack(parsed.stack, self.writing.stack().or(flags.stack)));
+        self.writing.apply_in_link(options, parsed.stack, &flags)
+    }
+
+    fn paths(&self, parsed: &mut ld::Parsed, options: &Options) -> Result<Paths> {
+        let mut paths = Paths::new(&self.output, !self.no_debug_file, parsed.map.take().map(|map| self.map_file(map)));
+        paths.maps_references = parsed.reports.cross_reference;
+        if let Some(path) = parsed.dependency_file.take() {
+            let read = [parsed.linker.files()?, options.files.clone()].concat();
+            paths.rule = Some((path, reports::rule(&self.output, &read)));
+        }
+        Ok(paths)
     }
 
     /// In a folder, the map is named after the image.
@@ -120,19 +188,19 @@ impl Link {
     }
 }
 
-/// The variable may have been set for another tool, so a mistake in it stops no link.
-fn fltflags(warnings: &mut Vec<Diagnostic>) -> Flags {
-    let flags = Flags::parse(&elf2flt::environment()).unwrap_or_else(|error| {
+/// Those of `-elf2flt=`, and then of `FLTFLAGS`. The variable may have been set for another tool, so a mistake in it
+/// stops no link.
+fn elf2flt_flags(words: Vec<OsString>, warnings: &mut Vec<Diagnostic>) -> Result<Flags> {
+    let given = Flags::parse(&words).map_err(|error| error.at("-elf2flt="))?;
+    let source = if words.is_empty() { "FLTFLAGS" } else { "-elf2flt= or FLTFLAGS" };
+    let flags = Flags::parse(&[words, elf2flt::environment()].concat()).unwrap_or_else(|error| {
         for cause in error.diagnostics() {
             warnings.push(Diagnostic::new(format!("FLTFLAGS is ignored: {}", cause.message)));
         }
-        Flags::default()
+        given
     });
-    warnings.extend(flags.unused_by_linker("FLTFLAGS"));
-    if flags.verbose {
-        warnings.push(Diagnostic::new("`-v` in FLTFLAGS is ignored").help("`flatlink inspect` prints the sizes"));
-    }
-    flags
+    warnings.extend(flags.unused_by_linker(source));
+    Ok(flags)
 }
 
 /// No number means one for each CPU. This thread is one of them, which saves handing each phase over.

@@ -4,6 +4,7 @@ mod debug;
 mod map;
 mod relocate;
 mod source;
+mod trace;
 mod undefined;
 mod why;
 
@@ -13,6 +14,7 @@ use rayon::prelude::*;
 pub use self::debug::{attributes, debug_sections};
 pub use self::map::{map, removed};
 pub use self::source::site;
+pub use self::trace::{cross_reference, files, refuse_bytecode, traces};
 pub use self::why::why_live;
 
 use self::relocate::Relocator;

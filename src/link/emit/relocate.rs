@@ -165,6 +165,7 @@ impl<'p> Relocator<'p> {
             _ if relocation.formula == Formula::Refused => {
                 Error::refused(format!("the reference to {whom} is of a type that `flatlink link` does not apply"))
                     .help("link through the `ld` wrapper")
+                    .lacking()
             }
             _ => Error::refused(format!("{whom} is in a section that was discarded or is not loaded")).help(
                 "if it is in a COMDAT group, refer to it by a global name; if not, give its section the \"a\" flag",

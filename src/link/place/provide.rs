@@ -139,7 +139,8 @@ fn apply_definitions(placed: &mut Placed<'_>) -> Result<()> {
                 return Err(Error::refused(format!(
                     "--defsym makes `{base}` of itself, which `flatlink link` cannot do"
                 ))
-                .help("give the result another name"));
+                .help("give the result another name")
+                .lacking());
             }
             if symbol.home == Home::Undefined && resolved.globals[find(base)?].firmness == Firmness::Command {
                 let message =

@@ -75,14 +75,16 @@ pub fn parse(bytes: &[u8]) -> Result<Elf<'_>> {
         && bytes.iter().take(200).all(|byte| byte.is_ascii() && *byte != 0)
         && !bytes.is_empty()
     {
-        return Err(
-            Error::refused("the input is text, and `flatlink link` reads no linker script or source").help(WRAPPER)
-        );
+        return Err(Error::refused("the input is text, and `flatlink link` reads no linker script or source")
+            .help(WRAPPER)
+            .lacking());
     }
     let elf = Elf::parse(bytes)?;
     match elf.kind {
         elf::ET_REL if elf.target.cpu.linking().is_some() => Ok(elf),
-        elf::ET_REL => Err(Error::refused(format!("`flatlink link` does not link for {}", elf.target)).help(WRAPPER)),
+        elf::ET_REL => {
+            Err(Error::refused(format!("`flatlink link` does not link for {}", elf.target)).help(WRAPPER).lacking())
+        }
         elf::ET_DYN => Err(Error::refused("the input is a shared library").help("link with the static library")),
         _ => Err(Error::refused("the input is already linked").help("use `flatlink convert`")),
     }

@@ -57,7 +57,8 @@ impl<'a> Resolver<'a> {
                 return Err(Error::refused(
                     "the object holds only GCC's bytecode, and flatlink does not do link-time optimisation",
                 )
-                .help("compile with -ffat-lto-objects or without -flto, or link through the `ld` wrapper"));
+                .help("compile with -ffat-lto-objects or without -flto, or link through the `ld` wrapper")
+                .lacking());
             }
             let is_repeat =
                 matches!(raw.home, input::Home::Section(at) if object.repeated.get(at as usize) == Some(&true));

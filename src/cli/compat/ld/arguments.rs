@@ -4,13 +4,32 @@
 use std::ffi::{OsStr, OsString};
 use std::path::PathBuf;
 
+use clap::{CommandFactory, Parser};
+
 use crate::cli::compat::{elf2flt, getopt};
-use crate::cli::ld_options::{self, Given, InWrapper, Meaning, Report, Token};
+use crate::cli::flags::{self, Writing};
+use crate::cli::ld_options::{self, Given, InWrapper, Meaning, Own, Report, Token};
 use crate::cli::reporting::Reporting;
 use crate::error::{Diagnostic, Error, Result};
 
+/// The options of `flatlink link` that are not ld's.
+#[derive(Default, Parser)]
+#[command(no_binary_name = true, args_override_self = true, disable_help_flag = true)]
+pub struct Ours {
+    #[command(flatten)]
+    pub writing: Writing,
+    #[arg(long)]
+    pub no_debug_file: bool,
+    #[arg(long)]
+    why_live: Vec<String>,
+    // The conversion needs only one.
+    #[arg(long = "threads")]
+    _threads: Option<String>,
+}
+
 #[derive(Default)]
 pub struct Arguments {
+    pub ours: Ours,
     /// False for a partial link or a question, which the real linker gets as [`without_ours`](Self::without_ours).
     pub makes_program: bool,
     pub without_ours: Vec<OsString>,
@@ -64,7 +83,8 @@ impl Arguments {
     pub fn parse(arguments: &[OsString]) -> Result<Self> {
         let mut sorted = Self { makes_program: true, output: "a.out".into(), ..Self::default() };
         sorted.reporting.is_linker = true;
-        for token in ld_options::tokenise(arguments, &[])? {
+        let mut ours = Vec::new();
+        for token in ld_options::tokenise(arguments, &Self::own_options())? {
             match token {
                 Token::Option(given) => {
                     let reach = sorted.take(&given)?;
@@ -79,13 +99,26 @@ impl Arguments {
                     sorted.unknown.push(argument.display().to_string());
                     sorted.pass(Reach::All, std::slice::from_ref(argument));
                 }
-                Token::Own(words) => sorted.pass(Reach::All, &words),
+                Token::Own(words) => ours.extend(words),
             }
+        }
+        sorted.ours = Ours::try_parse_from(ours).map_err(|error| flags::usage(&error))?;
+        sorted.library_id = sorted.ours.writing.library_id().or(sorted.library_id);
+        if !sorted.ours.why_live.is_empty() {
+            let warning = Diagnostic::new("`--why-live` is ignored: the real linker does not tell what keeps a symbol");
+            sorted.warnings.push(warning.help("read its map, or link with `flatlink link`"));
         }
         sorted.elf2flt.extend(elf2flt::environment());
         // With no input, as in `ld -v`, there is nothing to link.
         sorted.makes_program &= sorted.has_input || !sorted.libraries.is_empty() || sorted.script().is_some();
         Ok(sorted)
+    }
+
+    pub fn own_options() -> Vec<Own> {
+        let mut own = Own::all_of(&Ours::command());
+        // The first two are ld's, and the table has the third.
+        own.retain(|option| !matches!(&*option.name, "f" | "format" | "xip"));
+        own
     }
 
     /// The script that the command line chooses.

@@ -24,6 +24,7 @@ pub fn spare_inputs(toolchain: &Toolchain, arguments: &Arguments, response_files
         return Ok(());
     }
     outputs.spare(response_files)?;
+    outputs.spare(arguments.ours.writing.manifest())?;
     outputs.spare([&toolchain.linker])?;
     outputs.spare(inputs(toolchain, arguments))
 }
@@ -83,7 +84,7 @@ fn find_inputs(toolchain: &Toolchain, arguments: &Arguments) -> (Vec<PathBuf>, V
 fn outputs(arguments: &Arguments) -> Result<Outputs> {
     let mut outputs = Outputs::one(&arguments.output)?;
     let debug_file = output::debug_file_of(&arguments.output);
-    if !output::is_special(&arguments.output) {
+    if !output::is_special(&arguments.output) && !arguments.ours.no_debug_file {
         outputs.add("the debug file", &debug_file)?;
     }
     for (option, path) in &arguments.side_outputs {

@@ -1,6 +1,9 @@
 //! The `ld` wrapper. With `-elf2flt` it has the real linker make `OUTPUT.gdb`, and converts that to `OUTPUT`.
+//!
+//! If it was installed with `--built-in`, `flatlink link` has the first try.
 
 pub mod arguments;
+mod built_in;
 mod expression;
 mod files;
 mod library;
@@ -9,7 +12,7 @@ mod origins;
 mod script;
 mod sums;
 mod target;
-mod toolchain;
+pub(super) mod toolchain;
 mod unrecorded;
 
 use std::ffi::OsString;
@@ -31,14 +34,20 @@ pub fn run(program: &Path, given: &[OsString]) -> Result<ExitCode> {
         expanded => expanded?,
     };
     if !expanded.arguments.iter().any(|argument| arguments::is_elf2flt(argument)) {
+        if toolchain.has_built_in && expanded.arguments.iter().any(|argument| built_in::is_verbose(argument)) {
+            built_in::tell(&toolchain, "without -elf2flt the output is ELF");
+        }
         return toolchain.hand_over(given);
     }
     let arguments = Arguments::parse(&expanded.arguments)?;
     if !arguments.makes_program {
+        if toolchain.has_built_in && arguments.verbose {
+            built_in::tell(&toolchain, "this is a partial link or a question, and makes no image");
+        }
         return toolchain.hand_over(&arguments.without_ours);
     }
     files::spare_inputs(&toolchain, &arguments, &expanded.files)?;
-    let done = link::run(&toolchain, &arguments);
+    let done = built_in::run(&toolchain, &arguments, &expanded).unwrap_or_else(|| link::run(&toolchain, &arguments));
     if !done.as_ref().is_ok_and(|&status| status == ExitCode::SUCCESS) {
         remove_stale(&arguments.output);
     }

@@ -9,7 +9,7 @@ use crate::error::{Diagnostic, Error, Result};
 use crate::input::Contents;
 
 /// The toolchain's script. A command line may name it even where there is none, and then means ours.
-const DEFAULT: &str = "elf2flt.ld";
+pub const DEFAULT: &str = "elf2flt.ld";
 
 pub enum Script {
     BuiltIn,
@@ -19,14 +19,20 @@ pub enum Script {
 
 /// The file of the script that counts, if there is one.
 pub fn path(toolchain: &Toolchain, arguments: &Arguments) -> Option<PathBuf> {
-    let in_toolchain = toolchain.script_folders.iter().flat_map(|lib| [lib.clone(), lib.join("ldscripts")]);
-    let (name, folders): (&Path, Vec<PathBuf>) = match arguments.script() {
-        None => (DEFAULT.as_ref(), in_toolchain.collect()),
-        Some(name) => {
-            (name, [PathBuf::new()].into_iter().chain(in_toolchain).chain(arguments.search_folders.clone()).collect())
-        }
-    };
-    folders.iter().map(|folder| folder.join(name)).find(|path| path.exists())
+    match arguments.script() {
+        None => in_toolchain(toolchain).map(|folder| folder.join(DEFAULT)).find(|path| path.exists()),
+        Some(name) => find(toolchain, arguments, name),
+    }
+}
+
+/// The file of a script that the command line names.
+pub fn find(toolchain: &Toolchain, arguments: &Arguments, name: &Path) -> Option<PathBuf> {
+    let folders = [PathBuf::new()].into_iter().chain(in_toolchain(toolchain)).chain(arguments.search_folders.clone());
+    folders.map(|folder| folder.join(name)).find(|path| path.exists())
+}
+
+fn in_toolchain(toolchain: &Toolchain) -> impl Iterator<Item = PathBuf> {
+    toolchain.script_folders.iter().flat_map(|lib| [lib.clone(), lib.join("ldscripts")])
 }
 
 impl Script {

@@ -4,6 +4,8 @@
 //! ROOT/bin/TRIPLE-ld        ROOT/TRIPLE/bin/ld           the wrapper
 //! ROOT/bin/TRIPLE-ld.real   ROOT/TRIPLE/bin/ld.real      the real linker
 //!                           ROOT/TRIPLE/lib/elf2flt.ld   the script, if there is one
+//!
+//! ROOT/bin/TRIPLE-ld.built-in and ROOT/TRIPLE/bin/ld.built-in, if they exist, choose the built-in linker.
 //! ```
 
 use std::env::{self, consts::EXE_SUFFIX};
@@ -21,7 +23,12 @@ const MAX_LINKS: usize = 40;
 /// A longer command line goes in a response file. Windows takes the least.
 const MAX_COMMAND_LINE: usize = 30_000;
 
+/// The name, after any prefix, of the file that `install-links --built-in` leaves beside `ld`.
+pub const BUILT_IN: &str = "ld.built-in";
+
 pub struct Toolchain {
+    /// `flatlink link` has the first try.
+    pub has_built_in: bool,
     pub linker: PathBuf,
     /// Where the toolchain may keep linker scripts.
     pub script_folders: Vec<PathBuf>,
@@ -31,7 +38,7 @@ impl Toolchain {
     /// `program` may be a link to a link, as `arm-linux-ld` is in Buildroot. Each name on the way is tried.
     pub fn find(program: &Path) -> Result<Self> {
         let follow = |link: &PathBuf| Some(link.parent()?.join(fs::read_link(link).ok()?));
-        let (mut linkers, mut script_folders) = (Vec::new(), Vec::new());
+        let (mut linkers, mut script_folders, mut has_built_in) = (Vec::new(), Vec::new(), false);
         let called = search_path(program).or_else(|| env::current_exe().ok());
         for path in std::iter::successors(called, follow).take(MAX_LINKS) {
             let (Some(folder), Some((prefix, _))) = (path.parent(), recognise(&path)) else { continue };
@@ -41,6 +48,7 @@ impl Toolchain {
                 linkers.extend([root.join("bin").join(&real), folder.join(format!("{prefix}{real}"))]);
             }
             linkers.push(folder.join(real));
+            has_built_in |= folder.join(format!("{prefix}{BUILT_IN}")).exists();
             script_folders.push(root.join("lib"));
         }
         let linker = match env::var_os("FLATLINK_LD").filter(|name| !name.is_empty()) {
@@ -56,7 +64,7 @@ impl Toolchain {
             return Err(Error::refused(format!("the real linker, {}, is the wrapper itself", linker.display()))
                 .help("make ld.real or FLATLINK_LD lead to GNU ld"));
         }
-        Ok(Self { linker, script_folders })
+        Ok(Self { has_built_in, linker, script_folders })
     }
 
     /// Leaves the whole job to the real linker.

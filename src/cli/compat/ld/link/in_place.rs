@@ -19,11 +19,14 @@ struct Try {
 impl Link<'_> {
     /// None if the usual link is to follow. That leaves code in place that needs no table, where it can.
     pub(super) fn try_in_place(&mut self) -> Result<Option<Output>> {
-        let (usual, flags) = (self.choices, self.flags);
+        let (usual, settings) = (self.choices, self.options.tables.bflt());
+        let must_stay = settings.placement == Placement::Xip;
         let has_table = usual.target.cpu.arch().through_table.is_some();
-        let may_stay = !flags.ram && flags.compression != Compression::All && self.arguments.library_id.is_none();
+        let may_stay = settings.placement != Placement::Ram
+            && settings.compress != Compression::All
+            && self.arguments.library_id.is_none();
         let mut refusal = None;
-        if flags.xip || has_table && may_stay {
+        if must_stay || has_table && may_stay {
             self.placement = Some(Placement::Xip);
             for attempt in self.tries() {
                 match self.link_in_place(&attempt) {
@@ -34,7 +37,7 @@ impl Link<'_> {
                 }
             }
         }
-        if let Some(refusal) = refusal.filter(|_| flags.xip) {
+        if let Some(refusal) = refusal.filter(|_| must_stay) {
             return Err(refusal);
         }
         self.choices = Choices { may_stay_in_place: may_stay && !has_table, ..usual };
@@ -58,7 +61,8 @@ impl Link<'_> {
     fn tries(&self) -> Vec<Try> {
         let arch = self.choices.target.cpu.arch();
         let through_table = self.has_movable_constants();
-        let moves_rodata = !through_table && (self.flags.xip || self.choices.move_rodata);
+        let moves_rodata =
+            !through_table && (self.options.tables.bflt().placement == Placement::Xip || self.choices.move_rodata);
         let mut tries = Vec::new();
         for &move_rodata in if moves_rodata { &[true, false][..] } else { &[false] } {
             let choices = Choices { move_rodata, ..self.choices };
@@ -98,7 +102,7 @@ impl Link<'_> {
         }
         if image.has_moved {
             let linked = Contents::open(&self.debug_file)?;
-            let options = self.options(&Elf::parse(&linked)?)?;
+            let options = self.options(&Elf::parse(&linked)?);
             self.warnings.extend(api::write_debug_file(&linked, &options, &self.debug_file)?);
         }
         Ok(image)

@@ -21,7 +21,6 @@ use crate::cli::script::Choices;
 use crate::cli::terminal;
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
 use crate::format::bflt::Given;
-use crate::format::bflt::StackSize;
 use crate::format::bflt::header::{self, Header};
 use crate::image::{Anchor, Fixup, SectionKind};
 use crate::input::elf::Elf;
@@ -39,27 +38,28 @@ pub fn run(toolchain: &Toolchain, arguments: &Arguments) -> Result<ExitCode> {
         return Err(Error::usage(message).help("drop one of them"));
     }
     let reporting = arguments.reporting;
-    let mut flags = Flags::parse(&arguments.elf2flt).map_err(|error| error.at("-elf2flt= or FLTFLAGS"))?;
+    let flags = Flags::parse(&arguments.elf2flt).map_err(|error| error.at("-elf2flt= or FLTFLAGS"))?;
     let mut warnings = arguments.warnings.clone();
     warnings.extend(flags.unused_by_linker("-elf2flt= or FLTFLAGS"));
-    warnings.extend(elf2flt::overridden_stack(arguments.stack, flags.stack));
+    warnings.extend(elf2flt::overridden_stack(arguments.stack, arguments.ours.writing.stack().or(flags.stack)));
     reporting.warn(&warnings)?;
-    flags.stack = flags.stack.or(arguments.stack.map(StackSize::Bytes));
-    if arguments.writable_text && flags.xip {
+    let mut options = arguments.ours.writing.apply_in_link(elf2flt::dated_options()?, arguments.stack, &flags)?;
+    if arguments.writable_text && options.tables.bflt().placement == Placement::Xip {
         return Err(Error::usage("-N makes text writable, and --xip leaves it in place").help("drop one of them"));
+    } else if arguments.writable_text {
+        options = options.placement(Placement::Ram);
     }
-    flags.ram |= arguments.writable_text;
 
     let scratch = tempfile::tempdir().map_err(|error| Error::io("write in", &std::env::temp_dir(), &error))?;
     // A configure script's `-o /dev/null` should leave no /dev/null.gdb.
-    let is_device = output::is_special(&arguments.output);
+    let is_scratch = output::is_special(&arguments.output) || arguments.ours.no_debug_file;
     let mut link = Link {
         toolchain,
         arguments,
-        flags: &flags,
+        options,
         script: Script::find(toolchain, arguments)?,
         script_file: scratch.path().join("elf2flt.ld"),
-        debug_file: if is_device { scratch.path().join("a.gdb") } else { output::debug_file_of(&arguments.output) },
+        debug_file: if is_scratch { scratch.path().join("a.gdb") } else { output::debug_file_of(&arguments.output) },
         choices: Choices {
             move_rodata: arguments.move_rodata,
             library_id: arguments.library_id.unwrap_or(0),
@@ -101,7 +101,9 @@ pub fn run(toolchain: &Toolchain, arguments: &Arguments) -> Result<ExitCode> {
         let exported = library::export_weakly(&Contents::open(&link.debug_file)?)?;
         output::write(&link.debug_file, &exported, Mode::of(&link.debug_file))?;
     }
-    flags.print_sizes(image.bytes())?;
+    if flags.verbose {
+        elf2flt::print_sizes(image.bytes())?;
+    }
     image.write_to(&arguments.output).map(|()| ExitCode::SUCCESS)
 }
 
@@ -116,12 +118,13 @@ type Converted = (Output, Option<u64>);
 struct Link<'a> {
     toolchain: &'a Toolchain,
     arguments: &'a Arguments,
-    flags: &'a Flags,
+    /// What the command line and the environment ask for.
+    options: Options,
     script: Script,
     script_file: PathBuf,
     debug_file: PathBuf,
     choices: Choices,
-    /// What this try is for, in place of what the flags say.
+    /// What this try is for, in place of what the options say.
     placement: Option<Placement>,
     /// The input sections of constants that an earlier run has shown to hold addresses.
     with_addresses: Vec<String>,
@@ -301,17 +304,20 @@ impl Link<'_> {
         for path in files::inputs(self.toolchain, self.arguments) {
             abi::refuse_fdpic_input(&path, &elf)?;
         }
-        let image = crate::convert(linked, &self.options(&elf)?)?;
+        let image = crate::convert(linked, &self.options(&elf))?;
         let origin = u64::from(self.choices.library_id) << 24;
         let data = origin + u64::from(Header::parse(image.bytes())?.data_start - header::SIZE);
         let is_pushed = elf.sections.iter().any(|section| section.name == b".data" && section.address < data);
         Ok((image, is_pushed.then_some(data)))
     }
 
-    fn options(&self, elf: &Elf<'_>) -> Result<Options> {
-        let options = self.flags.options(elf.symbols.find("_GLOBAL_OFFSET_TABLE_").is_some())?;
-        let given = Given { library_id: self.arguments.library_id, placement: self.placement, ..Given::default() };
-        Ok(options.with(given).relocations_kept(true))
+    fn options(&self, elf: &Elf<'_>) -> Options {
+        let placement = self.placement.or(match self.options.tables.bflt().placement {
+            Placement::Auto => Some(elf2flt::usual_placement(elf.symbols.find("_GLOBAL_OFFSET_TABLE_").is_some())),
+            _ => None,
+        });
+        let given = Given { library_id: self.arguments.library_id, placement, ..Given::default() };
+        self.options.clone().with(given).relocations_kept(true)
     }
 }
 
