@@ -4,7 +4,7 @@
 ENTRY(_start)
 
 /* gdb moves each segment as a whole, and the loader moves text and data apart. */
-PHDRS { text PT_LOAD; data PT_LOAD; }
+PHDRS { text PT_LOAD; data PT_LOAD; tls PT_TLS; }
 
 SECTIONS
 {
@@ -98,10 +98,14 @@ SECTIONS
     *(.gcc_except_table .gcc_except_table.*)
   }
 
+  /* The template of thread-local data. Its zeroed part takes no room. */
+  .tdata : { *(.tdata .tdata.* .gnu.linkonce.td.*) } :data :tls
+  .tbss : { *(.tbss .tbss.* .gnu.linkonce.tb.*) } :data :tls
+
   /* Small data comes last, so that one base register reaches both it and the start of bss. */
   .sdata : {
     *(.sdata .sdata.* .srodata .srodata.* .gnu.linkonce.s .gnu.linkonce.s.*)
-  }
+  } :data
   . = .;
   _edata = .;
   PROVIDE(edata = .);
@@ -113,7 +117,7 @@ SECTIONS
     *(.sbss .sbss.* .gnu.linkonce.sb .gnu.linkonce.sb.* .scommon)
     *(.bss .bss.* .gnu.linkonce.b .gnu.linkonce.b.* COMMON)
     . = ALIGN(16);
-  }
+  } :data
   _ebss = .;
   PROVIDE(__bss_end__ = .);
   . = ALIGN(4);

@@ -4,7 +4,7 @@
 ENTRY(_start)
 
 /* gdb moves each segment as a whole, and the loader moves text and data apart. */
-PHDRS { text PT_LOAD; data PT_LOAD; }
+PHDRS { text PT_LOAD; data PT_LOAD; tls PT_TLS; }
 
 SECTIONS
 {
@@ -98,6 +98,10 @@ SECTIONS
   /* GNU ld records no more alignment for a section than its address has. This tells `convert` the rest. */
   __flatlink_data_alignment = ALIGNOF(.data);
 
+  /* The template of thread-local data. Its zeroed part takes no room. */
+  .tdata : { *(.tdata .tdata.* .gnu.linkonce.td.*) } :data :tls
+  .tbss : { *(.tbss .tbss.* .gnu.linkonce.tb.*) } :data :tls
+
   /* Small data comes last, so that one base register reaches both it and the start of bss. */
   .sdata : {
     __global_pointer$ = . + 0x800;
@@ -107,7 +111,7 @@ SECTIONS
     LONG(0) . += 252;
     __flatlink_pointers_end = .;
     *(.sdata .sdata.* .srodata .srodata.* .gnu.linkonce.s .gnu.linkonce.s.*)
-  }
+  } :data
   . = .;
   _edata = .;
   PROVIDE(edata = .);
@@ -119,7 +123,7 @@ SECTIONS
     *(.sbss .sbss.* .gnu.linkonce.sb .gnu.linkonce.sb.* .scommon)
     *(.bss .bss.* .gnu.linkonce.b .gnu.linkonce.b.* COMMON)
     . = ALIGN(16);
-  }
+  } :data
   _ebss = .;
   PROVIDE(__bss_end__ = .);
   . = ALIGN(4);

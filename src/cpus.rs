@@ -10,6 +10,7 @@ use crate::input::cpu::{self as input, Reading};
 use crate::link::cpu::{self as link, Linking};
 use crate::lower::in_place::{self, Rewrite};
 use crate::lower::registers::{self, Check};
+use crate::lower::threads;
 
 /// A CPU family.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -139,6 +140,15 @@ impl Cpu {
             Self::Arm => Some(&analyse::arm::CONVENTION),
             Self::M68k => Some(&analyse::m68k::CONVENTION),
             Self::Riscv32 | Self::Riscv64 => Some(&analyse::riscv::CONVENTION),
+            _ => None,
+        }
+    }
+
+    /// How to see that code can get the thread pointer. With none, the function that gives it is trusted.
+    pub fn thread_check(self) -> Option<threads::Check> {
+        match self {
+            Self::Arm => Some(threads::arm::check),
+            Self::Riscv32 | Self::Riscv64 => Some(threads::riscv::check),
             _ => None,
         }
     }

@@ -106,6 +106,8 @@ pub struct Error {
     pub(crate) is_final: bool,
     /// `link` lacks something that GNU ld has. As a toolchain's `ld`, it then hands the job over.
     pub(crate) is_lacking: bool,
+    /// The program would be accepted if it were linked with its data here.
+    pub(crate) data_address: Option<u64>,
 }
 
 impl Error {
@@ -120,7 +122,7 @@ impl Error {
     }
 
     pub(crate) fn new(kind: ErrorKind, diagnostics: Vec<Diagnostic>) -> Self {
-        Self { kind, diagnostics, warnings: Vec::new(), is_final: false, is_lacking: false }
+        Self { kind, diagnostics, warnings: Vec::new(), is_final: false, is_lacking: false, data_address: None }
     }
 
     /// Marks it as the fault of `link` alone.

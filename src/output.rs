@@ -23,11 +23,13 @@ pub struct Output {
     pub(crate) has_added_code: bool,
     /// Some section is not at the address that it was linked for.
     pub(crate) has_moved: bool,
+    /// Over-aligned sections lie at addresses that no linker would give them.
+    pub(crate) is_skewed: bool,
 }
 
 impl Output {
     pub(crate) fn new(bytes: Vec<u8>) -> Self {
-        Self { bytes, warnings: Vec::new(), has_added_code: false, has_moved: false }
+        Self { bytes, warnings: Vec::new(), has_added_code: false, has_moved: false, is_skewed: false }
     }
 
     /// The contents of the file.

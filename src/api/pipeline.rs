@@ -47,7 +47,10 @@ pub fn write_own(image: Image<'_>, plan: Plan) -> Result<Vec<u8>> {
 fn carry_out<'a>(image: Image<'a>, plan: Plan, options: Option<&Options>) -> Result<Built<'a>> {
     let linked: Vec<u64> = image.sections.iter().map(|section| section.address).collect();
     let (mut image, patches) = match (&plan.loader, plan.advice) {
-        (None, _) => (image, Patches::default()),
+        (None, _) => match &image.thread_local {
+            Some(block) => return Err(block.refuse("this format has no place for its template")),
+            None => (image, Patches::default()),
+        },
         (Some(loader), None) => lower(image, loader)?,
         (Some(loader), Some(advice)) => lower(image, loader).map_err(|error| error.help(advice))?,
     };
@@ -55,7 +58,9 @@ fn carry_out<'a>(image: Image<'a>, plan: Plan, options: Option<&Options>) -> Res
         image.code_pointers = code_pointers::find(&image, &patches.relocations);
         budget::look_after_stack(&mut image, options)?;
     }
+    let is_skewed = patches.is_skewed;
     let mut output = (plan.write)(&image, patches)?;
+    output.is_skewed = is_skewed;
     output.has_added_code = image.sections.len() > linked.len();
     output.has_moved = image.sections.iter().zip(linked).any(|(now, was)| now.size > 0 && now.address != was);
     output.warnings.splice(..0, image.warnings.iter().cloned());

@@ -9,8 +9,12 @@
 //!   veneer has no relocations, though it may hold an absolute address.
 //! - Big-endian comes as BE32, and as BE8, in which instructions stay little-endian.
 
+use super::SlotBase::Place;
+use super::SlotKind::{Block, FromPointer, Variable};
+use super::ThreadUse::{self, Slot};
 use super::{
-    Advice, Arch, DYNAMIC_LINKING, FDPIC, Flags, INDIRECT_FUNCTION, Jump, Stub, Table, assemble, decode, table,
+    Advice, Arch, DYNAMIC_LINKING, FDPIC, Flags, INDIRECT_FUNCTION, Jump, Stub, Table, Threads, assemble, decode,
+    prologue, table,
 };
 use crate::image::field::{Codec, OFFSET32, Range, Unit, WORD8, WORD16, WORD32};
 use crate::image::{Compiler, Cpu, Field, Target};
@@ -23,6 +27,8 @@ pub static ARM: Arch = Arch {
     branch_destination: Some(branch_destination),
     jump: Some(jump),
     startup: Some(startup),
+    prologue: Some(&prologue::arm::ARM),
+    threads: Some(Threads { gap: 8, pointer_bias: 0, block_bias: 0, reader: Some("__aeabi_read_tp") }),
     emulations: &["armelf"],
     layout: LAYOUT,
     little_code_flag: BE8,
@@ -215,11 +221,11 @@ static TABLE: Table = table! {
     101 GNU_VTINHERIT      Nothing;
     102 THM_JUMP11         Branch THUMB_BRANCH12;
     103 THM_JUMP8          Branch THUMB_BRANCH9;
-    104 TLS_GD32           ThreadLocal;
-    105 TLS_LDM32          ThreadLocal;
-    106 TLS_LDO32          ThreadLocal;
-    107 TLS_IE32           ThreadLocal;
-    108 TLS_LE32           ThreadLocal;
+    104 TLS_GD32           Thread(Slot(Variable, Place)) OFFSET32;
+    105 TLS_LDM32          Thread(Slot(Block, Place)) OFFSET32;
+    106 TLS_LDO32          Thread(ThreadUse::InBlock) OFFSET32;
+    107 TLS_IE32           Thread(Slot(FromPointer, Place)) OFFSET32;
+    108 TLS_LE32           Thread(ThreadUse::FromPointer) OFFSET32;
     109 TLS_LDO12          ThreadLocal;
     110 TLS_LE12           ThreadLocal;
     111 TLS_IE12GP         ThreadLocal;

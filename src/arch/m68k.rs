@@ -5,9 +5,12 @@
 //! - PIC code keeps the GOT's address in a5. Plain `-fPIC` works it out from the PC, with a `GOT32` relocation
 //!   against the GOT's own symbol. With `-msep-data` it comes from the loader instead, in d5.
 
+use super::SlotBase::Got;
+use super::SlotKind::{Block, FromPointer, Variable};
+use super::ThreadUse::{self, Slot};
 use super::{
-    Advice, Arch, BranchUse, DYNAMIC_LINKING, Flags, Meaning, Row, Site, Table, USUAL_LIBRARY_SLOT, assemble, decode,
-    table,
+    Advice, Arch, BranchUse, DYNAMIC_LINKING, Flags, Meaning, Row, Site, Table, Threads, USUAL_LIBRARY_SLOT, assemble,
+    decode, prologue, table,
 };
 use crate::image::field::{OFFSET8, OFFSET16, OFFSET32, WORD8, WORD16, WORD32};
 use crate::image::{Compiler, Cpu};
@@ -23,6 +26,8 @@ pub static M68K: Arch = Arch {
     refine,
     plain_branch,
     startup: Some(|target, _| assemble::<2>(target, STARTUP.map(u32::from))),
+    prologue: Some(&prologue::m68k::M68K),
+    threads: Some(Threads { gap: 0, pointer_bias: 0x7000, block_bias: 0x8000, reader: Some("__m68k_read_tp") }),
     emulations: &["m68k"],
     layout: Extras { statements: &[(Spot::Start(Purpose::Init), PADDING)], table_follows_got: true, ..Extras::NONE },
     decoder: Some(&decode::m68k::MACHINE),
@@ -84,21 +89,21 @@ static TABLE: Table = table! {
     22  RELATIVE      Rebase WORD32;
     23  GNU_VTINHERIT Nothing;
     24  GNU_VTENTRY   Nothing;
-    25  TLS_GD32      ThreadLocal;
-    26  TLS_GD16      ThreadLocal;
-    27  TLS_GD8       ThreadLocal;
-    28  TLS_LDM32     ThreadLocal;
-    29  TLS_LDM16     ThreadLocal;
-    30  TLS_LDM8      ThreadLocal;
-    31  TLS_LDO32     ThreadLocal;
-    32  TLS_LDO16     ThreadLocal;
-    33  TLS_LDO8      ThreadLocal;
-    34  TLS_IE32      ThreadLocal;
-    35  TLS_IE16      ThreadLocal;
-    36  TLS_IE8       ThreadLocal;
-    37  TLS_LE32      ThreadLocal;
-    38  TLS_LE16      ThreadLocal;
-    39  TLS_LE8       ThreadLocal;
+    25  TLS_GD32      Thread(Slot(Variable, Got)) OFFSET32;
+    26  TLS_GD16      Thread(Slot(Variable, Got)) OFFSET16;
+    27  TLS_GD8       Thread(Slot(Variable, Got)) OFFSET8;
+    28  TLS_LDM32     Thread(Slot(Block, Got)) OFFSET32;
+    29  TLS_LDM16     Thread(Slot(Block, Got)) OFFSET16;
+    30  TLS_LDM8      Thread(Slot(Block, Got)) OFFSET8;
+    31  TLS_LDO32     Thread(ThreadUse::InBlock) OFFSET32;
+    32  TLS_LDO16     Thread(ThreadUse::InBlock) OFFSET16;
+    33  TLS_LDO8      Thread(ThreadUse::InBlock) OFFSET8;
+    34  TLS_IE32      Thread(Slot(FromPointer, Got)) OFFSET32;
+    35  TLS_IE16      Thread(Slot(FromPointer, Got)) OFFSET16;
+    36  TLS_IE8       Thread(Slot(FromPointer, Got)) OFFSET8;
+    37  TLS_LE32      Thread(ThreadUse::FromPointer) OFFSET32;
+    38  TLS_LE16      Thread(ThreadUse::FromPointer) OFFSET16;
+    39  TLS_LE8       Thread(ThreadUse::FromPointer) OFFSET8;
     40  TLS_DTPMOD32  ThreadLocal;
     41  TLS_DTPREL32  ThreadLocal;
     42  TLS_TPREL32   ThreadLocal;

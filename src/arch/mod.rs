@@ -8,10 +8,12 @@ pub mod h8300;
 pub mod m68k;
 pub mod microblaze;
 pub mod nios2;
+pub mod prologue;
 pub mod riscv;
 mod row;
 pub mod sh;
 pub mod sparc;
+mod threads;
 pub mod v850;
 pub mod x86;
 pub mod xtensa;
@@ -19,8 +21,10 @@ pub mod xtensa;
 pub use advice::{Advice, Flags};
 pub(crate) use row::table;
 pub use row::{DYNAMIC_LINKING, FDPIC, INDIRECT_FUNCTION, Meaning, Row, Table};
+pub use threads::{SlotBase, SlotKind, ThreadUse, Threads};
 
 use self::decode::Machine;
+use self::prologue::Prologue;
 use crate::image::{Anchor, Cpu, Field, Fixup, Target};
 use crate::layout::Extras;
 
@@ -91,6 +95,9 @@ pub struct Arch {
     pub load_got: Option<FindLoad>,
     /// The code of the start-up routine, given whether the entry point is odd. See `lower::startup`.
     pub startup: Option<fn(Target, bool) -> Vec<u8>>,
+    pub prologue: Option<&'static Prologue>,
+    /// None if its thread-local data is refused.
+    pub threads: Option<Threads>,
     /// For a CPU whose code finds data by its distance unless it is rewritten. Its usual start-up routine does too.
     pub through_table: Option<ThroughTable>,
     /// Linkers shorten its instructions by what the addresses allow, unless they are given `--no-relax`.
@@ -204,6 +211,8 @@ impl Arch {
             thunk: None,
             load_got: None,
             startup: None,
+            prologue: None,
+            threads: None,
             through_table: None,
             is_relaxed: false,
             decoder: None,

@@ -1,5 +1,6 @@
 //! A relocation type as a row of data.
 
+use super::{SlotBase, ThreadUse};
 use crate::image::field::OPAQUE;
 use crate::image::{Field, GotReferenceKind};
 
@@ -43,6 +44,8 @@ pub enum Meaning {
     Rebase,
     /// A dynamic relocation: S + A in a GOT slot
     Bind,
+    Thread(ThreadUse),
+    /// A way to reach thread-local data that flatlink lacks
     ThreadLocal,
     /// Something that no format of ours can express; a noun phrase that says what.
     Unsupported(&'static str),
@@ -52,7 +55,9 @@ impl Meaning {
     /// The part that such a relocation has in using the GOT, given whether its symbol is the GOT's own.
     pub fn got_reference(self, names_got: bool) -> Option<GotReferenceKind> {
         match self {
-            Self::FromGot | Self::SlotFromGot => Some(GotReferenceKind::Offset),
+            Self::FromGot | Self::SlotFromGot | Self::Thread(ThreadUse::Slot(_, SlotBase::Got)) => {
+                Some(GotReferenceKind::Offset)
+            }
             Self::GotRelative => Some(GotReferenceKind::Origin),
             Self::Absolute | Self::Relative if names_got => Some(GotReferenceKind::Origin),
             _ => None,

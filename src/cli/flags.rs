@@ -41,6 +41,15 @@ struct Bflt {
     /// Execute text in place, and refuse what cannot
     #[arg(long)]
     xip: bool,
+    /// Give the program an auxiliary vector [default: if it reads one]
+    #[arg(long, overrides_with = "no_auxv")]
+    auxv: bool,
+    /// Give it none
+    #[arg(long, overrides_with = "auxv")]
+    no_auxv: bool,
+    /// Take this much alignment for enough, where a section asks for more
+    #[arg(long, value_name = "BYTES", value_parser = parse_size)]
+    max_align: Option<u32>,
     /// What to compress [default: none]
     #[arg(long, value_name = "PART")]
     compress: Option<Compression>,
@@ -114,6 +123,8 @@ impl Writing {
             max_ram: bflt.max_ram,
             max_file: bflt.max_file,
             placement,
+            auxv: (bflt.auxv || bflt.no_auxv).then_some(bflt.auxv),
+            max_align: bflt.max_align,
             compress: bflt.compress,
             compress_level: bflt.compress_level,
             ktrace: bflt.ktrace.then_some(true),

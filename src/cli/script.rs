@@ -80,6 +80,7 @@ impl Choices {
             symbol_prefix: arch.symbol_prefix,
             constants_in_text: self.move_rodata,
             through_table,
+            has_threads: arch.threads.is_some(),
             with_addresses,
             table_follows_got: may_stay && arch.layout.table_follows_got,
             library_marks: is_library.then_some(&marks),

@@ -86,14 +86,17 @@ pub fn place(
         }
         let members = || ids.iter().map(|id| (id.index(), &sections[id.index()]));
         let before = layout.segments.last();
+        let after = |align: u64, residue: u64, gap: u64| {
+            let lowest = before.map_or(0, Segment::end) + gap;
+            let earliest = lowest + residue.wrapping_sub(lowest) % align;
+            let unmoved = members().next().map_or(0, |(_, first)| first.address.wrapping_add(shift));
+            if unmoved.wrapping_sub(earliest) <= slack { unmoved - (unmoved - earliest) % align } else { earliest }
+        };
         let start = match rule.start {
             Start::At(address) => address,
             Start::Computed(start) => before.map_or(0, start),
-            Start::After { align, gap } => {
-                let earliest = (before.map_or(0, Segment::end) + gap).next_multiple_of(align);
-                let unmoved = members().next().map_or(0, |(_, first)| first.address.wrapping_add(shift));
-                if unmoved.wrapping_sub(earliest) <= slack { unmoved - unmoved % align } else { earliest }
-            }
+            Start::After { align, gap } => after(align, 0, gap),
+            Start::Skewed { align, residue, gap } => after(align, residue, gap),
         };
         // Moving by a multiple of this keeps every member aligned without changing their distances.
         // A section at an odd address may hold more alignment than it records.

@@ -24,6 +24,12 @@ pub enum Start {
         align: u64,
         gap: u64,
     },
+    /// The same, but `residue` bytes past such a multiple.
+    Skewed {
+        align: u64,
+        residue: u64,
+        gap: u64,
+    },
     /// At a function of the segment before.
     Computed(fn(&super::Segment) -> u64),
 }
@@ -125,6 +131,36 @@ pub enum Spacing {
     Packed,
 }
 
+/// A loader whose blocks of memory start at a page, so that a layout can have more alignment than the loader promises.
+#[derive(Debug, Clone, Copy)]
+pub struct Paging {
+    pub page_size: u64,
+    /// How far into its block, or into the file, text starts.
+    pub text_offset: u64,
+    /// How far into a block of its own data starts. After text, it is that much later than in the file.
+    pub data_offset: u64,
+    pub placement: TextPlace,
+}
+
+/// Where text will run.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum TextPlace {
+    Ram,
+    /// In place if nothing is in the way.
+    Either,
+    InPlace,
+}
+
+/// Whether added code is to give the program an auxiliary vector.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Vector {
+    /// The loader is not Linux or one like it.
+    Impossible,
+    Never,
+    IfNeeded,
+    Always,
+}
+
 #[derive(Debug, Clone)]
 pub struct Loader {
     /// Its name in messages.
@@ -149,6 +185,10 @@ pub struct Loader {
     pub data_register: Option<&'static str>,
     /// Below each module's data, it keeps a table of where the others' data is. This is the offset of our entry.
     pub own_slot: Option<i32>,
+    pub paging: Option<Paging>,
+    /// The user says that no section needs more than this, whatever it asks for.
+    pub enough_alignment: Option<u64>,
+    pub vector: Vector,
     /// What the user should know of any image that is made for it.
     pub warnings: Vec<Diagnostic>,
 }
@@ -173,6 +213,9 @@ impl Loader {
             spacing: Spacing::Aligned,
             data_register: None,
             own_slot: None,
+            paging: None,
+            enough_alignment: None,
+            vector: Vector::Impossible,
             warnings: Vec::new(),
         }
     }

@@ -168,6 +168,46 @@ pub struct Pair {
     pub low: Place,
 }
 
+/// The template of each thread's block of thread-local data.
+#[derive(Debug, Clone)]
+pub struct ThreadLocal {
+    /// Its stored bytes. The rest of the block is zeros.
+    pub stored: Option<SectionId>,
+    pub size: u64,
+    pub align: u64,
+    /// Its variables, for messages.
+    pub names: Vec<String>,
+    /// The object that has the first of them, if that is known.
+    pub file: Option<String>,
+}
+
+impl ThreadLocal {
+    /// Refuses what can never work.
+    pub fn check(self, target: Target) -> Result<Self> {
+        if target.cpu.arch().threads.is_none() {
+            return Err(self.refuse(&format!("flatlink does not support that on {target}")));
+        }
+        if self.size.max(self.align) > layout::MAX_IMAGE_SIZE {
+            return Err(self.refuse("takes more than 1 GiB for each thread"));
+        }
+        Ok(self)
+    }
+
+    /// The refusal of a program that has it, since `cause`.
+    pub fn refuse(&self, cause: &str) -> Error {
+        let subject = match &self.names[..] {
+            [] => "the program has data that is".to_owned(),
+            [name] => format!("`{name}` is"),
+            [name, more @ ..] => format!("`{name}` and {} more are", more.len()),
+        };
+        let error = Error::refused(format!("{subject} thread-local, and {cause}")).help(WITHOUT_THREAD_LOCAL);
+        self.file.iter().fold(error, Error::at)
+    }
+}
+
+pub const WITHOUT_THREAD_LOCAL: &str = "compile with clang's -femulated-tls, or with a gcc that was configured with \
+                                        --disable-tls; in a program with one thread, -D__thread= will do";
+
 /// What lowering leaves for the loader to do.
 #[derive(Debug, Default)]
 pub struct Patches {
@@ -176,6 +216,8 @@ pub struct Patches {
     pub relocations: Vec<Fixup>,
     /// Whether the loader or the program writes to the text segment.
     pub writes_text: bool,
+    /// Over-aligned sections have been moved by as much as loading will undo.
+    pub is_skewed: bool,
 }
 
 pub struct Image<'a> {
@@ -197,6 +239,7 @@ pub struct Image<'a> {
     pub small_data_references: Vec<(Place, &'static str)>,
     /// In no particular order. `link` lists them only for a loader that needs them rewritten.
     pub pairs: Vec<Pair>,
+    pub thread_local: Option<ThreadLocal>,
     /// The names of undefined symbols.
     pub imports: Vec<Cow<'a, [u8]>>,
     /// How large analysis has found that the stack must be, if that was asked for.
@@ -223,6 +266,7 @@ impl<'a> Image<'a> {
             got_references: Vec::new(),
             small_data_references: Vec::new(),
             pairs: Vec::new(),
+            thread_local: None,
             imports: Vec::new(),
             stack_size: None,
             code_pointers: None,

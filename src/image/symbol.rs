@@ -73,6 +73,16 @@ pub trait Source {
         Vec::new()
     }
 
+    /// Whether the program has a global of this name. It is far quicker than listing the symbols.
+    fn defines(&self, _name: &str) -> bool {
+        false
+    }
+
+    /// The build attribute with this tag, among those of the CPU.
+    fn attribute(&self, _tag: u64) -> Option<u64> {
+        None
+    }
+
     /// The symbol that a fixup's origin names.
     fn symbol(&self, index: u32) -> Option<Symbol<'_>>;
 

@@ -25,6 +25,8 @@ pub struct Settings<'a> {
     pub constants_in_text: bool,
     /// The program is to find its data through a table, for which this leaves room.
     pub through_table: bool,
+    /// It has a place for thread-local data.
+    pub has_threads: bool,
     /// In such a program, the input sections of constants that are known to hold addresses, as a script names them.
     pub with_addresses: &'a [String],
     /// A program with a GOT gets room for a table after that.
@@ -39,7 +41,8 @@ pub fn print(layout: &Layout, settings: &Settings<'_>) -> Result<String> {
     script.line("   Printed by `flatlink script`. MIT OR Apache-2.0. */\n");
     script.line(format!("ENTRY({})\n", settings.entry));
     script.comment("gdb moves each segment as a whole, and the loader moves text and data apart.");
-    script.line("PHDRS { text PT_LOAD; data PT_LOAD; }\n");
+    let threads = if settings.has_threads { " tls PT_TLS;" } else { "" };
+    script.line(format!("PHDRS {{ text PT_LOAD; data PT_LOAD;{threads} }}\n"));
     script.open("SECTIONS\n{");
     script.text()?;
     script.data()?;
@@ -155,9 +158,15 @@ impl Script<'_> {
         if !self.settings.through_table {
             self.unwind_tables()?;
         }
+        if self.settings.has_threads {
+            self.text.push('\n');
+            self.comment("The template of thread-local data. Its zeroed part takes no room.");
+            self.line(".tdata : { *(.tdata .tdata.* .gnu.linkonce.td.*) } :data :tls");
+            self.line(".tbss : { *(.tbss .tbss.* .gnu.linkonce.tb.*) } :data :tls");
+        }
         self.text.push('\n');
         self.comment("Small data comes last, so that one base register reaches both it and the start of bss.");
-        self.own_section(small);
+        self.own_section_in(small, if self.settings.has_threads { " :data" } else { "" });
         self.line(". = .;");
         self.define(self.marks(Subject::Data).1);
         self.text.push('\n');
@@ -172,7 +181,7 @@ impl Script<'_> {
             self.contents(rule);
         }
         self.line(". = ALIGN(16);");
-        self.close("}");
+        self.close(if self.settings.has_threads { "} :data" } else { "}" });
         self.define(self.marks(Subject::Bss).1);
         self.line(". = ALIGN(4);");
         self.define(self.marks(Subject::Program).1);
@@ -208,11 +217,16 @@ impl Script<'_> {
 
     /// A rule that is not part of `.text`, `.data` or `.bss`.
     fn own_section(&mut self, rule: &Rule) {
+        self.own_section_in(rule, "");
+    }
+
+    /// With no `segments`, it is in those of the section before.
+    fn own_section_in(&mut self, rule: &Rule, segments: &str) {
         let Some((name, _)) = rule.sections.first() else { return };
         self.statements(Spot::Before(rule.purpose));
         self.open(format!("{name} : {{"));
         self.contents(rule);
-        self.close("}");
+        self.close(&format!("}}{segments}"));
     }
 
     /// A rule's input sections, between its marks.

@@ -7,6 +7,7 @@ use object::elf;
 
 use super::index::{ChunkId, ObjectId};
 use super::symbol::Ref;
+use crate::arch::ThreadUse;
 use crate::image::{Endian, Field, SectionKind};
 
 #[derive(Clone)]
@@ -130,6 +131,8 @@ pub enum Formula {
     Add,
     Subtract,
     Set,
+    /// Until the block of thread-local data has been laid out. It then becomes an `Address`.
+    Thread(ThreadUse),
     /// What `link` cannot do. That is an error only if the chunk is kept.
     Refused,
     /// Likewise: it shares its bytes with another relocation.

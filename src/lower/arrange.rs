@@ -4,11 +4,15 @@ use super::Lowering;
 use crate::error::{Error, Result};
 use crate::image::layout::{self, Layout};
 use crate::image::loader::{AddressZero, Repair, Targets, TextAccess};
-use crate::image::{Anchor, Loader, Mobility, Motion, SectionId, Start};
+use crate::image::{Anchor, Loader, Mobility, Motion, Section, SectionId, Start};
 
 impl Lowering<'_, '_> {
-    pub(super) fn arrange_first(&mut self) -> Result<()> {
+    pub(super) fn assign_segments(&mut self) -> Result<()> {
         self.segment_of = layout::assign(&self.image.sections, self.loader)?;
+        Ok(())
+    }
+
+    pub(super) fn arrange_first(&mut self) -> Result<()> {
         // The linker knows every alignment exactly, so its own layout for this loader may be tighter than ours.
         if !self.image.segments.is_empty() {
             return Ok(());
@@ -32,6 +36,10 @@ impl Lowering<'_, '_> {
     /// Places every section, and stores the values that this changes.
     pub(super) fn arrange(&mut self) -> Result<()> {
         let layout = self.plan()?;
+        self.move_to(layout)
+    }
+
+    pub(super) fn move_to(&mut self, layout: Layout) -> Result<()> {
         let given = self.image.sections.iter().map(|section| section.bytes.len() as u64).sum();
         layout::check_padding(layout.file_size(), given)?;
         let shifts = self.shifts(&layout);
@@ -67,10 +75,13 @@ impl Lowering<'_, '_> {
     }
 
     fn plan(&self) -> Result<Layout> {
+        self.plan_from(&self.image.sections)
+    }
+
+    /// `sections` are the image's, or stand for them at other addresses.
+    pub(super) fn plan_from(&self, sections: &[Section<'_>]) -> Result<Layout> {
         let rigid = self.image.mobility != Mobility::Free;
-        let place = |loader: &Loader| {
-            layout::place(&self.image.sections, &self.segment_of, &self.moved_after_got, loader, rigid)
-        };
+        let place = |loader: &Loader| layout::place(sections, &self.segment_of, &self.moved_after_got, loader, rigid);
         let layout = place(self.loader)?;
         let (text, data) = (&layout.segments[self.text], &layout.segments[self.data]);
         let shifts = self.shifts(&layout);
@@ -91,7 +102,7 @@ impl Lowering<'_, '_> {
         if pad_start {
             padded.segments[self.text].start = Start::At(4);
         }
-        if let Start::After { gap, .. } = &mut padded.segments[self.data].start {
+        if let Start::After { gap, .. } | Start::Skewed { gap, .. } = &mut padded.segments[self.data].start {
             *gap = (*gap).max(pad_end.into());
         }
         let mut layout = place(&padded)?;

@@ -1,12 +1,10 @@
 //! Decides, for each fixup and for the layout, whether the loader will get it right.
 
 use super::Lowering;
-use crate::error::{Diagnostic, Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::image::field::WORD32;
 use crate::image::loader::{AddressZero, Targets, TextAccess, Undefined};
-use crate::image::{
-    Anchor, Fixup, Mobility, Motion, Place, Section, SectionId, SectionKind, Symbol, SymbolKind, demangle,
-};
+use crate::image::{Anchor, Fixup, Mobility, Motion, Section, SectionId, SectionKind};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Verdict {
@@ -77,14 +75,15 @@ impl Lowering<'_, '_> {
     /// Whether any code can find the unwind tables. Most C programs have them and no unwinder.
     pub(super) fn unwinds(&self) -> bool {
         let tables: Vec<&Section<'_>> = self.image.sections.iter().filter(|section| is_unwind_table(section)).collect();
-        self.image.fixups.iter().any(|fixup| {
-            let finds_table = match (fixup.base, fixup.target) {
-                (None, Anchor::Section(_)) => tables.iter().any(|table| table.contains(fixup.value as u64)),
-                (Some(_), Anchor::Section(target)) => is_unwind_table(self.image.section(target)),
-                _ => false,
-            };
-            finds_table && !is_unwind_table(self.image.section(fixup.place.section))
-        })
+        self.has_frame_header
+            || self.image.fixups.iter().any(|fixup| {
+                let finds_table = match (fixup.base, fixup.target) {
+                    (None, Anchor::Section(_)) => tables.iter().any(|table| table.contains(fixup.value as u64)),
+                    (Some(_), Anchor::Section(target)) => is_unwind_table(self.image.section(target)),
+                    _ => false,
+                };
+                finds_table && !is_unwind_table(self.image.section(fixup.place.section))
+            })
     }
 
     /// Which of the loader's moves an anchor takes part in, if any.
@@ -98,11 +97,7 @@ impl Lowering<'_, '_> {
     }
 
     pub(super) fn check_layout(&self) -> Result<()> {
-        for (index, section) in self.image.sections.iter().enumerate().filter(|(_, section)| section.size > 0) {
-            let kept = self.loader.segments[self.segment_of[index]].keeps_alignment;
-            if section.align > kept {
-                return Err(self.over_aligned(SectionId::new(index), kept));
-            }
+        for section in self.image.sections.iter().filter(|section| section.size > 0) {
             if self.loader.text == TextAccess::InPlace && section.kind == SectionKind::WritableCode {
                 return Err(Error::refused(format!(
                     "{} is writable code, and --xip text cannot be written",
@@ -157,54 +152,6 @@ impl Lowering<'_, '_> {
         let why = format!("at a place that is not a multiple of {align}, where {loader} cannot correct it");
         let refusal = self.image.refuse(fixup, |who, whom| format!("{who} holds the address of {whom} {why}"));
         Err(refusal.help("do not pack the structure that holds it, or set the pointer at run time"))
-    }
-
-    fn over_aligned(&self, id: SectionId, kept: u64) -> Error {
-        let (section, suspects) = (self.image.section(id), self.may_ask_for_alignment(id, kept));
-        let names: Vec<String> = suspects.iter().map(|(symbol, _)| format!("`{}`", demangle(symbol.name))).collect();
-        let subject = if names.is_empty() { "something".to_owned() } else { names.join(" or ") };
-        let (align, loader) = (section.align, self.loader.name);
-        let mut diagnostic =
-            Diagnostic::new(format!("{subject} must be aligned to {align} bytes, and {loader} keeps only {kept}"))
-                .help(format!("ask for an alignment of at most {kept}, or reserve {align} bytes more and align a pointer at run time"))
-                .help("if nothing asks for that much, link with the script that `flatlink script` prints, which records it exactly");
-        let sites: Vec<_> = suspects.iter().map(|&(_, place)| (place, None)).collect();
-        diagnostic = self.image.locate(diagnostic, &sites);
-        if suspects.is_empty() {
-            diagnostic = diagnostic.at(section.name());
-        }
-        Error::new(ErrorKind::Refused, vec![diagnostic])
-    }
-
-    /// ELF records alignment for sections only. Any symbol at a round enough address could have asked for it, but one
-    /// that follows padding is there for a reason. The first variable of its object follows padding too, so of two in
-    /// one object the later is named.
-    fn may_ask_for_alignment(&self, id: SectionId, kept: u64) -> Vec<(Symbol<'_>, Place)> {
-        const MAX_NAMED: usize = 4;
-        let section = self.image.section(id);
-        let mut symbols = self.image.source.symbols();
-        symbols.retain(|symbol| {
-            symbol.anchor == Anchor::Section(id) && symbol.kind != SymbolKind::Other && symbol.size > 0
-        });
-        symbols.sort_by_key(|symbol| symbol.offset);
-        let (mut round, mut padded, mut end) = (Vec::new(), Vec::new(), 0);
-        for symbol in symbols {
-            let offset =
-                symbol.offset as u64 & !u64::from(self.image.target.mode_bits(symbol.kind == SymbolKind::Function));
-            if section.address.wrapping_add(offset).is_multiple_of(section.align) {
-                let place = Place { section: id, offset: offset as u32 };
-                round.push((symbol, place));
-                if offset.saturating_sub(end) >= kept && padded.len() <= MAX_NAMED {
-                    let file = self.image.source.file(place);
-                    padded.pop_if(|(_, before)| file.is_some() && self.image.source.file(*before) == file);
-                    padded.push((symbol, place));
-                }
-            }
-            end = end.max(offset.saturating_add(symbol.size));
-        }
-        let mut suspects = if padded.is_empty() { round } else { padded };
-        suspects.truncate(MAX_NAMED);
-        suspects
     }
 
     #[inline]

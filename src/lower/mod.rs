@@ -9,10 +9,13 @@ mod entry;
 mod explain;
 mod got;
 pub mod in_place;
+mod pages;
+mod prologue;
 pub mod registers;
 mod startup;
 #[cfg(test)]
 mod tests;
+pub mod threads;
 mod thunk;
 
 use self::check::Verdict;
@@ -29,19 +32,27 @@ pub fn lower<'a>(mut image: Image<'a>, loader: &Loader) -> Result<(Image<'a>, Pa
         segment_of: Vec::new(),
         moved_after_got: Vec::new(),
         guarded_field: None,
+        has_frame_header: false,
         image,
         loader,
         text,
         data,
     };
     lowering.check_overlaps()?;
+    lowering.assign_segments()?;
+    let vector = lowering.plan_vector()?;
+    lowering.check_thread_local(vector.is_some())?;
     lowering.arrange_first()?;
+    let pages = lowering.plan_pages()?;
+    if let Some(pages) = &pages {
+        lowering.arrange_in_pages(pages)?;
+    }
     lowering.check_layout()?;
     lowering.check_registers()?;
     // Added code moves data, which normally keeps its place within 16 bytes in case it has more alignment than it
     // records. A GOT must stay at the very start instead, and our own linker records every alignment.
     let got_starts_data = lowering.got_starts_data();
-    let mut tight = loader.clone();
+    let mut tight = lowering.loader.clone();
     if got_starts_data && is_exact {
         tight.segments[data].keeps_alignment = 1;
         lowering.loader = &tight;
@@ -49,6 +60,7 @@ pub fn lower<'a>(mut image: Image<'a>, loader: &Loader) -> Result<(Image<'a>, Pa
     lowering.count_from_zero()?;
     lowering.add_thunks()?;
     let finish = lowering.rewrite_for_place()?;
+    let prologue = lowering.add_prologue(pages.as_ref(), vector)?;
 
     let mut troubles = lowering.troubles();
     if !troubles.is_empty() && lowering.add_detours(&troubles)? {
@@ -65,6 +77,9 @@ pub fn lower<'a>(mut image: Image<'a>, loader: &Loader) -> Result<(Image<'a>, Pa
     let startup_writes_text = !patched.is_empty() && lowering.add_startup(&patched)?;
     if let Some(finish) = finish {
         finish(&mut lowering)?;
+    }
+    if let Some(prologue) = &prologue {
+        lowering.fill_prologue(prologue)?;
     }
     if loader.entry == Entry::StartOfText {
         lowering.jump_to_entry()?;
@@ -92,9 +107,10 @@ pub fn lower<'a>(mut image: Image<'a>, loader: &Loader) -> Result<(Image<'a>, Pa
         section.kind == SectionKind::WritableCode && lowering.is_text(SectionId::new(id))
     };
     let writes_text = startup_writes_text
+        || pages.as_ref().is_some_and(|pages| pages.needs_ram)
         || relocations.iter().any(|fixup| lowering.is_text(fixup.place.section))
         || lowering.image.sections.iter().enumerate().any(is_writable);
-    Ok((lowering.image, Patches { relocations, writes_text }))
+    Ok((lowering.image, Patches { relocations, writes_text, is_skewed: pages.is_some() }))
 }
 
 pub struct Lowering<'l, 'a> {
@@ -106,6 +122,8 @@ pub struct Lowering<'l, 'a> {
     moved_after_got: Vec<SectionId>,
     /// A field that is too short for some distances between text and data. Added code stops the program at those.
     guarded_field: Option<&'static Field>,
+    /// The auxiliary vector leads an unwinder to `.eh_frame`.
+    has_frame_header: bool,
     /// The indexes of the text and data segments.
     text: usize,
     data: usize,

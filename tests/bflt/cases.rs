@@ -21,8 +21,7 @@ fn run_cases(board: Board) {
             &format!("{flags} fixtures/cases/{}", path.file_name().unwrap().display()),
         );
         let run = scratch.flatlink("convert a.elf -o case");
-        // Of the cases that may be refused, only this one is.
-        if path.ends_with("over-aligned.c") || !ending.contains("Runs") {
+        if !ending.contains("Runs") {
             run.fails(1, &[&format!("`{}`", ending.split('`').nth(1).unwrap()), "help: "]);
         } else {
             run.ok();

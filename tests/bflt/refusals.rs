@@ -87,7 +87,8 @@ fn thread_local_and_over_aligned_data() {
                 gcc(Board::M68k)
             ))
             .ok();
-        scratch.flatlink("convert a.elf -o a").fails(1, &["`descriptors`"]);
+        scratch.flatlink("convert a.elf -o a").ok();
+        scratch.boots(Board::M68k, "a", "");
     }
     scratch.build(gcc(board), "arm", "-O2 aligned.c");
     scratch.flatlink("convert a.elf -o a --loader qemu-user").fails(1, &["`descriptors`", "keeps only 16"]);

@@ -41,6 +41,7 @@ fn assemble(assembler: &str, head: &str, assembly: &str, size: usize, is_big_end
 fn arm() {
     const ROUTINES: &str = "src/arch/arm.rs";
     const GUARD: &str = "src/lower/in_place/arm/guard.rs";
+    const PROLOGUE: &str = "src/arch/prologue/arm.rs";
     const VENEERS: &str = "src/link/cpu/arm/veneers.rs";
     let thumb = |cpu: &str, assembly: &str| {
         assemble(&format!("arm-none-eabi-as -march={cpu}"), ".syntax unified\n.thumb\n.balign 4", assembly, 2, false)
@@ -49,6 +50,7 @@ fn arm() {
     for (file, name, cpu) in [
         (ROUTINES, "THUMB_STARTUP", "armv4t"),
         (GUARD, "THUMB_GUARD", "armv4t"),
+        (PROLOGUE, "THUMB_PROLOGUE", "armv4t"),
         (VENEERS, "THUMB2_VENEER", "armv7-m"),
         (VENEERS, "THUMB_VENEER", "armv4t"),
     ] {
@@ -58,7 +60,7 @@ fn arm() {
     let (units, assembly) = listing(VENEERS, "A32_VENEER");
     assert_eq!(a32(&assembly), units);
     // An A32 routine is the Thumb one, but for the padding at its end.
-    for (file, name) in [(ROUTINES, "STARTUP"), (GUARD, "GUARD")] {
+    for (file, name) in [(ROUTINES, "STARTUP"), (GUARD, "GUARD"), (PROLOGUE, "PROLOGUE")] {
         assert_eq!(a32(&listing(file, &format!("THUMB_{name}")).1.replace("nop", "")), listing(file, name).0);
     }
 }
@@ -66,20 +68,25 @@ fn arm() {
 #[test]
 #[ignore = "needs cross assemblers"]
 fn m68k_for_the_68000_and_for_coldfire() {
-    let (units, assembly) = listing("src/arch/m68k.rs", "STARTUP");
-    for cpu in ["68000", "5208"] {
-        assert_eq!(
-            assemble(&format!("m68k-linux-gnu-as --register-prefix-optional -mcpu={cpu}"), "", &assembly, 2, true),
-            units
-        );
+    for (file, name) in [("src/arch/m68k.rs", "STARTUP"), ("src/arch/prologue/m68k.rs", "PROLOGUE")] {
+        let (units, assembly) = listing(file, name);
+        for cpu in ["68000", "5208"] {
+            let assembler = format!("m68k-linux-gnu-as --register-prefix-optional -mcpu={cpu}");
+            assert_eq!(assemble(&assembler, "", &assembly, 2, true), units);
+        }
     }
 }
 
 #[test]
 #[ignore = "needs LLVM"]
 fn riscv_in_both_widths() {
-    for (file, name) in [("mod", "STARTUP"), ("in_place", "STARTUP"), ("in_place", "SET_GP")] {
-        let (units, assembly) = listing(&format!("src/arch/riscv/{file}.rs"), name);
+    for (file, name) in [
+        ("riscv/mod", "STARTUP"),
+        ("riscv/in_place", "STARTUP"),
+        ("riscv/in_place", "SET_GP"),
+        ("prologue/riscv", "PROLOGUE"),
+    ] {
+        let (units, assembly) = listing(&format!("src/arch/{file}.rs"), name);
         for cpu in ["riscv32", "riscv64"] {
             assert_eq!(assemble(&format!("llvm-mc-19 -filetype=obj -triple={cpu}"), "", &assembly, 4, false), units);
         }

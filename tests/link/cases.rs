@@ -18,6 +18,7 @@ fn on_every_board() {
             "cases/device-address.c",
             "cases/device-in-got.c -fPIC",
             "cases/named-sections.c",
+            "cases/over-aligned.c",
             "cases/packed-pointer.c",
             "cases/past-the-end.c",
             "cases/unwind-tables.c -funwind-tables -fexceptions",
@@ -27,7 +28,6 @@ fn on_every_board() {
             link(source).ok();
             scratch.boots(board, "a", "");
         }
-        link("cases/over-aligned.c").fails(1, &["`descriptors`"]);
         link("cases/thread-local.c").fails(1, &["`per_thread`"]);
     }
 }

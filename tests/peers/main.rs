@@ -97,11 +97,7 @@ impl Toolchain {
             count += 1;
             let name = entry.file_name().display().to_string();
             let run = self.make(&format!("cases/{name}"), flags, "");
-            if name == "thread-local.c" && matches!(self.linker, Linker::Lld) {
-                // Our script has no segment for it, so lld refuses before flatlink can.
-                run.fails(1, &["a.o", "PT_TLS"]);
-            } else if name == "over-aligned.c" || !ending.contains("Runs") {
-                // Of the cases that may be refused, only this one is.
+            if !ending.contains("Runs") {
                 run.fails(1, &[&format!("`{}`", ending.split('`').nth(1).unwrap()), "help: "]);
             } else {
                 run.ok();

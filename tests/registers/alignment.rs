@@ -7,8 +7,8 @@ use crate::support::{Board, Case, Route};
 fn only_the_variable_that_asks_for_too_much_is_named() {
     let case = Case::on(Board::Arm);
     case.main("a.o", "", "extern int guilty; int first = 1; int probe(void) { return first + guilty; }");
-    case.c("b.o", "-fno-toplevel-reorder", "int innocent = 1; int guilty __attribute__((aligned(256))) = 2;");
-    let said = case.refuses(Route::Link, "a.o b.o", &["`guilty` must be aligned to 256", "--> b.o"]).stderr;
+    case.c("b.o", "-fno-toplevel-reorder", "int innocent = 1; int guilty __attribute__((aligned(8192))) = 2;");
+    let said = case.refuses(Route::Link, "a.o b.o", &["`guilty` must be aligned to 8192", "--> b.o"]).stderr;
     assert!(!said.contains("`first`") && !said.contains("`innocent`"), "{said}");
 }
 

@@ -37,9 +37,8 @@ fn a_command_line_that_cannot_be_read_starts_no_link() {
 fn a_refusal_is_told_once_and_leaves_only_the_debug_file() {
     let toolchain = Buildroot::new(Board::Riscv64);
     toolchain.write("a.out", "old");
-    let run =
-        toolchain.gcc("-O2 fixtures/cases/over-aligned.c -Wl,-elf2flt,-z,unheard-of").fails(1, &["`descriptors`"]);
-    assert_eq!(["must be aligned", "unheard-of ignored"].map(|text| run.stderr.matches(text).count()), [1, 1]);
+    let run = toolchain.gcc("-O2 fixtures/cases/thread-local.c -Wl,-elf2flt,-z,unheard-of").fails(1, &["`per_thread`"]);
+    assert_eq!(["is thread-local", "unheard-of ignored"].map(|text| run.stderr.matches(text).count()), [1, 1]);
     assert_eq!(toolchain.names(), ["a.out.gdb", "host"]);
 
     toolchain.write("b.c", "void absent(void); void _start(void) { absent(); }");

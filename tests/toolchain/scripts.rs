@@ -84,7 +84,8 @@ fn a_toolchains_tagged_script_works() {
             ["tagged", "lists", "__global_pointer$"].map(|name| toolchain.symbol("a.out.gdb", name).is_some());
         assert_eq!(defined, [true, false, board == Board::Riscv64]);
         toolchain.probe_boots();
-        toolchain.gcc("-O2 fixtures/cases/over-aligned.c -Wl,-elf2flt").fails(1, &["aligned to 1024"]);
+        toolchain.gcc("-O2 fixtures/cases/over-aligned.c -Wl,-elf2flt").ok();
+        toolchain.boots(board, "a.out", "");
     }
 }
 

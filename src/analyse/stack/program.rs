@@ -12,6 +12,7 @@ use super::sweep;
 use crate::analyse::cpu::Convention;
 use crate::arch::GOT_SYMBOL;
 use crate::arch::decode::{Flow, Instruction};
+use crate::arch::prologue::{self, Head};
 use crate::error::{Error, Result};
 use crate::image::loader::TABLE_BOUNDS;
 use crate::image::{Anchor, Image, SectionKind, Symbol, SymbolKind, Target, demangle};
@@ -118,8 +119,22 @@ impl<'i> Program<'i> {
         Ok(program)
     }
 
-    /// Added code that comes first ends with a jump, unless it is the start-up routine.
+    /// If lowering's prologue starts here: where it goes on, and how far it has then moved the stack pointer.
+    pub fn prologue_at(&self, pointer: u32) -> Option<(u32, u32)> {
+        let region = self.region(pointer).filter(|it| it.range.start == pointer & !1)?;
+        let (size, head) =
+            Head::read(&region.bytes, self.target).filter(|_| region.name == prologue::SECTION.as_bytes())?;
+        let text = region.range.start.wrapping_add(size as u32).wrapping_sub(head.own_offset);
+        Some((text.wrapping_add(head.next), head.room))
+    }
+
+    /// The prologue is the last of the added code to run.
     fn own_entry(&self) -> Option<u32> {
+        let prologue = self.regions.iter().find(|region| region.name == prologue::SECTION.as_bytes());
+        if let Some((next, _)) = prologue.and_then(|region| self.prologue_at(region.range.start)) {
+            return Some(next);
+        }
+        // Other added code ends with a jump, unless it is the start-up routine.
         if let Some(startup) = &self.startup {
             return Some(startup.next);
         }

@@ -16,6 +16,7 @@ use super::sweep::{self, Returning};
 use super::value::{Known, Sources, State, Value};
 use crate::analyse::cpu::{Switch, Table};
 use crate::arch::decode::{Flow, Instruction, Register};
+use crate::arch::prologue;
 
 /// How often a place may be reached with a deeper stack before that counts as a loop that grows it.
 const MAX_DEEPENINGS: u8 = 12;
@@ -92,6 +93,11 @@ pub fn walk(program: &Program<'_>, start: u32, is_unnamed: bool, effort: Effort,
         steps_left: STEPS_FOR_A_BYTE * extent.len() as u64 + SPARE_STEPS,
         extent,
     };
+    if let Some((next, room)) = program.prologue_at(start) {
+        walk.record(start, &state, Callee::Direct(next), room.into());
+        walk.executor.frame.bytes = if room == 0 { 0 } else { room.saturating_add(prologue::OWN_STACK) };
+        return walk.executor.frame;
+    }
     if let Some(next) = walk.after_startup() {
         walk.record(start, &state, Callee::Direct(next), 0);
     }

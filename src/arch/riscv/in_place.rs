@@ -2,6 +2,7 @@
 
 use super::{ADD, ADD_IMMEDIATE, CALL, GP, HI20, LO12_I, LOAD, with_base};
 use crate::arch::assemble;
+use crate::arch::prologue::BREAK_ALIGN;
 use crate::image::field::{Misfit, sign_extend};
 use crate::image::{Field, Target};
 
@@ -29,9 +30,6 @@ pub const ENTRY_SIZE: usize = SET_GP.len() * 4;
 const LESS_SIZE: usize = 16;
 const PLUS_OFFSET: usize = 28;
 const JUMP: usize = 44;
-
-/// Linux rounds the end of bss up to this.
-const BREAK_ALIGN: u64 = 4;
 
 /// The code that sets gp to `offset` bytes into a data segment of `size` bytes, and then goes on at the address that
 /// is `next` bytes from its own start.

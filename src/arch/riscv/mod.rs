@@ -9,9 +9,12 @@
 
 pub mod in_place;
 
+use super::SlotBase::Place;
+use super::SlotKind::{FromPointer, Variable};
+use super::ThreadUse::{self, Slot};
 use super::{
-    Advice, Arch, DYNAMIC_LINKING, Detour, Flags, INDIRECT_FUNCTION, Row, Site, Stub, Table, ThroughTable, assemble,
-    table,
+    Advice, Arch, DYNAMIC_LINKING, Detour, Flags, INDIRECT_FUNCTION, Row, Site, Stub, Table, Threads, ThroughTable,
+    assemble, prologue, table,
 };
 use crate::image::field::{Codec, OFFSET32, Range, Unit, WORD8, WORD16, WORD32, WORD64, sign_extend};
 use crate::image::{Cpu, Field, Fixup, Target};
@@ -36,6 +39,8 @@ const fn riscv(cpu: Cpu) -> Arch {
         make_absolute: Some(auipc_to_lui),
         detour: Some(detour),
         startup: Some(|target, _| assemble::<4>(target, STARTUP)),
+        prologue: Some(&prologue::riscv::RISCV),
+        threads: Some(Threads { gap: 0, pointer_bias: 0, block_bias: 0x800, reader: None }),
         emulations: if matches!(cpu, Cpu::Riscv32) {
             &["elf32lriscv", "elf32briscv"]
         } else {
@@ -127,8 +132,8 @@ static TABLE: Table = table! {
     5   JUMP_SLOT         Bind;
     6   TLS_DTPMOD32      ThreadLocal;
     7   TLS_DTPMOD64      ThreadLocal;
-    8   TLS_DTPREL32      ThreadLocal;
-    9   TLS_DTPREL64      ThreadLocal;
+    8   TLS_DTPREL32      Thread(ThreadUse::InBlock) OFFSET32;
+    9   TLS_DTPREL64      Thread(ThreadUse::InBlock) WORD64;
     10  TLS_TPREL32       ThreadLocal;
     11  TLS_TPREL64       ThreadLocal;
     12  TLSDESC           ThreadLocal;
@@ -137,18 +142,18 @@ static TABLE: Table = table! {
     18  CALL              Branch CALL;
     19  CALL_PLT          Branch CALL;
     20  GOT_HI20          SlotRelative HI20;
-    21  TLS_GOT_HI20      ThreadLocal;
-    22  TLS_GD_HI20       ThreadLocal;
+    21  TLS_GOT_HI20      Thread(Slot(FromPointer, Place)) HI20;
+    22  TLS_GD_HI20       Thread(Slot(Variable, Place)) HI20;
     23  PCREL_HI20        Relative HI20;
     24  PCREL_LO12_I      LowOfLabel LO12_I;
     25  PCREL_LO12_S      LowOfLabel LO12_S;
     26  HI20              Absolute HI20;
     27  LO12_I            Absolute LO12_I;
     28  LO12_S            Absolute LO12_S;
-    29  TPREL_HI20        ThreadLocal;
-    30  TPREL_LO12_I      ThreadLocal;
-    31  TPREL_LO12_S      ThreadLocal;
-    32  TPREL_ADD         ThreadLocal;
+    29  TPREL_HI20        Thread(ThreadUse::FromPointer) HI20;
+    30  TPREL_LO12_I      Thread(ThreadUse::FromPointer) LO12_I;
+    31  TPREL_LO12_S      Thread(ThreadUse::FromPointer) LO12_S;
+    32  TPREL_ADD         Nothing;
     33  ADD8              Add WORD8;
     34  ADD16             Add WORD16;
     35  ADD32             Add OFFSET32;
@@ -165,8 +170,8 @@ static TABLE: Table = table! {
     46  RVC_LUI           Absolute;
     47  GPREL_I           FromSymbol(GLOBAL_POINTER) IMM12_I;
     48  GPREL_S           FromSymbol(GLOBAL_POINTER) IMM12_S;
-    49  TPREL_I           ThreadLocal;
-    50  TPREL_S           ThreadLocal;
+    49  TPREL_I           Thread(ThreadUse::FromPointer) LO12_I;
+    50  TPREL_S           Thread(ThreadUse::FromPointer) LO12_S;
     51  RELAX             Nothing;
     52  SUB6              Subtract WORD6;
     53  SET6              Set WORD6;

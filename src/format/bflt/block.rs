@@ -6,7 +6,7 @@ use super::header::Header;
 use super::table::Dialect;
 use crate::error::Diagnostic;
 
-const PAGE_SIZE: u64 = 4096;
+pub const PAGE_SIZE: u64 = 4096;
 
 /// The most that Linux allocates in one piece with the default `MAX_PAGE_ORDER`, however much is free.
 const LARGEST: u64 = 4 << 20;

@@ -1,11 +1,15 @@
 //! The programs that load bFLT files, as values for `link` and `lower`.
 
+use super::block::PAGE_SIZE;
 use super::cpus::Port;
+use super::header;
 use super::kinds::Entries;
 use super::library::{self, MAX_ID};
 use super::{BfltLoader, Compression, Placement, Settings};
 use crate::error::{Diagnostic, Error, Result};
-use crate::image::loader::{AddressZero, DataAccess, Entry, Module, Repair, Targets, TextAccess};
+use crate::image::loader::{
+    AddressZero, DataAccess, Entry, Module, Paging, Repair, Targets, TextAccess, TextPlace, Vector,
+};
 use crate::image::{Cpu, Loader, Motion, Role, SegmentRule, Start, Target};
 
 /// Linux rounds the address of data up to this.
@@ -99,9 +103,32 @@ pub fn describe(target: Target, settings: &Settings) -> Result<Loader> {
         data_register: kind.data_register(target.cpu),
         own_slot: (kind != BfltLoader::Ndless).then(|| -4 * (i32::from(settings.library_id.unwrap_or(0)) + 1)),
         module: if base != 0 { Module::Library } else { Module::Program },
+        paging: paging(target, settings, together),
+        enough_alignment: settings.max_align.map(u64::from),
+        vector: match settings.auxv {
+            Some(false) => Vector::Never,
+            Some(true) => Vector::Always,
+            None => Vector::IfNeeded,
+        },
         warnings,
         entry: if kind == BfltLoader::Ndless { Entry::StartOfText } else { Entry::AsRecorded },
         ..Loader::new(kind.name(), if together { Motion::Together } else { Motion::Apart }, segments)
+    })
+}
+
+/// Where Linux 6.12 puts text and data within their pages. Nothing promises that, so added code checks it.
+fn paging(target: Target, settings: &Settings, together: bool) -> Option<Paging> {
+    let is_plain = settings.library_id.is_none() && settings.data_address.is_none();
+    (settings.loader == BfltLoader::Linux && is_plain).then(|| Paging {
+        page_size: PAGE_SIZE,
+        text_offset: header::SIZE.into(),
+        // A word goes below data, which is then aligned.
+        data_offset: if Port::of(target.cpu).data_follows_text { 0 } else { DATA_ALIGN },
+        placement: match settings.placement {
+            Placement::Xip => TextPlace::InPlace,
+            Placement::Auto if !together && settings.compress != Compression::All => TextPlace::Either,
+            _ => TextPlace::Ram,
+        },
     })
 }
 
@@ -126,6 +153,9 @@ fn refuse_impossible(target: Target, settings: &Settings) -> Result<()> {
     }
     if settings.compress != Compression::None && settings.loader != BfltLoader::Linux {
         return Err(Error::usage(format!("{name} does not load compressed files")).help("drop --compress"));
+    }
+    if let Some(bytes) = settings.max_align.filter(|bytes| !bytes.is_power_of_two()) {
+        return Err(Error::usage(format!("--max-align is {bytes}")).help("give a power of two, such as 32"));
     }
     if let Some(id) = settings.library_id {
         refuse_library(target, settings.loader, id)?;

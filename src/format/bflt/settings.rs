@@ -125,6 +125,11 @@ settings! {
     max_ram: u32,
     #[serde(deserialize_with = "manifest::size")]
     max_file: u32,
+    /// Whether added code supplies an auxiliary vector. By default it does if the program reads one.
+    auxv: bool,
+    /// No more alignment than this is needed, whatever a section asks for.
+    #[serde(deserialize_with = "manifest::size")]
+    max_align: u32,
     /// For the analysis of the stack: all that the indirect calls in a function can reach.
     calls: BTreeMap<String, Vec<String>>,
     /// For the same: how often a function can be on the stack at once.

@@ -34,7 +34,7 @@ struct Job {
     linked: Vec<u64>,
 }
 
-fn write(image: &Image<'_>, Patches { mut relocations, writes_text }: Patches, job: Job) -> Result<Output> {
+fn write(image: &Image<'_>, Patches { mut relocations, writes_text, .. }: Patches, job: Job) -> Result<Output> {
     let Job { ref settings, loader, to_libraries, linked } = job;
     let mut dialect = Dialect { target: image.target, loader: settings.loader, gotpic: false };
     let (entries, id) = (dialect.entries(), settings.library_id.unwrap_or(0));

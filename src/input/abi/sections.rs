@@ -70,7 +70,7 @@ static FLAGS: &[Row] = &[
     implemented(0x0030, "constants or strings that may be merged"),
     implemented(0x02c0, "tied to another section, or in a group"),
     implemented(0x0100, "makes it an error not to know the section's type or flags"),
-    implemented(0x0400, "thread-local data, which is refused if the program keeps any"),
+    implemented(0x0400, "thread-local data"),
     implemented(0x0800, "compressed, which only a section that is not loaded may be"),
     implemented(0x0020_0000, "kept by garbage collection"),
     implemented(0x8000_0000, "left out of a link; a linker that kept it meant to"),

@@ -12,7 +12,7 @@ static TYPES: &[Row] = &[
     implemented(1, "a variable"),
     harmless(4, "the source file's name"),
     implemented(5, "a common variable"),
-    implemented(6, "thread-local, which is refused if the program keeps it"),
+    implemented(6, "thread-local"),
     implemented(10, "an indirect function, which is refused if the program refers to it"),
 ];
 

@@ -3,7 +3,7 @@
 use object::elf;
 
 use super::source::Linked;
-use super::{is_undefined_weak, thread_local};
+use super::{is_undefined_weak, thread_model};
 use crate::arch::Meaning;
 use crate::error::{Error, Result};
 use crate::image::{Anchor, Field, Fixup, Image, Origin, Place, demangle};
@@ -79,7 +79,7 @@ fn relocate(file: &Linked<'_>, image: &mut Image<'_>, relocation: &Relocation) -
             let anchor = if matches!(symbol.home, Home::Section(_)) { file.anchor(&symbol) } else { Anchor::Fixed };
             store(file, image, relocation.offset, addend, Some((anchor, symbol.value)))?
         }
-        Some(Meaning::ThreadLocal) => return Err(thread_local(std::iter::empty())),
+        Some(Meaning::Thread(_) | Meaning::ThreadLocal) => return Err(thread_model(b"")),
         _ => {
             let name = arch.relocation_name(relocation.kind);
             return Err(Error::refused(format!("the input needs a dynamic linker for {name}"))

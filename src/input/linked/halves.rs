@@ -6,7 +6,7 @@
 use rustc_hash::FxHashMap;
 
 use super::relocations::{Reader, Reference};
-use crate::arch::Meaning;
+use crate::arch::{Meaning, ThreadUse};
 use crate::error::Result;
 use crate::image::field::{OPAQUE, sign_extend};
 use crate::image::{Anchor, Fixup, Pair, SectionId};
@@ -117,7 +117,7 @@ impl Reader<'_, '_> {
     /// Whether a low part holds the rest of the value of the high part at its label.
     fn completes(&self, high: &Reference, low: &Reference) -> bool {
         let value = high.whole_value().wrapping_add(low.addend.unwrap_or(0));
-        high.row.meaning == Meaning::SlotRelative
+        matches!(high.row.meaning, Meaning::SlotRelative | Meaning::Thread(_))
             || matches!(high.anchor, Anchor::Import(_))
             || low.row.field.holds(self.image.bytes(low.place), self.image.target, value)
     }
@@ -126,6 +126,9 @@ impl Reader<'_, '_> {
     fn high_of_label(&mut self, high: &Reference, rest: i64) -> Result<Fixup> {
         if high.row.meaning == Meaning::SlotRelative {
             return self.through_slot(high, high.stored.wrapping_add(rest));
+        }
+        if let Meaning::Thread(ThreadUse::Slot(kind, base)) = high.row.meaning {
+            return self.through_thread_slot(high, (kind, base), high.stored.wrapping_add(rest));
         }
         let value = self.image.target.distance(0, high.whole_value() as u64);
         let mut fixup = high.fixup(high.base(), value);

@@ -21,6 +21,8 @@ pub struct Gots {
     known: FxHashSet<(Place, Anchor)>,
     /// The slots that hold each value, for references that do not tell their slot.
     by_value: Option<FxHashMap<u64, Vec<Place>>>,
+    /// What the slots for thread-local data hold, where references do not tell their slots.
+    pub thread_words: FxHashSet<u64>,
 }
 
 impl Reader<'_, '_> {
@@ -59,9 +61,22 @@ impl Reader<'_, '_> {
         if self.gots.is_base && self.file.elf.arch.implicit_addends {
             self.add_twin_slots()?;
         }
+        self.refuse_lookalikes()?;
         let in_register = self.gots.is_base && !self.gots.is_named;
         self.image.got = self.gots.origin.or_else(|| self.find_got()).map(|origin| Got { origin, in_register });
         Ok(())
+    }
+
+    /// A slot that is found by its value may be one with an offset, which must not be relocated.
+    fn refuse_lookalikes(&mut self) -> Result<()> {
+        let mut words: Vec<u64> = self.gots.thread_words.iter().copied().collect();
+        words.sort_unstable();
+        let addresses = self.gots.known.iter().filter(|(_, anchor)| *anchor != Anchor::Fixed && !words.is_empty());
+        let found =
+            addresses.filter_map(|&(slot, _)| self.pointer_at(slot)).filter(|it| words.binary_search(it).is_ok());
+        let Some(value) = found.min() else { return Ok(()) };
+        Err(Error::refused(format!("in the GOT, {value:#x} is both an address and an offset of thread-local data"))
+            .help("use `flatlink link`, or compile with -ftls-model=local-exec"))
     }
 
     /// A lost addend may have led a reference to the slot of an alias. Its own slot then has the same value.
@@ -143,13 +158,20 @@ impl Reader<'_, '_> {
         Ok(())
     }
 
+    fn own_section(&self) -> Option<Place> {
+        self.image.place(self.file.elf.section_by_name(".got")?.address)
+    }
+
+    pub fn first_slot(&mut self) -> Result<Place> {
+        // lld defines the origin's symbol only when code names it, but our script puts the table first in data.
+        let data = || self.image.place(self.file.elf.symbols.find("_sdata")?.value);
+        self.own_section().or_else(data).map_or_else(|| self.got_origin(), Ok)
+    }
+
     /// The table is the `.got` section, or else runs from its start to a word of all ones.
     fn slots_holding(&mut self, value: u64) -> Result<Vec<Place>> {
         if self.gots.by_value.is_none() {
-            let own_section = self.file.elf.section_by_name(".got").and_then(|got| self.image.place(got.address));
-            // lld defines the origin's symbol only when code names it, but our script puts the table first in data.
-            let data = || self.image.place(self.file.elf.symbols.find("_sdata")?.value);
-            let start = own_section.or_else(data).map_or_else(|| self.got_origin(), Ok)?;
+            let (own_section, start) = (self.own_section(), self.first_slot()?);
             let size = self.image.target.pointer_size() as usize;
             let mut by_value: FxHashMap<u64, Vec<Place>> = FxHashMap::default();
             for slot in (start.offset..u32::MAX).step_by(size).map(|offset| Place { offset, ..start }) {

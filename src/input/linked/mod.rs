@@ -19,6 +19,7 @@ mod recompute;
 mod relocations;
 mod replaced;
 mod source;
+mod threads;
 mod unwind;
 
 use object::elf;
@@ -28,11 +29,12 @@ pub use self::constructors::mark_of;
 pub use self::recompute::has_bits_of;
 pub use self::relocations::{Reader, Reference, Rewritten};
 pub use self::source::{LLD, Linked, has_position_name};
+pub use self::threads::thread_model;
 use super::elf::{Elf, Home};
 use crate::arch::Meaning;
 use crate::error::{Error, Result};
 use crate::image::layout::MAX_IMAGE_SIZE;
-use crate::image::{Fixup, Image, Mobility, Section, SectionId, SectionKind, demangle};
+use crate::image::{Fixup, Image, Mobility, Section, SectionId, SectionKind};
 
 /// Reads a linked file. With `complete`, it is known to have been linked with its relocations kept, so that having
 /// none means that it needs none.
@@ -61,6 +63,7 @@ fn read_with<'a>(data: &'a [u8], complete: bool, wanted: &[u32]) -> Result<(Imag
     image.warnings = warnings;
     image.entry = image.place(elf.entry).filter(|entry| image.section(entry.section).kind.is_code());
     let file = Linked::new(elf, ids, &image.sections);
+    threads::read_block(&file, &mut image)?;
 
     let rebased = dynamic::apply(&file, &mut image)?;
     let relocations::Findings { kept, mut missed } = relocations::read(&file, &mut image)?;
@@ -106,12 +109,9 @@ fn refuse_unfit(elf: &Elf<'_>) -> Result<()> {
         return Err(Error::refused("the input has been stripped of its section table")
             .help("convert the file as the linker wrote it; the image holds no symbols anyway"));
     }
-    if elf.sections.iter().any(|section| section.has(elf::SHF_TLS) && section.size > 0) {
-        if GLIBC_SYMBOLS.iter().any(|name| elf.symbols.find(name).is_some()) {
-            return Err(glibc());
-        }
-        let variables = elf.symbols.iter().filter(|(_, symbol)| symbol.kind == elf::STT_TLS && symbol.size > 0);
-        return Err(thread_local(variables.map(|(_, symbol)| elf.symbols.name(&symbol))));
+    let has_thread_local = elf.sections.iter().any(|section| section.has(elf::SHF_TLS) && section.size > 0);
+    if has_thread_local && GLIBC_SYMBOLS.iter().any(|name| elf.symbols.find(name).is_some()) {
+        return Err(glibc());
     }
     // A linker that does not know the type copies such a section, and forgets which symbols it names.
     if elf.sections.iter().any(|section| section.kind == elf::SHT_CREL && section.link == 0 && section.size > 0) {
@@ -137,22 +137,11 @@ pub fn glibc() -> Error {
         .help("build it with a toolchain whose C library is uClibc-ng or musl, or with -nostdlib")
 }
 
-/// The refusal of these thread-local variables.
-pub fn thread_local<'a>(mut names: impl Iterator<Item = &'a [u8]>) -> Error {
-    let subject = match (names.next().map(demangle), names.count()) {
-        (None, _) => "the program has data that is".to_owned(),
-        (Some(name), 0) => format!("`{name}` is"),
-        (Some(name), more) => format!("`{name}` and {more} more are"),
-    };
-    Error::refused(format!("{subject} thread-local, and the image has no place for a thread-local template"))
-        .help("drop `__thread` (in a program with one thread, compile with -D__thread=), or use pthread keys")
-}
-
 /// The sections that occupy memory, in order of address, and the id that each ELF section gets.
 fn loaded_sections<'a>(elf: &Elf<'a>, wanted: &[u32]) -> Result<(Vec<Section<'a>>, Vec<Option<SectionId>>)> {
     let is_loaded = |&(index, section): &(usize, &super::elf::Section<'_>)| {
         section.has(elf::SHF_ALLOC)
-            && !section.has(elf::SHF_TLS)
+            && !(section.has(elf::SHF_TLS) && section.data.is_empty())
             && section.kind != elf::SHT_NULL
             && (!is_optional(section) || wanted.binary_search(&(index as u32)).is_ok())
     };
@@ -216,13 +205,14 @@ fn true_alignment(elf: &Elf<'_>, index: u32, section: &super::elf::Section<'_>) 
     if let Some(stated) = elf.symbols.find("__flatlink_data_alignment") {
         return if stated.value.is_power_of_two() { stated.value.min(MAX_IMAGE_SIZE) } else { section.align };
     }
-    let is_rounder = |symbol: &super::elf::Symbol| {
-        (symbol.home, symbol.kind) == (Home::Section(index), elf::STT_OBJECT)
-            && symbol.size > 0
-            && symbol.value.is_multiple_of(2 * section.align)
+    if elf.symbols.find("_sdata").is_none_or(|start| start.value != section.address) {
+        return section.align;
+    }
+    let is_variable = |symbol: &super::elf::Symbol| {
+        (symbol.home, symbol.kind) == (Home::Section(index), elf::STT_OBJECT) && symbol.size > 0
     };
-    let has_bflt_layout = elf.symbols.find("_sdata").is_some_and(|start| start.value == section.address);
-    section.align << u32::from(has_bflt_layout && elf.symbols.iter().any(|(_, symbol)| is_rounder(&symbol)))
+    let variables = elf.symbols.iter().map(|(_, symbol)| symbol).filter(is_variable);
+    variables.map(|symbol| 1 << (symbol.value | MAX_IMAGE_SIZE).trailing_zeros()).fold(section.align, u64::max)
 }
 
 /// A GOT slot is found once for each reference to it, and a word may have both a static and a dynamic relocation.

@@ -7,8 +7,8 @@ use super::halves::Halves;
 use super::indirect::Gots;
 use super::recompute::has_bits_of;
 use super::source::Linked;
-use super::{absolute, frames, is_undefined_weak, marks, thread_local};
-use crate::arch::{BranchUse, GOT_SYMBOL, INDIRECT_FUNCTION, Meaning, Row, Site};
+use super::{absolute, frames, is_undefined_weak, marks, thread_model};
+use crate::arch::{BranchUse, GOT_SYMBOL, INDIRECT_FUNCTION, Meaning, Row, Site, ThreadUse};
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
 use crate::image::field::{Codec, Part, WORD32, sign_extend};
 use crate::image::{Anchor, Fixup, GotReference, Image, Origin, Place, SectionId, Source, demangle};
@@ -280,7 +280,10 @@ impl Reader<'_, '_> {
             (Some(found), _) => (found.place, found.row, Some(found.addend)),
             (None, Some(row)) if row.meaning == Meaning::Nothing => return Ok(None),
             // The numbers of RISC-V's newest thread-local types have been some linker's own.
-            (None, Some(row)) if row.meaning != Meaning::ThreadLocal || may_be_thread_local(&symbol) => {
+            (None, Some(row))
+                if !matches!(row.meaning, Meaning::Thread(_) | Meaning::ThreadLocal)
+                    || may_be_thread_local(&symbol) =>
+            {
                 let place = place.ok_or_else(outside)?;
                 let site = Site {
                     bytes: self.image.bytes(place),
@@ -348,8 +351,15 @@ impl Reader<'_, '_> {
             }
             Meaning::Subtract => self.subtract(reference)?,
             Meaning::Platform => self.platform_defined(reference)?,
-            Meaning::ThreadLocal => {
-                return Err(thread_local([self.file.elf.symbols.name(&reference.symbol)].into_iter()));
+            Meaning::Thread(ThreadUse::Slot(..)) if reference.row.field.part == Part::High => {
+                self.halves.add(reference)
+            }
+            Meaning::Thread(ThreadUse::Slot(kind, base)) => {
+                self.through_thread_slot(&reference, (kind, base), reference.stored)?;
+            }
+            Meaning::Thread(_) if self.image.thread_local.is_some() => {}
+            Meaning::Thread(_) | Meaning::ThreadLocal => {
+                return Err(thread_model(self.file.elf.symbols.name(&reference.symbol)));
             }
             Meaning::Rebase | Meaning::Bind => return Err(self.contradiction(&reference)),
             Meaning::Unsupported(what) => return Err(self.unsupported(&reference, what)),

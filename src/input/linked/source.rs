@@ -13,6 +13,7 @@ use super::marks::{Edge, edge_by_name, may_be_scripts};
 use crate::arch::{Arch, GOT_SYMBOL};
 use crate::error::{Error, Result};
 use crate::image::{Anchor, Compiler, DebugSection, Linkage, Place, Section, SectionId, Source, Symbol};
+use crate::input::abi::attributes::Attributes;
 use crate::input::cpu::Reading;
 use crate::input::elf::{self as input, Elf, Home};
 use crate::input::{compiler, lines};
@@ -155,6 +156,8 @@ impl<'a> Linked<'a> {
     /// Undefined symbols count as fixed here.
     pub fn anchor(&self, symbol: &input::Symbol) -> Anchor {
         match symbol.home {
+            // Its value is an offset in each thread's block.
+            _ if symbol.kind == elf::STT_TLS => Anchor::Fixed,
             // Such a section has no address, so its symbols count its bytes.
             Home::Section(index) if self.id(index).is_none() && self.is_outside_memory(index) => Anchor::Fixed,
             // So does `size = . - start;`, though it has the index of the section before it.
@@ -230,6 +233,14 @@ impl<'a> Linked<'a> {
 }
 
 impl Source for Linked<'_> {
+    fn defines(&self, name: &str) -> bool {
+        self.elf.symbols.find(name).is_some()
+    }
+
+    fn attribute(&self, tag: u64) -> Option<u64> {
+        Attributes::read(&self.elf).ok()?.cpu.get(tag)
+    }
+
     fn symbols(&self) -> Vec<Symbol<'_>> {
         self.debug_symbols().into_iter().filter(Symbol::is_named).collect()
     }

@@ -8,8 +8,8 @@
 use rustc_hash::FxHashSet;
 
 use super::{Linking, implicit_addend};
-use crate::arch::Meaning;
 use crate::arch::m68k::FAR_JUMP_SIZE;
+use crate::arch::{Meaning, ThreadUse};
 use crate::error::{Diagnostic, Result};
 use crate::image::{Field, Target};
 use crate::link::Request;
@@ -22,7 +22,11 @@ pub struct M68k;
 impl Linking for M68k {
     fn addend(&self, meaning: Meaning, field: &Field, explicit: Option<i64>, stored: i64) -> i64 {
         // The ABI gives the offset of a GOT slot no addend.
-        if meaning == Meaning::SlotFromGot { 0 } else { explicit.unwrap_or_else(|| implicit_addend(field, stored)) }
+        if matches!(meaning, Meaning::SlotFromGot | Meaning::Thread(ThreadUse::Slot(..))) {
+            0
+        } else {
+            explicit.unwrap_or_else(|| implicit_addend(field, stored))
+        }
     }
 
     fn check_mix(&self, builds: &[Build<'_>], _: &Request) -> Result<Vec<Diagnostic>> {

@@ -6,6 +6,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::relocate::accumulate;
+use crate::arch::ThreadUse;
 use crate::error::{Error, Result};
 use crate::image::field::{OPAQUE, WORD32, sign_extend};
 use crate::image::layout::MAX_IMAGE_SIZE;
@@ -109,7 +110,10 @@ impl Relocator<'_> {
                 let damaged = || corrupt("a relocation in its debug information is out of bounds");
                 let Some(row) = resolved.arch.table.get(entry.kind) else { continue };
                 let (formula, field) = formula_of(resolved, row);
-                if !matches!(formula, Formula::Address(_) | Formula::Add | Formula::Set | Formula::Subtract) {
+                let is_in_block = formula == Formula::Thread(ThreadUse::InBlock);
+                if !matches!(formula, Formula::Address(_) | Formula::Add | Formula::Set | Formula::Subtract)
+                    && !is_in_block
+                {
                     continue;
                 }
                 let bytes = bytes.get_mut(entry.offset as usize..).filter(|rest| rest.len() >= field.size());
@@ -127,11 +131,14 @@ impl Relocator<'_> {
                 last = Some((entry.symbol, referent));
                 let value = match referent {
                     Referent::Offset(offset) => offset.wrapping_add_signed(addend),
+                    Referent::Loaded(symbol) if is_in_block => {
+                        self.in_block(&symbol, addend).unwrap_or_else(|| self.nowhere())
+                    }
                     Referent::Loaded(symbol) => self.address(&symbol, addend).unwrap_or_else(|| self.nowhere()),
                 } as i64;
                 // What does not fit leaves the debugger without one address; the image does not depend on it.
                 let _ = match formula {
-                    Formula::Address(_) => field.write(bytes, target, value),
+                    Formula::Address(_) | Formula::Thread(_) => field.write(bytes, target, value),
                     Formula::Set if *field == OPAQUE => {
                         minuend = Some(value);
                         continue;
@@ -173,6 +180,11 @@ impl Relocator<'_> {
             return Some(Referent::Offset(symbol.value.wrapping_add(start.into())));
         }
         Some(Referent::Loaded(object.define(&symbol)))
+    }
+
+    fn in_block(&self, symbol: &Symbol, addend: i64) -> Option<u64> {
+        let offset = self.placed.thread_local.as_ref()?.offset_of(symbol, addend)?;
+        Some(self.placed.resolved.arch.threads?.offset_in_block(offset) as u64)
     }
 
     /// A folded function keeps its lines, so that a breakpoint in it is hit; otherwise its twin alone is described.

@@ -27,16 +27,18 @@ use super::symbol::{Firmness, Ref};
 use crate::arch::GOT_SYMBOL;
 use crate::error::Result;
 use crate::image::loader::{DataAccess, Spacing};
-use crate::image::{Anchor, Fixup, Got, GotReference, GotReferenceKind, Image, Pair, Place, Section, SectionKind};
-use crate::input::linked::{GLIBC_SYMBOLS, glibc, thread_local};
+use crate::image::{
+    Anchor, Fixup, Got, GotReference, GotReferenceKind, Image, Pair, Place, Section, SectionKind, ThreadLocal, demangle,
+};
+use crate::input::linked::{GLIBC_SYMBOLS, glibc};
 
 /// Stores every value, and records as fixups those that depend on where sections lie.
 pub fn image<'a>(placed: &'a Placed<'a>) -> Result<Image<'a>> {
     let resolved = placed.resolved;
     refuse_glibc(placed)?;
     undefined::check(placed)?;
-    refuse_thread_local(placed)?;
     let mut image = Image::new(resolved.target, placed.sections());
+    image.thread_local = thread_local(placed)?;
     image.fixups = fill(placed, &mut image.sections)?;
     image.segments.clone_from(&placed.segments);
 
@@ -150,17 +152,13 @@ fn list_register_references(placed: &Placed<'_>, image: &mut Image<'_>) -> Resul
     Ok(())
 }
 
-fn thread_local_chunk(placed: &Placed<'_>) -> Option<ChunkId> {
-    placed.kept_chunks().find(|(_, chunk)| chunk.flags.contains(elf::SHF_TLS) && chunk.size > 0).map(|(id, _)| id)
-}
-
 /// glibc would be refused for one thing after another, none of which its user can change.
 fn refuse_glibc(placed: &Placed<'_>) -> Result<()> {
     let resolved = placed.resolved;
     for global in GLIBC_SYMBOLS.iter().filter_map(|name| resolved.find(name)).map(|id| &resolved.globals[id]) {
         if let Some(object) = global.defined_by
             && global.firmness != Firmness::Undefined
-            && thread_local_chunk(placed).is_some()
+            && placed.thread_local.as_ref().is_some_and(|block| block.size > 0)
         {
             return Err(glibc().at(resolved.objects[object].name.to_string()));
         }
@@ -168,16 +166,18 @@ fn refuse_glibc(placed: &Placed<'_>) -> Result<()> {
     Ok(())
 }
 
-fn refuse_thread_local(placed: &Placed<'_>) -> Result<()> {
-    let Some(object) = thread_local_chunk(placed).and_then(|id| placed.chunk(id).object) else { return Ok(()) };
-    let object = &placed.resolved.objects[object];
-    let mut names = Vec::new();
-    for (_, symbol) in object.elf.symbols.iter().filter(|(_, symbol)| symbol.kind == elf::STT_TLS && symbol.size > 0) {
-        if object.define(&symbol).chunk().is_some_and(|id| placed.selected.is_kept(id)) {
-            names.push(object.elf.symbols.name(&symbol));
+fn thread_local(placed: &Placed<'_>) -> Result<Option<ThreadLocal>> {
+    let Some(block) = placed.thread_local.as_ref().filter(|block| block.size > 0) else { return Ok(None) };
+    let mut chunks = block.chunks.iter().map(|&id| placed.chunk(id)).filter(|chunk| chunk.size > 0);
+    let (mut names, object) =
+        (Vec::new(), chunks.find_map(|chunk| chunk.object).map(|id| &placed.resolved.objects[id]));
+    if let Some(object) = object {
+        for (_, entry) in object.elf.symbols.iter().filter(|(_, entry)| entry.kind == elf::STT_TLS && entry.size > 0) {
+            names.extend(block.offset_of(&object.define(&entry), 0).map(|_| demangle(object.elf.symbols.name(&entry))));
         }
     }
-    Err(thread_local(names.into_iter()).in_file(object.name))
+    let (stored, file) = (block.template(placed)?, object.map(|object| object.name.to_string()));
+    ThreadLocal { stored, size: block.size, align: block.align, names, file }.check(placed.resolved.target).map(Some)
 }
 
 #[test]

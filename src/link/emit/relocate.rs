@@ -7,7 +7,7 @@ use crate::arch::{INDIRECT_FUNCTION, Meaning};
 use crate::error::{Error, Result};
 use crate::image::field::{Misfit, OPAQUE, Range, sign_extend};
 use crate::image::{Anchor, Field, Fixup, Place, SectionId, Target, demangle};
-use crate::input::linked::thread_local;
+use crate::input::linked::thread_model;
 use crate::link::chunk::{Base, Formula, Relocation};
 use crate::link::index::ChunkId;
 use crate::link::place::Placed;
@@ -91,7 +91,7 @@ impl<'p> Relocator<'p> {
         let symbol = placed.symbol(relocation.symbol);
         let (to, from) = match relocation.formula {
             _ if symbol.kind == elf::STT_GNU_IFUNC => return Err(self.refuse(id, relocation)),
-            Formula::Refused | Formula::Stacked | Formula::Nothing | Formula::LowOfLabel => {
+            Formula::Refused | Formula::Stacked | Formula::Nothing | Formula::LowOfLabel | Formula::Thread(_) => {
                 return Err(self.refuse(id, relocation));
             }
             Formula::Address(base) => (self.target_of(&symbol, relocation), from(base)),
@@ -150,7 +150,11 @@ impl<'p> Relocator<'p> {
                 Error::refused(format!("the reference to {whom} shares its bytes with another relocation"))
                     .help("write the value as one expression, without `.reloc`, or work it out at run time")
             }
-            Some(Meaning::ThreadLocal) => thread_local([name].into_iter()),
+            Some(Meaning::ThreadLocal) => thread_model(name),
+            Some(Meaning::Thread(_)) => {
+                Error::refused(format!("{whom} is used as a thread-local variable, and no object defines it as one"))
+                    .help("declare it with `__thread` everywhere, and link the object that defines it")
+            }
             Some(Meaning::Unsupported(what)) => needs(what),
             Some(Meaning::Size) => Error::refused(format!("no object defines {whom}, so it has no size"))
                 .help("link the object or library that defines it"),

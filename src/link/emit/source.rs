@@ -10,6 +10,7 @@ use crate::error::Result;
 use crate::image::{
     Anchor, Compiler, Contribution, DebugSection, Linkage, Names, Origin, Place, SectionId, Source, Symbol, SymbolKind,
 };
+use crate::input::abi::attributes::Attributes;
 use crate::input::{compiler, lines};
 use crate::link::chunk::Relocation;
 use crate::link::index::{ChunkId, GlobalId, Id};
@@ -153,6 +154,15 @@ impl<'a> Origins<'a> {
 }
 
 impl Source for Origins<'_> {
+    fn defines(&self, name: &str) -> bool {
+        let symbol = self.placed.resolved.find(name).map(|id| self.placed.symbol(Ref::Global(id)));
+        symbol.is_some_and(|symbol| matches!(self.placed.address(&symbol, 0), Some((Anchor::Section(_), _))))
+    }
+
+    fn attribute(&self, tag: u64) -> Option<u64> {
+        self.placed.resolved.objects.iter().find_map(|object| Attributes::read(&object.elf).ok()?.cpu.get(tag))
+    }
+
     fn leaves_out(&self, section: &str) -> bool {
         let mut sections = self.placed.resolved.objects.iter().filter_map(|object| object.elf.section_by_name(section));
         sections.any(|section| !section.has(elf::SHF_ALLOC))

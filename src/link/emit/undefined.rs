@@ -2,6 +2,7 @@
 
 use super::source::Origins;
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
+use crate::image::WITHOUT_THREAD_LOCAL;
 use crate::image::demangle;
 use crate::image::loader::Undefined;
 use crate::link::chunk::Relocation;
@@ -37,7 +38,12 @@ pub fn check(placed: &Placed<'_>) -> Result<()> {
         let name = resolved.globals[id].name;
         let mut diagnostic = Diagnostic::new(format!("`{}` is undefined", demangle(name)));
         list_references(placed, &origins, Ref::Global(id), &mut diagnostic);
-        diagnostics.push(diagnostic.help(advise(name, "link the object or library that defines it")));
+        let reader = resolved.arch.threads.and_then(|threads| threads.reader);
+        diagnostics.push(if name == b"__tls_get_addr" || reader.is_some_and(|reader| reader.as_bytes() == name) {
+            diagnostic.help("thread-local data needs it, and this C library has none").help(WITHOUT_THREAD_LOCAL)
+        } else {
+            diagnostic.help(advise(name, "link the object or library that defines it"))
+        });
     }
     if !rest.is_empty() {
         let mut diagnostic = Diagnostic::new(format!("{} more symbols are undefined", rest.len()));

@@ -10,6 +10,7 @@ mod provide;
 mod sections;
 mod sharing;
 pub mod table;
+mod threads;
 
 pub use self::constants::may_be_rewritten;
 pub use self::sections::Output;
@@ -35,6 +36,7 @@ pub struct Placed<'a> {
     pub imports: Vec<GlobalId>,
     pub got: Option<Got>,
     pub table: Option<ChunkId>,
+    pub thread_local: Option<threads::Block>,
     /// In order of address.
     pub outputs: Table<SectionId, Output<'a>>,
     /// Where each chunk in `outputs` starts.
@@ -62,6 +64,7 @@ pub fn place<'a>(selected: &'a Selected<'a>) -> Result<Placed<'a>> {
         imports: Vec::new(),
         got: None,
         table: None,
+        thread_local: None,
         outputs: Table::default(),
         places: selected.chunks.parallel(None),
         deletions: selected.chunks.parallel(Moves::default()),
@@ -69,8 +72,10 @@ pub fn place<'a>(selected: &'a Selected<'a>) -> Result<Placed<'a>> {
         mapping_symbols: Vec::new(),
     };
     let markers = provide::define_symbols(&mut placed)?;
+    threads::lay_out(&mut placed)?;
     resolved.cpu.rewrite(&mut placed)?;
     got::build(&mut placed);
+    threads::keep_slots(&mut placed);
     sections::sort(&mut placed, &markers)?;
     resolved.cpu.lay_out(&mut placed)?;
     Ok(placed)

@@ -130,6 +130,7 @@ pub fn formula_of(resolved: &Resolved<'_>, row: &'static Row) -> (Formula, &'sta
         Meaning::Add => Formula::Add,
         Meaning::Subtract => Formula::Subtract,
         Meaning::Set => Formula::Set,
+        Meaning::Thread(usage) => Formula::Thread(usage),
         Meaning::Platform => return resolved.cpu.platform_formula(row, resolved.request),
         Meaning::Size | Meaning::Rebase | Meaning::Bind | Meaning::ThreadLocal | Meaning::Unsupported(_) => {
             Formula::Refused

@@ -32,6 +32,9 @@ impl Lowering<'_, '_> {
             let compiler = self.image.source.compiler(fixup.place);
             let fix = match cause {
                 Cause::Undefined => "link the object or library that defines it".to_owned(),
+                _ if matches!(self.image.target.cpu.arch().meaning(fixup), Some(Meaning::Thread(_))) => {
+                    "compile with -ftls-model=local-exec, or use `flatlink link`".to_owned()
+                }
                 Cause::InPlace if self.loader.data_access == DataAccess::ThroughTable => {
                     self.advice_for_rewriting(fixup, compiler)
                 }

@@ -74,7 +74,7 @@ pub fn check_reserved(lowering: &Lowering<'_, '_>, groups: &[Group], gp: u64) ->
     }
     let is_copy = |unit: Unit| unit.is_addition() && unit.access() == Some((GP, 0));
     let code = Code::of(image);
-    let mut others = writes::find(image, &code);
+    let mut others = writes::find(image, &code, GP);
     others.retain(|address, &mut unit| !loads.contains(address) && !is_copy(unit));
     if others.is_empty() {
         return Ok(Vec::new());

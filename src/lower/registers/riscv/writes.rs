@@ -1,4 +1,4 @@
-//! Finds every instruction that may write gp, for a program that must leave it alone.
+//! Finds every instruction that may write a register: gp, for a program that must leave it alone, or tp.
 //!
 //! One that is missed breaks the program, and one too many only sends it to RAM. So all of text counts as code, but for
 //! variables and for what the assembler has marked as data. That counts too where code runs or jumps into it.
@@ -6,13 +6,13 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use crate::arch::decode::Flow;
-use crate::arch::decode::riscv::{GP, Unit};
+use crate::arch::decode::riscv::Unit;
+use crate::arch::decode::{Flow, Register};
 use crate::image::{Anchor, Image, SymbolKind};
 use crate::lower::registers::code::{Code, Mapping};
 
 /// By address.
-pub fn find(image: &Image<'_>, code: &Code<'_>) -> BTreeMap<u64, Unit> {
+pub fn find(image: &Image<'_>, code: &Code<'_>, register: Register) -> BTreeMap<u64, Unit> {
     let (is_64, data) = (image.target.is_64(), data_in_code(image, code));
     let is_data = |address: u64| {
         data[..data.partition_point(|range| range.start <= address)].last().is_some_and(|it| it.contains(&address))
@@ -31,7 +31,7 @@ pub fn find(image: &Image<'_>, code: &Code<'_>) -> BTreeMap<u64, Unit> {
         let (mut address, end) = (start, starts.get(index + 1).copied().unwrap_or(u64::MAX));
         let (mut bytes, mut goes_on) = (code.bytes(start), false);
         while let Some(unit) = Unit::read(bytes).filter(|_| address < end) {
-            if unit.may_name(GP) && unit.result(is_64) == Some(GP) {
+            if unit.may_name(register) && unit.result(is_64) == Some(register) {
                 writes.insert(address, unit);
             }
             // Most programs have no data among their code.
@@ -51,7 +51,7 @@ pub fn find(image: &Image<'_>, code: &Code<'_>) -> BTreeMap<u64, Unit> {
     for start in entered {
         let mut address = start.max(reached);
         while let Some(unit) = Unit::read(code.bytes(address)).filter(|_| is_data(address)) {
-            writes.extend((unit.result(is_64) == Some(GP)).then_some((address, unit)));
+            writes.extend((unit.result(is_64) == Some(register)).then_some((address, unit)));
             address += unit.length();
             if matches!(unit.flow(address, None, is_64), Flow::Stop | Flow::Return | Flow::Jump(_) | Flow::JumpThrough)
             {

@@ -4,11 +4,11 @@ use super::Link;
 use crate::cli::compat::ld::script::Script;
 use crate::cli::script::Choices;
 use crate::error::{Error, ErrorKind, Result};
+use crate::format::bflt::header;
 use crate::image::field::Part;
-use crate::image::{Anchor, Fixup, Image};
-use crate::input::elf::Elf;
-use crate::input::{Contents, linked};
-use crate::{Compression, Output, Placement, api};
+use crate::image::{Anchor, Fixup, Image, SectionKind};
+use crate::input::linked;
+use crate::{Compression, Output, Placement};
 
 /// One way to run the real linker.
 struct Try {
@@ -53,6 +53,12 @@ impl Link<'_> {
         failed.is_some_and(|run| memchr::memmem::find(&run.stderr, b"relocation truncated").is_some())
     }
 
+    fn needs_aligned_file(&self, image: &Image<'_>) -> bool {
+        let enough = self.options.tables.bflt().max_align.unwrap_or(u32::MAX);
+        let in_text = image.sections.iter().filter(|it| it.kind.is_code() || it.kind == SectionKind::ReadOnly);
+        in_text.map(|section| section.align.min(enough.into())).any(|align| align > header::SIZE.into())
+    }
+
     /// Whether the script leaves constants in text, for the conversion to move those that cannot stay.
     fn has_movable_constants(&self) -> bool {
         self.choices.target.cpu.arch().through_table.is_some() && matches!(self.script, Script::BuiltIn)
@@ -89,6 +95,9 @@ impl Link<'_> {
             if attempt.relaxes && counts_from_zero(&image) {
                 return Err(Error::refused("the linker has made code count from address 0"));
             }
+            if self.options.tables.bflt().placement != Placement::Xip && self.needs_aligned_file(&image) {
+                return Err(Error::refused("text in place is only as aligned as its file"));
+            }
             if self.has_movable_constants() {
                 self.with_addresses = self.constants_with_addresses(&image)?;
             }
@@ -101,9 +110,7 @@ impl Link<'_> {
             image = self.again_with(&format!("-Tdata={address:#x}"))?.0;
         }
         if image.has_moved {
-            let linked = Contents::open(&self.debug_file)?;
-            let options = self.options(&Elf::parse(&linked)?);
-            self.warnings.extend(api::write_debug_file(&linked, &options, &self.debug_file)?);
+            self.replace_debug_file()?;
         }
         Ok(image)
     }

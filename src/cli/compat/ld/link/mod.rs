@@ -26,7 +26,7 @@ use crate::image::{Anchor, Fixup, SectionKind};
 use crate::input::elf::Elf;
 use crate::input::{Contents, abi, linked};
 use crate::output::{self, Mode};
-use crate::{Options, Output, Placement};
+use crate::{Options, Output, Placement, api};
 
 pub fn run(toolchain: &Toolchain, arguments: &Arguments) -> Result<ExitCode> {
     if arguments.shared && arguments.library_id.is_none() {
@@ -156,13 +156,28 @@ impl Link<'_> {
         if let Ok((_, Some(address))) = converted {
             converted = self.again_with(&format!("-Tdata={address:#x}"));
         }
-        Ok(converted?.0)
+        let (image, _) = converted?;
+        if image.is_skewed {
+            self.replace_debug_file()?;
+        }
+        Ok(image)
     }
 
     fn convert_with_sums(&mut self, linked: Contents) -> Result<Converted> {
         let linked = self.link_moving_sums(linked)?;
         let linked = self.link_marking_sums(linked)?;
-        self.convert(&linked)
+        self.convert(&linked).or_else(|error| match error.data_address {
+            Some(address) => self.again_with(&format!("-Tdata={address:#x}")),
+            None => Err(error),
+        })
+    }
+
+    /// Puts a debug file of ours in the place of the real linker's, which cannot have the image's addresses.
+    fn replace_debug_file(&mut self) -> Result<()> {
+        let linked = Contents::open(&self.debug_file)?;
+        let options = self.options(&Elf::parse(&linked)?);
+        self.warnings.extend(api::write_debug_file(&linked, &options, &self.debug_file)?);
+        Ok(())
     }
 
     fn again_with(&mut self, option: &str) -> Result<Converted> {
@@ -308,7 +323,8 @@ impl Link<'_> {
         let origin = u64::from(self.choices.library_id) << 24;
         let data = origin + u64::from(Header::parse(image.bytes())?.data_start - header::SIZE);
         let is_pushed = elf.sections.iter().any(|section| section.name == b".data" && section.address < data);
-        Ok((image, is_pushed.then_some(data)))
+        let follows = is_pushed && !image.is_skewed;
+        Ok((image, follows.then_some(data)))
     }
 
     fn options(&self, elf: &Elf<'_>) -> Options {

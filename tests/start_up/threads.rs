@@ -1,0 +1,99 @@
+//! Thread-local data, with a run-time library of our own that follows each ABI.
+
+use crate::placements;
+use crate::support::{ARM_XIP, Board, Case, Route};
+
+const RUNTIME: &str = "#include \"fixtures/src/thread-runtime.c\"";
+const VARIABLES: &str = "#include \"fixtures/src/thread-variables.c\"";
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn every_model_on_every_board() {
+    for (case, flags) in placements() {
+        case.c("runtime.o", &format!("{flags} -DLIKE_MUSL"), RUNTIME);
+        for model in ["local-exec", "initial-exec", "global-dynamic"] {
+            let pic = if flags.is_empty() && model != "local-exec" { "-fPIC" } else { flags };
+            case.c("a.o", &format!("{pic} -ftls-model={model} -fdata-sections"), VARIABLES);
+            // lld has no m68k.
+            let with_lld = Some(Route::Lld).filter(|_| case.board != Board::M68k && model == "global-dynamic");
+            for route in [Route::Link, Route::Wrapper].into_iter().chain(with_lld) {
+                println!("{:?} {flags} {model} {route:?}", case.board);
+                // Other linkers put the offsets in the GOT, which ARM code finds by its distance.
+                if flags == ARM_XIP && model != "local-exec" && route != Route::Link {
+                    case.refuses(route, "runtime.o a.o", &["-ftls-model=local-exec"]);
+                } else {
+                    case.runs(route, "runtime.o a.o --gc-sections");
+                }
+            }
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_block_may_be_over_aligned_or_all_zeros() {
+    for board in [Board::Arm, Board::Riscv64] {
+        let case = Case::on(board);
+        case.c("runtime.o", "", RUNTIME);
+        case.c("a.o", "-DALIGN=256", VARIABLES);
+        let zeros = "__thread int count; int in_thread(int thread, int visit) { return count++ != visit; }";
+        case.c("zeros.o", "", zeros);
+        for route in [Route::Link, Route::Wrapper] {
+            case.runs(route, "runtime.o a.o --auxv --max-align 32");
+            case.runs(route, "runtime.o zeros.o --auxv");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn without_a_thread_pointer_it_is_refused() {
+    let case = Case::on(Board::Riscv64);
+    case.c("runtime.o", "-DWITHOUT_POINTER", RUNTIME);
+    case.c("a.o", "", VARIABLES);
+    for route in [Route::Link, Route::Wrapper] {
+        case.refuses(route, "runtime.o a.o", &["more are thread-local", "no C library", "-femulated-tls", "--auxv"]);
+        case.refuses(route, "runtime.o a.o --auxv", &["no instruction sets the thread pointer"]);
+        case.refuses(route, "runtime.o a.o --no-auxv", &["drop --no-auxv"]);
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn arm_libraries_that_need_an_mmu_or_a_register_are_refused() {
+    let case = Case::on(Board::Arm);
+    case.main("a.o", "", "__thread int count; int probe(void) { return ++count; }");
+    case.refuses(Route::Link, "a.o --auxv", &["`__aeabi_read_tp` is undefined", "-femulated-tls"]);
+    let reader = ".syntax unified\n.thumb\n.globl __aeabi_read_tp\n.thumb_func\n__aeabi_read_tp:";
+    case.assemble("helper.o", &format!("{reader} mvn r0, #0xf000\nsub r0, r0, #31\nbx r0"));
+    case.assemble("musl.o", &format!("{reader} .globl __a_gettp_cp15\n__a_gettp_cp15: mrc p15,0,r0,c13,c0,3\nbx lr"));
+    for route in [Route::Link, Route::Wrapper] {
+        case.refuses(route, "a.o helper.o --auxv", &["`count` is thread-local", "only with an MMU"]);
+        case.refuses(route, "a.o musl.o --auxv", &["Cortex-M"]);
+    }
+    case.refuses(Route::Link, "a.o musl.o -f pe", &["`count` is thread-local"]);
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn declarations_must_agree() {
+    let case = Case::on(Board::Riscv32);
+    let user = "extern KIND int count; int probe(void) { return count; }";
+    for (used, defined, words) in
+        [("", "__thread", "ordinary variable"), ("__thread", "", "no object defines it as one")]
+    {
+        case.main("a.o", &format!("-DKIND={used}"), user);
+        case.c("b.o", "", &format!("{defined} int count = 1;"));
+        case.refuses(Route::Link, "a.o b.o --auxv", &["`count`", words]);
+    }
+}
+
+#[test]
+#[ignore = "needs LLVM and QEMU"]
+fn the_advice_to_emulate_it_works() {
+    let case = Case::on(Board::Riscv64);
+    case.write("a.c", "__thread int count = 42; int probe(void) { return count; }");
+    case.run("clang-19 --target=riscv64 -march=rv64imac -mcmodel=medany -O2 -femulated-tls -c a.c").ok();
+    case.main("b.o", "", "void *__emutls_get_address(void **control) { return control[3]; }");
+    case.runs(Route::Link, "a.o b.o");
+}
