@@ -21,6 +21,8 @@ pub struct Output {
     pub(crate) warnings: Vec<Diagnostic>,
     /// Lowering has added code to the program.
     pub(crate) has_added_code: bool,
+    /// That does not count this.
+    pub(crate) has_prologue: bool,
     /// Some section is not at the address that it was linked for.
     pub(crate) has_moved: bool,
     /// Over-aligned sections lie at addresses that no linker would give them.
@@ -29,7 +31,14 @@ pub struct Output {
 
 impl Output {
     pub(crate) fn new(bytes: Vec<u8>) -> Self {
-        Self { bytes, warnings: Vec::new(), has_added_code: false, has_moved: false, is_skewed: false }
+        Self {
+            bytes,
+            warnings: Vec::new(),
+            has_added_code: false,
+            has_prologue: false,
+            has_moved: false,
+            is_skewed: false,
+        }
     }
 
     /// The contents of the file.

@@ -7,6 +7,7 @@ use object::elf::{SHT_NOTE, SHT_PROGBITS};
 use super::budget;
 use crate::analyse::code_pointers;
 use crate::analyse::size::objects;
+use crate::arch::prologue;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::elf::{self, Extra};
 use crate::format::{Options, Plan};
@@ -61,7 +62,9 @@ fn carry_out<'a>(image: Image<'a>, plan: Plan, options: Option<&Options>) -> Res
     let is_skewed = patches.is_skewed;
     let mut output = (plan.write)(&image, patches)?;
     output.is_skewed = is_skewed;
-    output.has_added_code = image.sections.len() > linked.len();
+    let added = &image.sections[linked.len()..];
+    output.has_prologue = added.iter().any(|section| *section.name == *prologue::SECTION.as_bytes());
+    output.has_added_code = added.len() > output.has_prologue.into();
     output.has_moved = image.sections.iter().zip(linked).any(|(now, was)| now.size > 0 && now.address != was);
     output.warnings.splice(..0, image.warnings.iter().cloned());
     Ok(Built { image, output })

@@ -12,7 +12,8 @@ impl Lowering<'_, '_> {
         Ok(())
     }
 
-    pub(super) fn arrange_first(&mut self) -> Result<()> {
+    /// With `gains_code`, text is sure to grow.
+    pub(super) fn arrange_first(&mut self, gains_code: bool) -> Result<()> {
         // The linker knows every alignment exactly, so its own layout for this loader may be tighter than ours.
         if !self.image.segments.is_empty() {
             return Ok(());
@@ -24,7 +25,7 @@ impl Lowering<'_, '_> {
         let is_rigid = self.image.mobility == Mobility::Rigid;
         // Where text is writable, a program that cannot be split can still run as one segment.
         let can_merge = is_rigid && self.loader.repair == Repair::AtStartUp && self.loader.text != TextAccess::InPlace;
-        if can_merge && (self.loader.motion == Motion::Apart || !self.keeps_distances(&self.plan()?)) {
+        if can_merge && (gains_code || self.loader.motion == Motion::Apart || !self.keeps_distances(&self.plan()?)) {
             let text = self.text;
             self.segment_of.fill(text);
         } else if is_rigid && self.loader.motion == Motion::Apart {

@@ -35,6 +35,7 @@ pub fn lower<'a>(mut image: Image<'a>, loader: &Loader) -> Result<(Image<'a>, Pa
         has_frame_header: false,
         image,
         loader,
+        described: loader,
         text,
         data,
     };
@@ -42,7 +43,7 @@ pub fn lower<'a>(mut image: Image<'a>, loader: &Loader) -> Result<(Image<'a>, Pa
     lowering.assign_segments()?;
     let vector = lowering.plan_vector()?;
     lowering.check_thread_local(vector.is_some())?;
-    lowering.arrange_first()?;
+    lowering.arrange_first(vector.is_some())?;
     let pages = lowering.plan_pages()?;
     if let Some(pages) = &pages {
         lowering.arrange_in_pages(pages)?;
@@ -115,7 +116,10 @@ pub fn lower<'a>(mut image: Image<'a>, loader: &Loader) -> Result<(Image<'a>, Pa
 
 pub struct Lowering<'l, 'a> {
     image: Image<'a>,
+    /// With the rules for its segments that suit this image.
     loader: &'l Loader,
+    /// As the format describes it.
+    described: &'l Loader,
     /// The index of each section's segment.
     segment_of: Vec<usize>,
     /// The constants that have gone from text to the end of stored data.

@@ -74,7 +74,7 @@ impl<'l> Lowering<'l, '_> {
     }
 
     fn kept_alignment(&self, id: SectionId) -> u64 {
-        self.loader.segments[self.segment_of[id.index()]].keeps_alignment
+        self.described.segments[self.segment_of[id.index()]].keeps_alignment
     }
 
     /// A C library works out where thread-local data goes from the address of its template, so that stays aligned.
@@ -124,12 +124,11 @@ impl<'l> Lowering<'l, '_> {
                 skewed[id.index()].address = skewed[id.index()].address.wrapping_sub(data.address);
             }
         }
-        let plain = std::mem::replace(&mut self.loader, &pages.loader);
+        self.loader = &pages.loader;
         let layout = self.plan_from(&skewed)?;
         if let Some(got) = self.image.got.filter(|got| got.in_register && had_got_first).map(|got| got.origin)
             && layout.addresses[got.section.index()] + u64::from(got.offset) != layout.segments[self.data].address
         {
-            self.loader = plain;
             return Err(self.got_cannot_be_first(got, paging));
         }
         self.move_to(layout)
@@ -143,6 +142,16 @@ impl<'l> Lowering<'l, '_> {
             let mask = pages.sections[index].map_or(0, |id| self.image.section(id).align - 1);
             [mask as u32, (starts[index] & mask) as u32]
         })
+    }
+
+    /// For constants that have gone to data after the layout was settled.
+    pub(super) fn check_late_alignment(&self, moved: &[SectionId]) -> Result<()> {
+        let Some(&id) = moved.iter().find(|&&id| self.image.section(id).align > self.kept_alignment(id)) else {
+            return Ok(());
+        };
+        let diagnostic = self.demand(id, ", and lies among constants that hold addresses, which must move to data");
+        let error = Error::new(ErrorKind::Refused, vec![diagnostic]);
+        Err(error.help("link without --move-rodata, or use `flatlink link`; or drop --xip"))
     }
 
     /// One section holds both the GOT and over-aligned data, at the wrong distance.

@@ -44,6 +44,28 @@ fn an_image_in_place_still_runs_with_the_ram_flag_or_compressed() {
 }
 
 #[test]
+#[ignore = "needs cross compilers"]
+fn one_that_was_made_for_ram_keeps_that_flag() {
+    let case = Case::on(Board::Arm).in_ram();
+    case.main("a.o", &format!("{ARM_XIP} -DDATA=4096 -DBSS=1"), VARIABLES);
+    case.make(Route::Link, "a.o").ok();
+    case.flatlink("edit out --xip").fails(1, &["over-aligned data", "keep the RAM flag"]);
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn constants_that_leave_text_late_do_not_lose_their_alignment() {
+    let case = Case::on(Board::M68k).in_place();
+    case.main("a.o", "-msep-data", "extern char *const table[]; char one; int probe(void) { return *table[0] + one; }");
+    case.assemble(
+        "b.o",
+        ".section .rodata\n.balign 64\n.globl table\n.type table,@object\n.size table,4\ntable: .long one",
+    );
+    case.write("script.ld", case.flatlink("script m68k --move-rodata").ok().stdout);
+    case.refuses(Route::Convert, "a.o b.o", &["`table` must be aligned to 64", "without --move-rodata"]);
+}
+
+#[test]
 #[ignore = "needs cross compilers and QEMU"]
 fn aligned_code_goes_to_ram_unless_it_must_stay() {
     for (board, flags) in [(Board::Arm, ARM_XIP), (Board::M68k, "-msep-data"), (Board::Riscv32, "")] {

@@ -32,6 +32,17 @@ fn musl_gets_one_unasked_and_the_stack_of_an_elf_program() {
 }
 
 #[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_static_pie_without_relocations_becomes_one_segment() {
+    let case = Case::on(Board::Riscv64);
+    let probe = "#include \"fixtures/src/vector.h\"\nint size = 4096; int probe(word *sp) { return entry(sp, 6) == size ? 42 : 1; }";
+    case.c("a.o", "-fPIE", probe);
+    case.run("riscv64-linux-gnu-ld -static -pie --no-dynamic-linker a.o -o a.elf").ok();
+    case.flatlink("convert a.elf --auxv -o out").ok();
+    case.boots(case.board, "out", "");
+}
+
+#[test]
 #[ignore = "needs cross compilers"]
 fn a_program_that_reads_none_gets_none() {
     let case = Case::on(Board::Arm);

@@ -15,6 +15,7 @@ mod install_links;
 mod ld_arguments;
 mod library;
 mod move_rodata;
+mod package;
 mod relocatable;
 mod scripts;
 mod stand_in;

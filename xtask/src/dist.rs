@@ -12,6 +12,9 @@ use crate::support::{cargo, run_visibly};
 
 const PROGRAMS: [&str; 2] = ["flatlink", "cargo-flatlink"];
 
+const VENDORED: &str =
+    "\n[source.crates-io]\nreplace-with = \"vendored\"\n\n[source.vendored]\ndirectory = \"VENDOR\"\n";
+
 /// Each shell, the folder under `share` where it looks, and the name that it looks for.
 const COMPLETIONS: [(Shell, &str, &str); 3] = [
     (Shell::Bash, "bash-completion/completions", "flatlink"),
@@ -25,29 +28,51 @@ pub struct Args {
     /// The Rust target. The default is the host.
     #[arg(long, value_name = "TRIPLE")]
     target: Option<String>,
+    /// Pack the source and the crates that it needs instead, for a build with no network.
+    #[arg(long, conflicts_with = "target")]
+    source: bool,
 }
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let triple = self.target.map_or_else(host, Ok)?;
         let version = flatlink::cli::definition().get_version().context("flatlink has no version")?.to_owned();
-        let (target, name) = (workspace().join("target"), format!("flatlink-{version}-{triple}"));
+        if self.source {
+            return pack(&format!("flatlink-{version}"), write_source);
+        }
+        let (triple, target) = (self.target.map_or_else(host, Ok)?, workspace().join("target"));
         build(&triple, &target)?;
-
-        let (dist, root) = (target.join("dist"), target.join("dist").join(&name));
-        if root.exists() {
-            fs::remove_dir_all(&root)?;
-        }
-        for program in PROGRAMS {
-            let file = format!("{program}{}", if triple.contains("windows") { ".exe" } else { "" });
-            copy(&target.join(&triple).join("release").join(file), &root.join("bin"))?;
-        }
-        write_share(&root.join("share"))?;
-        let archive = dist.join(format!("{name}.tar.gz"));
-        run(Command::new("tar").arg("-czf").arg(&archive).arg("-C").arg(&dist).arg(&name))?;
-        println!("{}", archive.display());
-        Ok(())
+        pack(&format!("flatlink-{version}-{triple}"), |root| {
+            for program in PROGRAMS {
+                let file = format!("{program}{}", if triple.contains("windows") { ".exe" } else { "" });
+                copy(&target.join(&triple).join("release").join(file), &root.join("bin"))?;
+            }
+            write_share(&root.join("share"))
+        })
     }
+}
+
+/// Makes `NAME.tar.gz` of the folder that `fill` writes.
+fn pack(name: &str, fill: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
+    let dist = workspace().join("target/dist");
+    let (root, archive) = (dist.join(name), dist.join(format!("{name}.tar.gz")));
+    if root.exists() {
+        fs::remove_dir_all(&root)?;
+    }
+    fill(&root)?;
+    run(Command::new("tar").arg("-czf").arg(&archive).arg("-C").arg(&dist).arg(name))?;
+    println!("{}", archive.display());
+    Ok(())
+}
+
+/// Buildroot downloads no crates for an archive that has a folder named `VENDOR`.
+fn write_source(root: &Path) -> Result<()> {
+    let files = run(Command::new("git").args(["ls-files", "-z"]).current_dir(workspace()))?;
+    for file in files.split_terminator('\0').map(Path::new) {
+        copy(&workspace().join(file), &root.join(file.parent().unwrap_or(Path::new(""))))?;
+    }
+    run(cargo().args(["vendor", "--locked", "--respect-source-config"]).arg(root.join("VENDOR")))?;
+    let config = root.join(".cargo/config.toml");
+    Ok(fs::write(&config, fs::read_to_string(&config)? + VENDORED)?)
 }
 
 /// Builds the release binary for this machine, and returns its path.
@@ -93,6 +118,9 @@ fn write_share(share: &Path) -> Result<()> {
             copy(&file, &documents.join(folder))?;
         }
     }
+    for (folder, name) in [("", "add-package"), ("flatlink", "flatlink.mk"), ("flatlink-bin", "flatlink-bin.mk")] {
+        copy(&workspace().join("buildroot").join(folder).join(name), &share.join("flatlink/buildroot").join(folder))?;
+    }
     Ok(())
 }
 
@@ -116,6 +144,7 @@ mod tests {
             assert!(COMPLETIONS.iter().all(|(_, folder, name)| read(format!("{folder}/{name}")).contains(command)));
         }
         assert!(read("man/man1/cargo-flatlink-run.1".into()).contains("runner"));
+        assert!(read("flatlink/buildroot/flatlink-bin/flatlink-bin.mk".into()).contains("host-generic-package"));
         assert!(read("doc/flatlink/LICENSE-MIT".into()).contains("Permission"));
     }
 }

@@ -122,8 +122,7 @@ fn paging(target: Target, settings: &Settings, together: bool) -> Option<Paging>
     (settings.loader == BfltLoader::Linux && is_plain).then(|| Paging {
         page_size: PAGE_SIZE,
         text_offset: header::SIZE.into(),
-        // A word goes below data, which is then aligned.
-        data_offset: if Port::of(target.cpu).data_follows_text { 0 } else { DATA_ALIGN },
+        data_offset: Port::of(target.cpu).data_offset(),
         placement: match settings.placement {
             Placement::Xip => TextPlace::InPlace,
             Placement::Auto if !together && settings.compress != Compression::All => TextPlace::Either,

@@ -6,6 +6,7 @@ use super::header::{self, ENTRY_LIMIT, FLAGS, GZDATA, GZIP, OLD_REVISION};
 use super::library::{self, Module, Pointee};
 use super::table::{Dialect, Word};
 use super::{BfltLoader, Compression, block, guess};
+use crate::arch::prologue::Head;
 use crate::format::Reading;
 use crate::format::report::{Finding, Findings};
 
@@ -47,6 +48,10 @@ fn check_header(file: &File<'_>, dialect: Dialect, findings: &mut Findings) {
     for finding in (Port::of(dialect.target.cpu).check_header)(header, size_in_entry(file, dialect)) {
         findings.push(finding);
     }
+    if misplaces_data(file, dialect) {
+        let message = "over-aligned data was laid out for text in RAM, so the program stops when it starts";
+        findings.push(Finding::error("alignment", message));
+    }
     if let Some(warning) = block::warning(header, dialect) {
         findings.push(Finding::warning("block-size", warning.message));
     }
@@ -63,6 +68,18 @@ fn check_header(file: &File<'_>, dialect: Dialect, findings: &mut Findings) {
     if header.reserved != [0; 5] {
         findings.push(Finding::warning("reserved", "the header's reserved words are not zero"));
     }
+}
+
+/// Whether our prologue will find data at another place in its page than it expects.
+fn misplaces_data(file: &File<'_>, dialect: Dialect) -> bool {
+    let (target, text) = (dialect.target, file.text());
+    let Some(prologue) = target.cpu.arch().prologue.filter(|_| !file.header.loads_text()) else { return false };
+    let find = |is_odd: bool| memchr::memmem::rfind(text, &(prologue.code)(target, is_odd));
+    let Some((_, head)) = find(false).or_else(|| find(true)).and_then(|at| Head::read(&text[at..], target)) else {
+        return false;
+    };
+    let [mask, expected] = head.checks[1];
+    Port::of(target.cpu).data_offset() as u32 & mask != expected
 }
 
 fn check_words(file: &File<'_>, dialect: Dialect, findings: &mut Findings) {

@@ -22,6 +22,7 @@ impl Lowering<'_, '_> {
         if self.loader.text == TextAccess::InPlace {
             self.moved_after_got = self.move_constants_with_addresses();
         }
+        self.check_late_alignment(&self.moved_after_got)?;
         if self.moved_after_got.is_empty() { Ok(()) } else { self.arrange() }
     }
 

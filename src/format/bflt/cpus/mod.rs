@@ -92,6 +92,11 @@ const USUAL: Port = Port {
 };
 
 impl Port {
+    /// How far into a block of its own Linux puts data. As a rule a word goes below it, and it is then aligned.
+    pub fn data_offset(&self) -> u64 {
+        if self.data_follows_text { 0 } else { super::loaders::DATA_ALIGN }
+    }
+
     pub fn of(cpu: Cpu) -> &'static Self {
         match cpu {
             Cpu::Arm => &arm::PORT,

@@ -146,7 +146,7 @@ impl Link<'_> {
         let mut converted = linked.and_then(|linked| self.convert_with_sums(linked));
         // Near address 0, RISC-V relaxation makes instructions that work nowhere else. They need detours, or are refused.
         let needs_more = match &converted {
-            Ok((image, pushed_data)) => image.has_added_code || pushed_data.is_some(),
+            Ok((image, pushed_data)) => image.has_added_code || pushed_data.is_some() && !image.has_prologue,
             Err(error) => error.kind() == ErrorKind::Refused,
         };
         if needs_more && self.choices.target.cpu.arch().is_relaxed {
@@ -157,7 +157,7 @@ impl Link<'_> {
             converted = self.again_with(&format!("-Tdata={address:#x}"));
         }
         let (image, _) = converted?;
-        if image.is_skewed {
+        if image.has_prologue && image.has_moved {
             self.replace_debug_file()?;
         }
         Ok(image)
