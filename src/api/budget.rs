@@ -38,8 +38,13 @@ pub fn look_after_stack(image: &mut Image<'_>, options: &Options) -> Result<()> 
     let has_own = settings.library_id.is_none_or(|id| id == 0) && settings.loader != BfltLoader::Ndless;
     match options.tables.bflt.as_ref().and_then(|given| given.stack) {
         Some(StackSize::Auto) => image.stack_size = Some(automatic_stack(image, options).map_err(final_refusal)?),
-        None if has_own => image.warnings.extend(stack::direct_chain(image).and_then(|chain| too_deep(&chain))),
-        None | Some(StackSize::Bytes(_)) => {}
+        Some(StackSize::Bytes(_)) => {}
+        None => {
+            image.stack_size = settings.default_stack;
+            let (chain, default) =
+                (has_own.then(|| stack::direct_chain(image)), image.stack_size.unwrap_or(DEFAULT_STACK));
+            image.warnings.extend(chain.flatten().and_then(|chain| too_deep(&chain, default)));
+        }
     }
     Ok(())
 }
@@ -63,15 +68,13 @@ fn automatic_stack(image: &Image<'_>, options: &Options) -> Result<u32> {
     )))
 }
 
-fn too_deep(chain: &Usage) -> Option<Diagnostic> {
-    if chain.bytes <= DEFAULT_STACK.into() {
+fn too_deep(chain: &Usage, default: u32) -> Option<Diagnostic> {
+    if chain.bytes <= default.into() {
         return None;
     }
     let size = chain.bytes.saturating_add(STACK_MARGIN).div_ceil(4096).saturating_mul(4096);
-    let message = format!(
-        "a chain of calls needs {} bytes of stack, and the program gets the default of {DEFAULT_STACK}",
-        chain.bytes
-    );
+    let message =
+        format!("a chain of calls needs {} bytes of stack, and the program gets the default of {default}", chain.bytes);
     Some(
         Diagnostic::new(message)
             .at(chain.summary())

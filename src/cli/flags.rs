@@ -29,6 +29,9 @@ struct Bflt {
     /// The stack's size, such as 16384 or 16K, or `auto` for what the code can need [default: 4096]
     #[arg(long, value_name = "BYTES")]
     stack: Option<StackSize>,
+    /// The stack's size if nothing else gives one, for a toolchain's specs
+    #[arg(long, value_name = "BYTES", value_parser = parse_size)]
+    default_stack: Option<u32>,
     /// Fail if Linux needs more RAM than this to start the program
     #[arg(long, value_name = "BYTES", value_parser = parse_size)]
     max_ram: Option<u32>,
@@ -120,6 +123,7 @@ impl Writing {
         };
         Ok(options.with(Given {
             stack: bflt.stack,
+            default_stack: bflt.default_stack,
             max_ram: bflt.max_ram,
             max_file: bflt.max_file,
             placement,

@@ -242,7 +242,7 @@ pub struct Image<'a> {
     pub thread_local: Option<ThreadLocal>,
     /// The names of undefined symbols.
     pub imports: Vec<Cow<'a, [u8]>>,
-    /// How large analysis has found that the stack must be, if that was asked for.
+    /// The stack's size where no setting states one: what analysis has found, or a toolchain's default.
     pub stack_size: Option<u32>,
     /// The address of every word that holds an address of code, in order, once analysis has found them.
     pub code_pointers: Option<Vec<u64>>,

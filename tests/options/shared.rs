@@ -40,3 +40,14 @@ fn the_wrapper_takes_links_options() {
     run("--stack many").fails(1, &["many", "--stack"]);
     run("--why-live _start").fails(0, &["`--why-live` is ignored"]);
 }
+
+#[test]
+fn a_toolchains_default_stack_gives_way_in_silence() {
+    let scratch = Scratch::new();
+    for (options, stack) in [("", 65536), ("--stack 8K", 8192), ("-elf2flt=-s8192", 8192), ("-z stack-size=8192", 8192)]
+    {
+        assert_eq!(link(&scratch, &format!("--default-stack 64K {options}")).ok().stderr, "");
+        assert_eq!(stack_and_flags(&scratch).0, stack);
+    }
+    link(&scratch, "--default-stack 8").fails(0, &["gets the default of 8"]);
+}

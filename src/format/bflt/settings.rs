@@ -107,6 +107,9 @@ impl From<StackSize> for toml::Value {
 
 settings! {
     stack: StackSize = StackSize::Bytes(DEFAULT_STACK),
+    /// In place of 4096, for a toolchain to give. Every other size overrides it in silence.
+    #[serde(deserialize_with = "manifest::size")]
+    default_stack: u32,
     placement: Placement = Placement::Auto,
     compress: Compression = Compression::None,
     compress_level: Level = Level::Default,

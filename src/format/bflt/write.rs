@@ -97,7 +97,7 @@ fn contents(image: &Image<'_>, entries: usize, settings: &Settings) -> Result<(H
     let entry = image.entry_point()?;
     let offset = |address: u64| u32::try_from(address - text.address + u64::from(header::SIZE)).unwrap_or(u32::MAX);
     let stack_size = match settings.stack {
-        StackSize::Bytes(bytes) => bytes,
+        StackSize::Bytes(bytes) => image.stack_size.unwrap_or(bytes),
         StackSize::Auto => image.stack_size.ok_or_else(|| Error::internal("the stack has not been analysed"))?,
     };
     let header = Header {
