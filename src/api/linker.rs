@@ -90,7 +90,7 @@ impl Linker {
     /// Every file that the link reads.
     #[cfg(feature = "cli")]
     pub(crate) fn files(&self) -> Result<Vec<PathBuf>> {
-        Ok(self.request.open()?.iter().flat_map(|file| file.paths()).collect())
+        Ok(link::open(&self.request)?.paths())
     }
 
     fn add(mut self, input: Input) -> Self {
@@ -108,21 +108,17 @@ impl Linker {
         mut then: impl FnMut(&Placed<'_>, &Options) -> Result<T>,
     ) -> Result<T> {
         let backend = options.format.backend();
-        let (needs, files) = (backend.needs(options), self.request.open()?);
+        let (needs, opened) = (backend.needs(options), link::open(&self.request)?);
         outputs.spare(&options.files)?;
-        for (file, (input, _)) in files.iter().zip(&self.request.inputs) {
-            // An input in memory has a name that is only for messages.
-            let skipped = usize::from(matches!(input, Input::Bytes(..)));
-            if outputs.any_exists() {
-                outputs.spare(file.paths().iter().skip(skipped))?;
-            }
+        if outputs.any_exists() {
+            outputs.spare(opened.paths())?;
         }
         let entry = (!needs.is_library).then(|| needs.entry.as_deref().unwrap_or("_start"));
         let target = Cell::new(None);
         let mut attempt = |options: &Options| {
             let loader = |found: Target| backend.loader(found, options).inspect(|_| target.set(Some(found)));
             let demands = Demands { roots: &needs.roots, entry, loader: &loader };
-            let resolved = link::resolve(&self.request, &files, &demands)?;
+            let resolved = link::resolve(&opened, &demands)?;
             let selected = link::select(&resolved).map_err(|error| error.after(&resolved.warnings))?;
             let warnings = [&resolved.warnings[..], &selected.warnings].concat();
             link::place(&selected).and_then(|placed| then(&placed, options)).map_err(|error| error.after(&warnings))

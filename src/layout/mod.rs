@@ -182,6 +182,12 @@ pub enum Align {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Rank(usize);
 
+impl Rank {
+    pub fn previous(self) -> Option<Self> {
+        self.0.checked_sub(1).map(Self)
+    }
+}
+
 impl Pattern {
     #[inline]
     pub fn matches(self, section: &[u8]) -> bool {
@@ -225,6 +231,13 @@ impl Layout {
             (Some((_, name, _)), _) | (None, Some((name, _))) => name.as_bytes(),
             (None, None) => b"",
         }
+    }
+
+    /// The rule that makes the section of this name.
+    pub fn purpose_of(&self, section: &[u8]) -> Option<Purpose> {
+        let standard = self.rules.iter().flat_map(|rule| rule.sections.iter().map(|&(name, _)| (rule.purpose, name)));
+        let mut all = standard.chain(self.extras.sections.iter().map(|&(purpose, name, _)| (purpose, name)));
+        all.find(|(_, name)| name.as_bytes() == section).map(|(purpose, _)| purpose)
     }
 
     /// The rule that takes an input section by its name, and the name of the section that it goes in.

@@ -41,6 +41,10 @@ ids! {
     LibraryId,
     /// An entry in an archive's index. Those of all archives are numbered in the order of the command line.
     OfferId,
+    /// A description of input sections in a linker script.
+    InputsId,
+    /// A statement of a linker script, in the order in which they are run.
+    StepId,
 }
 
 impl Id for SectionId {

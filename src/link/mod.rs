@@ -11,6 +11,8 @@
 //! | [`Selected`] | Which chunks are kept, and which are merged or folded into others | `select` |
 //! | [`Placed`] | Where each chunk lies, by the rules in `layout` | `place` |
 //!
+//! A linker script is read before all that, by `script`. It can take the place of the rules, or add to them.
+//!
 //! `emit` only reads the last: it makes the image, the debug information and the map. Whatever differs between CPUs is
 //! behind the trait in `cpu`.
 
@@ -21,6 +23,7 @@ mod index;
 mod place;
 mod request;
 mod resolve;
+mod script;
 mod select;
 mod symbol;
 
@@ -30,6 +33,7 @@ pub use self::emit::{
 pub use self::place::{Placed, place};
 pub use self::request::{CommonOrder, Definition, Folding, Input, Request, Target2};
 pub use self::resolve::resolve;
+pub use self::script::open;
 pub use self::select::select;
 
 #[cfg(doc)]

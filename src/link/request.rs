@@ -16,6 +16,8 @@ pub enum Input {
     Path(PathBuf),
     /// What follows `-l`.
     Library(OsString),
+    /// What follows `-T`.
+    Script(PathBuf),
     /// A name for messages, and the contents.
     Bytes(PathBuf, Vec<u8>),
 }
@@ -67,6 +69,10 @@ pub struct Request {
     pub in_group: Vec<Range<usize>>,
     pub search_paths: Vec<PathBuf>,
     pub sysroot: PathBuf,
+    /// `-dT`: the script to use if no other gives the layout.
+    pub default_script: Option<PathBuf>,
+    /// `-move-rodata`, which chooses among the lines of elf2flt's script.
+    pub moves_rodata: bool,
     pub entry: Option<String>,
     /// `-u`: symbols to take from archives and keep.
     pub wanted: Vec<String>,
@@ -106,17 +112,31 @@ impl Request {
         self.wraps.push([name.to_owned(), format!("__wrap_{name}"), format!("__real_{name}")]);
     }
 
-    /// One file for each input.
-    pub fn open(&self) -> Result<Vec<File>> {
-        let open = |(input, _): &(Input, bool)| {
-            let path = match input {
-                Input::Bytes(name, bytes) => return Ok(File::new(name.clone(), Contents::Read(bytes.clone()))),
-                Input::Path(path) => path.clone(),
-                Input::Library(name) => self.find_library(name)?,
-            };
-            Contents::open(&path).map(|contents| File::new(path, contents))
+    /// One file for each input, as far as the folders of the command line have them.
+    pub(super) fn open(&self) -> Vec<Result<File>> {
+        self.inputs.par_iter().with_min_len(8).map(|(input, _)| self.open_one(input)).collect()
+    }
+
+    pub(super) fn open_one(&self, input: &Input) -> Result<File> {
+        let path = match input {
+            Input::Bytes(name, bytes) => return Ok(File::new(name.clone(), Contents::Read(bytes.clone()))),
+            Input::Path(path) => path.clone(),
+            Input::Library(name) => self.find_library(name)?,
+            Input::Script(name) => self.find_script(name)?,
         };
-        super::in_order(self.inputs.par_iter().with_min_len(8).map(open))
+        Contents::open(&path).map(|contents| File::new(path, contents))
+    }
+
+    pub(super) fn folders(&self) -> impl Iterator<Item = PathBuf> {
+        self.search_paths.iter().map(|folder| self.in_sysroot(folder))
+    }
+
+    fn find_script(&self, name: &Path) -> Result<PathBuf> {
+        let mut paths = [name.to_owned()].into_iter().chain(self.folders().map(|folder| folder.join(name)));
+        paths.find(|path| path.exists()).ok_or_else(|| {
+            let error = Error::refused(format!("cannot find the linker script {}", name.display()));
+            error.help("give its path, or its folder with -L").lacking()
+        })
     }
 
     fn find_library(&self, name: &OsString) -> Result<PathBuf> {
@@ -124,10 +144,9 @@ impl Request {
             [b':', exact @ ..] => os_string(exact.to_vec()),
             name => os_string([b"lib", name, b".a"].concat()),
         };
-        let folders = || self.search_paths.iter().map(|folder| self.in_sysroot(folder));
-        folders().map(|folder| folder.join(&file)).find(|path| path.is_file()).ok_or_else(|| {
+        self.folders().map(|folder| folder.join(&file)).find(|path| path.is_file()).ok_or_else(|| {
             let error = Error::refused(format!("cannot find {} for -l{}", file.display(), name.display()));
-            match folders().map(|folder| folder.join(&file).with_extension("so")).find(|path| path.exists()) {
+            match self.folders().map(|folder| folder.join(&file).with_extension("so")).find(|path| path.exists()) {
                 Some(shared) => error.help(format!("{} is a shared library; install the static one", shared.display())),
                 None => error.help("name its folder with -L"),
             }
@@ -135,7 +154,7 @@ impl Request {
     }
 
     /// A leading `=` stands for the sysroot.
-    fn in_sysroot(&self, folder: &Path) -> PathBuf {
+    pub(super) fn in_sysroot(&self, folder: &Path) -> PathBuf {
         match folder.as_os_str().as_encoded_bytes() {
             [b'=', rest @ ..] => os_string([self.sysroot.as_os_str().as_encoded_bytes(), rest].concat()).into(),
             _ => folder.to_owned(),
@@ -146,9 +165,13 @@ impl Request {
 impl Request {
     /// The symbol that a `--defsym` counts from, after `--wrap`.
     pub fn base_of<'r>(&'r self, definition: &'r Definition) -> Option<&'r str> {
-        let base = definition.base.as_ref()?;
-        let wrapper = self.wraps.iter().find(|[plain, ..]| plain == base).map(|[_, wrapper, _]| wrapper);
-        let real = self.wraps.iter().find(|[.., real]| real == base).map(|[plain, ..]| plain);
-        Some(wrapper.or(real).unwrap_or(base))
+        Some(self.after_wrapping(definition.base.as_ref()?))
+    }
+
+    /// The symbol that a reference by this name leads to.
+    pub fn after_wrapping<'r>(&'r self, name: &'r str) -> &'r str {
+        let wrapper = self.wraps.iter().find(|[plain, ..]| plain == name).map(|[_, wrapper, _]| wrapper);
+        let real = self.wraps.iter().find(|[.., real]| real == name).map(|[plain, ..]| plain);
+        wrapper.or(real).map_or(name, String::as_str)
     }
 }

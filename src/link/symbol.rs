@@ -29,13 +29,13 @@ pub enum Home {
     Import(u32),
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Symbol {
     pub home: Home,
     pub value: u64,
     pub size: u64,
     pub kind: elf::SymbolType,
-    /// What `--defsym` has added. It counts from wherever the byte at `value` ends up.
+    /// What `--defsym` or a script has added. It counts from wherever the byte at `value` ends up.
     pub beyond: i32,
 }
 
@@ -81,8 +81,16 @@ pub enum Firmness {
     /// Its value is its alignment.
     Common,
     Strong,
-    /// `--defsym`
+    /// `--defsym`, or a linker script where no object defines it.
     Command,
+}
+
+/// How a linker script defines a global.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Scripted {
+    No,
+    Provided,
+    Assigned,
 }
 
 /// What has become of a global since its `--defsym`.
@@ -111,6 +119,7 @@ pub struct Global<'a> {
     pub is_discarded: bool,
     /// What it would be without its `--defsym`. GNU ld goes by that when it searches archives.
     pub beneath: Beneath,
+    pub scripted: Scripted,
     pub is_hidden: bool,
     /// The last entry for it in an archive's index.
     pub offered: Option<OfferId>,
@@ -128,6 +137,7 @@ impl<'a> Global<'a> {
             is_needed: false,
             is_discarded: false,
             beneath: Beneath::Nothing,
+            scripted: Scripted::No,
             is_hidden: false,
             offered: None,
         }
@@ -140,6 +150,6 @@ impl<'a> Global<'a> {
 
     /// Whether an archive member should be taken for it.
     pub fn is_missing(&self) -> bool {
-        self.is_needed && self.firmness == Firmness::Undefined
+        self.is_needed && self.firmness == Firmness::Undefined && self.scripted == Scripted::No
     }
 }

@@ -42,7 +42,7 @@ const WORDING: &str = "it changes only how the linker talks";
 // What is lost, or not done.
 pub const REPORT: &str = "flatlink prints no such report; -Map and --why-live tell what was linked, and why";
 pub const UNDEFINED: &str = "leaving symbols undefined";
-const SCRIPT: &str = "a linker script or a fixed layout";
+const PLACING: &str = "this choice of layout";
 const SHARED: &str = "shared libraries";
 
 #[rustfmt::skip]
@@ -129,17 +129,21 @@ const SYMBOLS: &[Row] = &[
 
 #[rustfmt::skip]
 const LAYOUT: &[Row] = &[
-    row(&["-T", "--script", "-c", "--mri-script"], Required("FILE"),
-        Lacks(SCRIPT), Takes(Meaning::Script, "the linker script; only the last counts")),
+    row(&["-T", "--script"], Required("FILE"),
+        Does(Action::Script, "a [linker script](scripts.md)"),
+        Takes(Meaning::Script, "the linker script; only the last counts")),
+    row(&["-c", "--mri-script"], Required("FILE"),
+        Lacks("MRI scripts"), Takes(Meaning::Script, "the same as `-T`")),
     row(&["-dT", "--default-script"], Required("FILE"),
-        Lacks(SCRIPT), Takes(Meaning::DefaultScript, "the linker script, unless there is a `-T`")),
+        Does(Action::DefaultScript, "the linker script, unless a `-T` gives the layout"),
+        Takes(Meaning::DefaultScript, "the linker script, unless there is a `-T`")),
     row(&["-Ttext", "-Tdata", "-Tbss", "-Ttext-segment", "-Trodata-segment", "-Tldata-segment", "--image-base",
           "--section-start"], Required("ADDRESS"),
-        Lacks(SCRIPT),
+        Lacks(PLACING),
         Takes(Meaning::Address, "passed on, with a warning unless it is 0: the loader chooses the addresses")),
-    row(&["--enable-non-contiguous-regions", "--enable-non-contiguous-regions-warnings"], No, Lacks(SCRIPT), Passes),
-    row(&["--unique", "--split-by-file", "--split-by-reloc"], Optional("WHICH"), Lacks(SCRIPT), Passes),
-    row(&["--orphan-handling"], Required("MODE"), Lacks(SCRIPT), Passes),
+    row(&["--enable-non-contiguous-regions", "--enable-non-contiguous-regions-warnings"], No, Lacks(PLACING), Passes),
+    row(&["--unique", "--split-by-file", "--split-by-reloc"], Optional("WHICH"), Lacks(PLACING), Passes),
+    row(&["--orphan-handling"], Required("MODE"), Lacks(PLACING), Passes),
     row(&["--check-sections"], No, Harmless("sections never overlap"), Passes),
     row(&["--no-check-sections"], No,
         Harmless("sections never overlap"), DropsAndWarns("sections that overlap would make a wrong image")),
@@ -308,7 +312,9 @@ const ELF2FLT: &[Row] = &[
     row(&["-elf2flt"], Optional("OPTIONS"),
         Does(Action::Elf2flt, "takes the same options as `FLTFLAGS`, which overrides them"),
         Takes(Meaning::Elf2flt, "makes a bFLT")),
-    row(&["-move-rodata"], No, Harmless(ALWAYS), Takes(Meaning::MoveRodata, "puts read-only data in text")),
+    row(&["-move-rodata"], No,
+        Does(Action::MoveRodata, "chooses the `W_RODAT:` lines of a script; without one, constants are in text anyway"),
+        Takes(Meaning::MoveRodata, "puts read-only data in text")),
     row(&["--xip"], No,
         Does(Action::InPlace, "text executes in place, or there is no output"), Takes(Meaning::InPlace, "the same")),
     row(&["-shared-lib-id"], Required("N"),

@@ -127,6 +127,9 @@ impl Parsed {
                     None => value.into(),
                 })
             }
+            Action::Script => self.add(Input::Script(value.into())),
+            Action::DefaultScript => request.default_script = Some(value.into()),
+            Action::MoveRodata => request.moves_rodata = true,
             Action::Sysroot => request.sysroot = value.into(),
             Action::WholeArchive(on) => self.whole_archive = on,
             Action::PushState => self.pushed_states.push(self.whole_archive),

@@ -55,6 +55,14 @@ fn explain_root(placed: &Placed<'_>, id: ChunkId, lines: &mut Vec<String>) {
         lines.push(format!("  because `{}` {why}", demangle(resolved.name(root))));
         return;
     }
+    if let Some((script, claim)) = resolved.script.zip(resolved.claim(id)).filter(|_| resolved.is_kept_by_script(id)) {
+        let line = &script.inputs[claim.inputs].line;
+        lines.push(format!(
+            "  because the linker script keeps {}, which it takes at {line}",
+            placed.chunk(id).display()
+        ));
+        return;
+    }
     let why =
         if resolved.request.gc_sections { "is a section that is always kept" } else { "is kept without --gc-sections" };
     lines.push(format!("  because {} {why}", placed.chunk(id).display()));

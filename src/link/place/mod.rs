@@ -7,6 +7,7 @@ mod addresses;
 mod constants;
 mod got;
 mod provide;
+mod scripted;
 mod sections;
 mod sharing;
 pub mod table;
@@ -16,6 +17,7 @@ pub use self::constants::may_be_rewritten;
 pub use self::sections::Output;
 
 use self::got::Got;
+use self::scripted::Plan;
 use super::chunk::{Chunk, Moves, Version};
 use super::index::{ChunkId, GlobalId, Table};
 use super::resolve::Resolved;
@@ -48,6 +50,8 @@ pub struct Placed<'a> {
     /// The local symbols of the linker's own chunks, such as those that tell a disassembler code from data. Each is a
     /// name, a chunk and an offset.
     pub mapping_symbols: Vec<(&'static [u8], ChunkId, u64)>,
+    /// What a linker script adds. It is taken out while its statements run.
+    plan: Option<Box<Plan<'a>>>,
     /// This phase's own.
     pub warnings: Vec<Diagnostic>,
 }
@@ -70,14 +74,27 @@ pub fn place<'a>(selected: &'a Selected<'a>) -> Result<Placed<'a>> {
         deletions: selected.chunks.parallel(Moves::default()),
         segments: Vec::new(),
         mapping_symbols: Vec::new(),
+        plan: None,
     };
     let markers = provide::define_symbols(&mut placed)?;
+    let mut plan = resolved.script.map(|script| scripted::plan(&mut placed, script)).transpose()?;
+    if plan.is_none() {
+        provide::apply_definitions(&mut placed)?;
+    }
+    provide::find_imports(&mut placed);
     threads::lay_out(&mut placed)?;
     resolved.cpu.rewrite(&mut placed)?;
     got::build(&mut placed);
     threads::keep_slots(&mut placed);
-    sections::sort(&mut placed, &markers)?;
+    match &mut plan {
+        Some(plan) => scripted::sort(&mut placed, plan, &markers)?,
+        None => sections::sort(&mut placed, &markers)?,
+    }
+    placed.plan = plan.map(Box::new);
     resolved.cpu.lay_out(&mut placed)?;
+    if let Some(plan) = placed.plan.take() {
+        scripted::check(&mut placed, &plan)?;
+    }
     Ok(placed)
 }
 
@@ -167,7 +184,10 @@ impl<'a> Placed<'a> {
     }
 
     pub fn assign_addresses(&mut self) -> Result<()> {
-        addresses::assign(self)
+        let Some(mut plan) = self.plan.take() else { return addresses::assign(self) };
+        scripted::settle(self, &mut plan)?;
+        self.plan = Some(plan);
+        Ok(())
     }
 
     /// The image's sections, without their bytes.

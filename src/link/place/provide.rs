@@ -13,9 +13,10 @@ use crate::link::index::ChunkId;
 use crate::link::resolve::Resolved;
 use crate::link::select::constructors::{CONSTRUCTORS, DESTRUCTORS, Lists};
 use crate::link::select::{Edge, bounded_section};
-use crate::link::symbol::{Firmness, Global, Home, Ref, Symbol};
+use crate::link::symbol::{Firmness, Global, Home, Ref, Scripted, Symbol};
 
 /// An empty chunk, or one of a word, that goes before or after everything else in a span.
+#[derive(Clone, Copy)]
 pub struct Marker<'a> {
     pub chunk: ChunkId,
     pub span: Span<'a>,
@@ -28,12 +29,17 @@ pub fn define_symbols<'a>(placed: &mut Placed<'a>) -> Result<Vec<Marker<'a>>> {
     let resolved = placed.resolved;
     let mut markers = Vec::new();
     for lists in [&DESTRUCTORS, &CONSTRUCTORS] {
-        if resolved.asks_for(&lists.old_bounds) {
+        if resolved.asks_for(&lists.old_bounds) && !resolved.has_whole_script() {
             markers.extend(frame_list(placed, lists));
         }
     }
+    // A section has bounds if it keeps its name, which a script may change.
+    let keeps_name = |(id, chunk): &(ChunkId, &Chunk<'_>)| {
+        !chunk.name.starts_with(b".")
+            && resolved.output_of(resolved.claim(*id)).is_none_or(|name| name.as_bytes() == chunk.name)
+    };
     let section_names: FxHashSet<&[u8]> =
-        placed.kept_chunks().map(|(_, chunk)| chunk.name).filter(|name| !name.starts_with(b".")).collect();
+        placed.kept_chunks().filter(keeps_name).map(|(_, chunk)| chunk.name).collect();
     for (id, global) in resolved.globals.entries().filter(|(_, global)| is_wanted(global)) {
         if global.name == GOT_SYMBOL.as_bytes() {
             let table = got::table(placed).chunk;
@@ -53,8 +59,6 @@ pub fn define_symbols<'a>(placed: &mut Placed<'a>) -> Result<Vec<Marker<'a>>> {
         }
     }
     warn_of_late_members(placed, &section_names);
-    apply_definitions(placed)?;
-    find_imports(placed);
     Ok(markers)
 }
 
@@ -76,6 +80,7 @@ fn warn_of_late_members(placed: &mut Placed<'_>, section_names: &FxHashSet<&[u8]
 
 fn is_wanted(global: &Global<'_>) -> bool {
     match global.firmness {
+        _ if global.scripted != Scripted::No => false,
         Firmness::Undefined => global.is_used,
         Firmness::Weak | Firmness::Common => SET_BY_ALL.iter().any(|name| name.as_bytes() == global.name),
         Firmness::Strong | Firmness::Command => false,
@@ -87,6 +92,12 @@ fn meaning_of<'a>(
     name: &'a [u8],
     section_names: &FxHashSet<&[u8]>,
 ) -> Option<(Span<'a>, Edge, Align)> {
+    let named = bounded_section(name).filter(|(section, _)| section_names.contains(section));
+    let named = named.map(|(section, edge)| (Span::Named(section), edge, Align::None));
+    // Such a script defines the symbols of its layout itself.
+    if resolved.has_whole_script() {
+        return named;
+    }
     let is_among = |marks: &[Mark]| marks.iter().any(|mark| mark.name().as_bytes() == name);
     for bounds in resolved.layout.bounds {
         if is_among(bounds.starts) {
@@ -98,8 +109,7 @@ fn meaning_of<'a>(
     if resolved.cpu.global_pointer().is_some_and(|pointer| pointer.name.as_bytes() == name) {
         return Some((Span::Rules(Purpose::SmallData, Purpose::SmallData), Edge::Start, Align::None));
     }
-    let (section, edge) = bounded_section(name)?;
-    section_names.contains(section).then_some((Span::Named(section), edge, Align::None))
+    named
 }
 
 /// No more than the loader keeps.
@@ -127,7 +137,7 @@ fn frame_list<'a>(placed: &mut Placed<'a>, lists: &Lists) -> [Marker<'a>; 2] {
     })
 }
 
-fn apply_definitions(placed: &mut Placed<'_>) -> Result<()> {
+pub fn apply_definitions(placed: &mut Placed<'_>) -> Result<()> {
     let resolved = placed.resolved;
     let find =
         |name: &str| resolved.find(name).ok_or_else(|| Error::internal(format!("`{name}` of --defsym was lost")));
@@ -175,7 +185,7 @@ fn apply_definitions(placed: &mut Placed<'_>) -> Result<()> {
 }
 
 /// What is still undefined is for the loader to bind, or else to be reported.
-fn find_imports(placed: &mut Placed<'_>) {
+pub fn find_imports(placed: &mut Placed<'_>) {
     let globals = &placed.resolved.globals;
     let is_needed = |id| globals[id].is_needed || globals[id].is_discarded;
     let mut missing: Vec<_> =

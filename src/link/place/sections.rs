@@ -11,7 +11,7 @@ use crate::image::loader::{AddressZero, Entry};
 use crate::image::{Role, Section, SectionKind};
 use crate::layout::{Layout, Order, Purpose, Rank, Span};
 use crate::link::chunk::Chunk;
-use crate::link::index::ChunkId;
+use crate::link::index::{ChunkId, Table};
 use crate::link::select::{Edge, constructors};
 
 /// One of the image's sections.
@@ -26,7 +26,7 @@ pub struct Output<'a> {
 }
 
 impl<'a> Output<'a> {
-    fn new(layout: &Layout, rank: Rank, name: &'a [u8]) -> Self {
+    pub fn new(layout: &Layout, rank: Rank, name: &'a [u8]) -> Self {
         let section = Section { name: name.into(), ..Section::new("", layout.rule(rank).kind, 0, 1, Vec::new()) };
         Self { name, rank, chunks: Vec::new(), section, is_written: false }
     }
@@ -48,15 +48,52 @@ impl<'a> Output<'a> {
     }
 }
 
+/// What is known of the constants.
+pub struct Constants {
+    /// Those in sections that the source has named.
+    pub by_hand: Vec<ChunkId>,
+    /// Those that may be one table.
+    pub runs: Vec<Vec<ChunkId>>,
+    /// Those that cannot be in text.
+    pub in_data: Table<ChunkId, bool>,
+}
+
+impl Constants {
+    pub fn of(placed: &Placed<'_>) -> Self {
+        let by_hand = constants::named_by_hand(placed);
+        let runs = constants::runs(placed, &by_hand);
+        Self { in_data: constants::in_data(placed, &runs, &by_hand), by_hand, runs }
+    }
+}
+
 pub fn sort<'a>(placed: &mut Placed<'a>, markers: &[Marker<'a>]) -> Result<()> {
     let resolved = placed.resolved;
     let (layout, loader) = (&resolved.layout, &resolved.loader);
-    let by_hand = constants::named_by_hand(placed);
-    let runs = constants::runs(placed, &by_hand);
-    let in_data = constants::in_data(placed, &runs, &by_hand);
+    let chunks = placed.kept_chunks().filter(|(_, chunk)| !resolved.cpu.is_unwind_index(chunk));
+    let chunks: Vec<ChunkId> = chunks.map(|(id, _)| id).collect();
+    let mut outputs = gather(placed, &chunks, &Constants::of(placed))?;
+    sort_descriptions(placed, &mut outputs)?;
+    if let Some(index) = resolved.cpu.unwind_index(placed, &outputs) {
+        of_purpose(&mut outputs, layout, Purpose::UnwindIndex)?.chunks.push(placed.add(index));
+    }
+    for marker in markers {
+        place_marker(&mut outputs, layout, marker)?;
+    }
+    // Nothing may be at an address that looks null, and a branch to the entry point may need the room.
+    if loader.address_zero == AddressZero::Null || loader.entry == Entry::StartOfText && resolved.arch.jump.is_some() {
+        outputs[0].chunks.insert(0, placed.add(Chunk::new(b"", SectionKind::Code, 1, vec![0; 4])));
+    }
+    placed.outputs = outputs.into();
+    Ok(())
+}
+
+/// The sections that the rules make of these chunks, in order of rank.
+pub fn gather<'a>(placed: &Placed<'a>, chunks: &[ChunkId], constants: &Constants) -> Result<Vec<Output<'a>>> {
+    let (resolved, Constants { runs, in_data, .. }) = (placed.resolved, constants);
+    let layout = &resolved.layout;
     let mut outputs = Vec::new();
     let mut by_name = FxHashMap::from_iter([(of_purpose(&mut outputs, layout, Purpose::Text)?.name, 0)]);
-    let chunks = placed.kept_chunks().filter(|(_, chunk)| !resolved.cpu.is_unwind_index(chunk));
+    let chunks = chunks.iter().map(|&id| (id, placed.chunk(id)));
     let chunks: Vec<_> = chunks.map(|(id, chunk)| (id, chunk, layout.find(chunk.name, chunk.kind))).collect();
     // Chunks of one name stay together, though a rule would take only some of them.
     let unruled: FxHashSet<&[u8]> =
@@ -71,25 +108,13 @@ pub fn sort<'a>(placed: &mut Placed<'a>, markers: &[Marker<'a>]) -> Result<()> {
         outputs[index].take(layout, id, chunk, rank)?;
     }
     for output in &mut outputs {
-        sort_chunks(placed, output, &runs);
+        sort_chunks(placed, output, runs);
         if resolved.request.writable_text && output.section.kind.is_code() {
             output.section.kind = SectionKind::WritableCode;
         }
     }
     outputs.sort_by_key(|output| output.rank);
-    sort_descriptions(placed, &mut outputs)?;
-    if let Some(index) = resolved.cpu.unwind_index(placed, &outputs) {
-        of_purpose(&mut outputs, layout, Purpose::UnwindIndex)?.chunks.push(placed.add(index));
-    }
-    for marker in markers {
-        place_marker(&mut outputs, layout, marker)?;
-    }
-    // Nothing may be at an address that looks null, and a branch to the entry point may need the room.
-    if loader.address_zero == AddressZero::Null || loader.entry == Entry::StartOfText && resolved.arch.jump.is_some() {
-        outputs[0].chunks.insert(0, placed.add(Chunk::new(b"", SectionKind::Code, 1, vec![0; 4])));
-    }
-    placed.outputs = outputs.into();
-    Ok(())
+    Ok(outputs)
 }
 
 /// The rule and the name of the section that a chunk goes in, given what its name has `found`. With `in_data`, a
@@ -151,9 +176,10 @@ fn gather_sorted(placed: &Placed<'_>, chunks: &mut [ChunkId]) {
 /// Chunks that describe others take the order of those, as a table that is searched needs.
 ///
 /// What they describe may itself describe something, so this is repeated until nothing moves.
-fn sort_descriptions(placed: &Placed<'_>, outputs: &mut [Output<'_>]) -> Result<()> {
+pub fn sort_descriptions(placed: &Placed<'_>, outputs: &mut [Output<'_>]) -> Result<()> {
     const MAX_PASSES: usize = 16;
     let described = |id: ChunkId| placed.chunk(id).describes;
+    let is_marker = |&id: &ChunkId| placed.chunk(id).object.is_none() && placed.chunk(id).name.is_empty();
     if !outputs.iter().flat_map(|output| &output.chunks).any(|&id| described(id).is_some()) {
         return Ok(());
     }
@@ -161,11 +187,11 @@ fn sort_descriptions(placed: &Placed<'_>, outputs: &mut [Output<'_>]) -> Result<
         let positions: FxHashMap<ChunkId, usize> =
             outputs.iter().flat_map(|output| &output.chunks).copied().zip(0..).collect();
         let mut has_moved = false;
-        for output in outputs.iter_mut() {
-            let mut sorted: Vec<ChunkId> =
-                output.chunks.iter().copied().filter(|&id| described(id).is_some()).collect();
+        // None passes a position that a script has marked.
+        for run in outputs.iter_mut().flat_map(|output| output.chunks.split_mut(is_marker)) {
+            let mut sorted: Vec<ChunkId> = run.iter().copied().filter(|&id| described(id).is_some()).collect();
             sorted.sort_by_key(|&id| described(id).and_then(|function| positions.get(&function)));
-            for (slot, id) in output.chunks.iter_mut().filter(|id| described(**id).is_some()).zip(sorted) {
+            for (slot, id) in run.iter_mut().filter(|id| described(**id).is_some()).zip(sorted) {
                 has_moved |= std::mem::replace(slot, id) != id;
             }
         }
@@ -191,7 +217,7 @@ fn of_purpose<'o, 'a>(
     Ok(&mut outputs[index])
 }
 
-fn place_marker<'a>(outputs: &mut Vec<Output<'a>>, layout: &Layout, marker: &Marker<'a>) -> Result<()> {
+pub fn place_marker<'a>(outputs: &mut Vec<Output<'a>>, layout: &Layout, marker: &Marker<'a>) -> Result<()> {
     let (found, otherwise) = match marker.span {
         Span::Named(name) => (outputs.iter().position(|output| output.name == name), Purpose::Frames),
         Span::Rules(first, last) => {

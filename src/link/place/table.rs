@@ -13,7 +13,8 @@ pub fn add(placed: &mut Placed<'_>, name: &'static [u8]) {
     placed.table = Some(id);
 }
 
-/// Gives it its size, and puts it first in its section. Addresses must have been assigned, and are assigned again.
+/// Gives it its size, and puts it first in its section unless a script has placed it. Addresses
+/// must have been assigned, and are assigned again.
 pub fn reserve(placed: &mut Placed<'_>, size: u64) -> Result<()> {
     let lost = || Error::internal("the table of pointers is in no section");
     let id = placed.table.ok_or_else(lost)?;
@@ -21,6 +22,9 @@ pub fn reserve(placed: &mut Placed<'_>, size: u64) -> Result<()> {
     (chunk.size, chunk.data) = (size, vec![0; size as usize].into());
     placed.mapping_symbols.extend([(TABLE_BOUNDS[0].as_bytes(), id, 0), (TABLE_BOUNDS[1].as_bytes(), id, size)]);
 
+    if placed.resolved.has_whole_script() {
+        return placed.assign_addresses();
+    }
     // Only the markers of the section's start stay before it.
     let section = placed.start_of(id)?.section;
     let chunks = &placed.outputs[section].chunks;

@@ -2,6 +2,8 @@
 //! definition.
 
 mod archives;
+mod assignments;
+mod claims;
 mod groups;
 mod object;
 mod relocations;
@@ -11,14 +13,18 @@ mod symbols;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
+pub use self::claims::Claim;
 pub use self::object::{Name, Object};
 pub use self::relocations::formula_of;
 
 use self::archives::Archives;
+use self::assignments::Provisions;
+use self::claims::Claims;
 use self::groups::Copies;
 use super::chunk::Chunk;
 use super::cpu::Linking;
 use super::index::{ChunkId, GlobalId, ObjectId, Table};
+use super::script::{Opened, Script};
 use super::symbol::{Beneath, Firmness, Global, Home, Ref, Symbol};
 use super::{Demands, Input, Request, in_order};
 use crate::arch::Arch;
@@ -42,10 +48,14 @@ pub struct Resolved<'a> {
     pub cpu: &'static dyn Linking,
     pub loader: Loader,
     pub layout: Layout,
+    pub script: Option<&'a Script>,
+    pub claims: Claims,
     pub objects: Table<ObjectId, Object<'a>>,
     pub globals: Table<GlobalId, Global<'a>>,
     by_name: FxHashMap<&'a [u8], GlobalId>,
     pub chunks: Table<ChunkId, Chunk<'a>>,
+    /// The chunks from this one on are those of common symbols.
+    first_common: ChunkId,
     /// Every chunk, in the order of the command line.
     pub order: Vec<ChunkId>,
     /// The chunks that garbage collection must keep or drop together.
@@ -63,11 +73,13 @@ pub struct Roots {
     pub required: Vec<GlobalId>,
     /// Those of `-u`, which need not be.
     pub wanted: Vec<GlobalId>,
+    /// Those that a linker script's expressions use.
+    pub scripted: Vec<GlobalId>,
 }
 
 impl Roots {
     pub fn all(&self) -> impl Iterator<Item = Ref> {
-        self.required.iter().chain(&self.wanted).map(|&id| Ref::Global(id))
+        self.required.iter().chain(&self.wanted).chain(&self.scripted).map(|&id| Ref::Global(id))
     }
 }
 
@@ -116,6 +128,10 @@ impl<'a> Resolved<'a> {
         self.loader.segments.iter().any(|rule| matches!(&rule.role, Role::Named(name) if name.as_bytes() == chunk.name))
     }
 
+    pub fn is_common(&self, id: ChunkId) -> bool {
+        id >= self.first_common && self.chunks.get(id).is_some()
+    }
+
     /// The name of the file that a chunk comes from.
     pub fn file_of(&self, chunk: &Chunk<'_>) -> String {
         chunk.object.map_or(LINKER.to_owned(), |object| self.objects[object].name.to_string())
@@ -131,6 +147,8 @@ enum Parsed<'a> {
 struct Resolver<'a> {
     request: &'a Request,
     files: &'a [File],
+    script: Option<&'a Script>,
+    provisions: Provisions<'a>,
     objects: Table<ObjectId, Object<'a>>,
     globals: Table<GlobalId, Global<'a>>,
     by_name: FxHashMap<&'a [u8], GlobalId>,
@@ -149,10 +167,11 @@ struct Resolver<'a> {
     duplicates: Vec<Diagnostic>,
 }
 
-pub fn resolve<'a>(request: &'a Request, files: &'a [File], demands: &Demands<'a>) -> Result<Resolved<'a>> {
+pub fn resolve<'a>(opened: &'a Opened<'_>, demands: &Demands<'a>) -> Result<Resolved<'a>> {
+    let (request, files, script) = (&*opened.request, &opened.files[..], opened.script.as_ref());
     let parsed = in_order(files.par_iter().zip(&request.inputs).with_min_len(2).map(parse))?;
-    let mut resolver = Resolver::new(request, files, &parsed);
-    let roots = resolver.add_roots(demands);
+    let mut resolver = Resolver::new(request, files, script, &parsed);
+    let mut roots = resolver.add_roots(demands);
     let mut lacks_before = Vec::with_capacity(parsed.len());
     for (position, (parsed, &(_, whole))) in parsed.into_iter().zip(&request.inputs).enumerate() {
         resolver.add_definitions(position);
@@ -171,7 +190,10 @@ pub fn resolve<'a>(request: &'a Request, files: &'a [File], demands: &Demands<'a
     for &id in &roots.required {
         resolver.refer(id, true, None);
     }
-    resolver.search_all_again()?;
+    match script {
+        Some(script) => resolver.finish_assignments(script, &mut roots)?,
+        None => resolver.search_all_again()?,
+    }
     resolver.join_weak_defaults();
     if !resolver.duplicates.is_empty() {
         return Err(Error::new(ErrorKind::Refused, resolver.duplicates));
@@ -189,7 +211,7 @@ fn parse<'a>((file, &(_, whole)): (&'a File, &(Input, bool))) -> Result<Parsed<'
 }
 
 impl<'a> Resolver<'a> {
-    fn new(request: &'a Request, files: &'a [File], parsed: &[Parsed<'a>]) -> Self {
+    fn new(request: &'a Request, files: &'a [File], script: Option<&'a Script>, parsed: &[Parsed<'a>]) -> Self {
         let count_globals = |parsed: &Parsed<'_>| match parsed {
             Parsed::Archive(archive) => archive.symbols.len(),
             Parsed::Object(elf) => elf.symbols.len().saturating_sub(object::first_global(elf)) as usize,
@@ -203,6 +225,8 @@ impl<'a> Resolver<'a> {
         Self {
             request,
             files,
+            script,
+            provisions: Provisions::default(),
             objects: Table::default(),
             globals: Table::with_capacity(capacity),
             by_name: FxHashMap::with_capacity_and_hasher(capacity, Default::default()),
@@ -221,25 +245,28 @@ impl<'a> Resolver<'a> {
 
     /// Enters the symbols that the command line and the format name.
     fn add_roots(&mut self, demands: &Demands<'a>) -> Roots {
-        let request = self.request;
+        let (request, script) = (self.request, self.script);
         let mut need = |name: &'a str| {
             let id = self.intern(name.as_bytes());
             self.refer(id, true, None);
             id
         };
         let mut required: Vec<GlobalId> = request.required.iter().chain(demands.roots).map(|name| need(name)).collect();
-        let entry = request.entry.as_deref().or(demands.entry).map(&mut need);
+        // A format that names an entry point, or has none, goes before a script that is meant for any program.
+        let scripted = script.and_then(|script| script.entry.as_deref()).filter(|_| demands.entry == Some("_start"));
+        let entry = request.entry.as_deref().or(scripted).or(demands.entry).map(&mut need);
         required.extend(entry);
-        let wanted = request.wanted.iter().map(|name| need(name)).collect();
+        let wanted =
+            request.wanted.iter().chain(script.iter().flat_map(|it| &it.wanted)).map(|name| need(name)).collect();
         // Each is needed only from its place on the command line.
         for base in request.definitions.iter().filter_map(|definition| request.base_of(definition)) {
             required.push(self.intern(base.as_bytes()));
         }
-        Roots { entry, required, wanted }
+        Roots { entry, required, wanted, scripted: Vec::new() }
     }
 
     /// Enters each `--defsym` that comes just before the input at `position`. It replaces any other definition, but an
-    /// earlier archive has already had its turn.
+    /// earlier archive has already had its turn. Then enters the scripts that stand there.
     fn add_definitions(&mut self, position: usize) {
         for definition in self.request.definitions.iter().filter(|definition| definition.position == position) {
             let mut has_value = true;
@@ -256,6 +283,9 @@ impl<'a> Resolver<'a> {
             }
             (global.symbol, global.firmness) = (Symbol::new(Home::Undefined, 0), Firmness::Command);
             global.defined_by = None;
+        }
+        if let Some(script) = self.script {
+            self.add_assignments(script, position);
         }
     }
 
@@ -316,6 +346,7 @@ impl<'a> Resolver<'a> {
         objects.sort_by_key(|object| object.position);
         let mut order: Vec<ChunkId> =
             objects.iter().flat_map(|object| object.chunks.iter().flatten()).copied().collect();
+        let first_common = self.chunks.next_id();
         order.extend(self.allocate_commons(cpu)?);
         let mut resolved = Resolved {
             request: self.request,
@@ -324,6 +355,9 @@ impl<'a> Resolver<'a> {
             cpu,
             loader: (demands.loader)(target)?,
             layout: Layout::standard(&target.cpu.arch().layout),
+            script: self.script,
+            claims: Claims::default(),
+            first_common,
             objects: self.objects,
             globals: self.globals,
             by_name: self.by_name,
@@ -335,6 +369,9 @@ impl<'a> Resolver<'a> {
             warnings: self.warnings,
         };
         relocations::read(&mut resolved, &self.relocation_tables)?;
+        if let Some(script) = self.script {
+            resolved.claims = claims::find(&resolved, script, self.files)?;
+        }
         Ok(resolved)
     }
 }

@@ -75,8 +75,8 @@ pub fn parse(bytes: &[u8]) -> Result<Elf<'_>> {
         && bytes.iter().take(200).all(|byte| byte.is_ascii() && *byte != 0)
         && !bytes.is_empty()
     {
-        return Err(Error::refused("the input is text, and `flatlink link` reads no linker script or source")
-            .help(WRAPPER)
+        return Err(Error::refused("the input is text, where an object should be")
+            .help("compile a source file first; name a linker script by its path")
             .lacking());
     }
     let elf = Elf::parse(bytes)?;

@@ -8,6 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::eh_frame::{self, Frames};
 use super::{Fate, Selected};
 use crate::error::Diagnostic;
+use crate::layout::Pattern;
 use crate::link::chunk::{Chunk, Formula};
 use crate::link::index::{ChunkId, Table};
 use crate::link::resolve::Resolved;
@@ -41,12 +42,15 @@ struct Search<'a> {
 pub fn keep_reachable(selected: &mut Selected<'_>, frames: &Frames) {
     let resolved = selected.resolved;
     // The unwind table is built anew, from the entries of the functions that are kept.
-    let seen = resolved.chunks.iter().map(|chunk| chunk.is_repeat || eh_frame::is_input(chunk)).collect();
+    let is_out =
+        |(id, chunk): (ChunkId, &Chunk<'_>)| chunk.is_repeat || eh_frame::is_input(chunk) || resolved.is_discarded(id);
+    let seen = resolved.chunks.entries().map(is_out).collect();
+    let always_kept = if resolved.has_whole_script() { &[] } else { resolved.layout.kept };
     let mut search = Search { resolved, by_name: FxHashMap::default(), seen, reached: Vec::new() };
     let mut roots = Vec::new();
     for &id in &resolved.order {
         let chunk = &resolved.chunks[id];
-        if chunk.describes.is_none() && is_root(resolved, chunk) {
+        if chunk.describes.is_none() && is_root(resolved, id, always_kept) || resolved.is_kept_by_script(id) {
             roots.push(Ref::Chunk(id));
         } else if is_kept_by_bounds(resolved, chunk) {
             search.by_name.entry(chunk.name).or_default().push(id);
@@ -150,15 +154,16 @@ fn is_kept_by_bounds(resolved: &Resolved<'_>, chunk: &Chunk<'_>) -> bool {
         && chunk.describes.is_none_or(keeps)
 }
 
-fn is_root(resolved: &Resolved<'_>, chunk: &Chunk<'_>) -> bool {
+fn is_root(resolved: &Resolved<'_>, id: ChunkId, always_kept: &[Pattern]) -> bool {
+    let chunk = &resolved.chunks[id];
     if chunk.flags.contains(elf::SHF_GNU_RETAIN) || resolved.has_own_segment(chunk) {
         return true;
     }
-    // Most notes are for tools, which find them through program headers. An image has none.
+    // Most notes are for tools, which find them through program headers. An image has none. A script may want one.
     if chunk.section_type == elf::SHT_NOTE {
-        return false;
+        return resolved.claim(id).is_some();
     }
-    !resolved.request.gc_sections || resolved.layout.kept.iter().any(|pattern| pattern.matches(chunk.name))
+    !resolved.request.gc_sections || always_kept.iter().any(|pattern| pattern.matches(chunk.name))
 }
 
 /// GNU ld does without a member of an earlier archive if only dropped code needs it. Having it may still show, since its

@@ -12,7 +12,7 @@ use crate::layout::Purpose;
 use crate::link::chunk::{Chunk, Formula};
 use crate::link::index::ChunkId;
 use crate::link::resolve::Resolved;
-use crate::link::symbol::Ref;
+use crate::link::symbol::{Global, Ref, Scripted};
 
 /// The two lists for one purpose.
 pub struct Lists {
@@ -50,14 +50,25 @@ fn suffix(chunk: &Chunk<'_>) -> Option<u32> {
     str::from_utf8(chunk.name.rsplit(|&byte| byte == b'.').next()?).ok()?.parse().ok()
 }
 
+/// The priority that a section's name gives it. The lowest runs first.
+pub fn priority(chunk: &Chunk<'_>) -> Option<u32> {
+    let is_old = chunk.is_named(CONSTRUCTORS.old) || chunk.is_named(DESTRUCTORS.old);
+    if is_old { LOWEST_PRIORITY.checked_sub(suffix(chunk)?) } else { suffix(chunk) }
+}
+
 /// Moves old entries to the new lists where nothing else would run them in their turn.
 pub(super) fn join_lists(selected: &mut Selected<'_>) {
     let resolved = selected.resolved;
     for lists in [&CONSTRUCTORS, &DESTRUCTORS] {
+        turn_round_scripted(selected, lists);
         // Our symbols, or marks of the program's own, show that it walks the old list itself.
-        let mut has_own_walk = resolved.asks_for(&lists.old_bounds) && is_referred_to(selected, lists.old_bounds);
+        let has_bounds = resolved.asks_for(&lists.old_bounds) || resolved.script.is_some();
+        let mut has_own_walk = has_bounds && is_referred_to(selected, lists.old_bounds);
         let (mut entries, mut has_compilers_walk) = (Vec::new(), false);
         for (id, chunk) in selected.kept_chunks().filter(|(_, chunk)| chunk.size > 0 && chunk.is_named(lists.old)) {
+            if resolved.output_of(resolved.claim(id)) == Some(lists.new) {
+                continue;
+            }
             if is_from(resolved, chunk, "crtbegin") || is_from(resolved, chunk, "crtend") {
                 has_compilers_walk = true;
             } else {
@@ -69,8 +80,10 @@ pub(super) fn join_lists(selected: &mut Selected<'_>) {
             continue;
         }
         let walks_new = is_referred_to(selected, lists.new_bounds);
-        if walks_new && !has_own_walk {
-            for id in entries {
+        if resolved.has_whole_script() && walks_new && !has_own_walk && !has_compilers_walk {
+            selected.warnings.extend(warn_of_unjoined(selected, lists, &entries));
+        } else if walks_new && !has_own_walk && !resolved.has_whole_script() {
+            for id in entries.into_iter().filter(|&id| resolved.claim(id).is_none()) {
                 turn_round(selected.chunks[id].to_mut(), resolved.target.pointer_size() as usize);
                 selected.redirected.push((id, lists.new_rule));
             }
@@ -81,6 +94,37 @@ pub(super) fn join_lists(selected: &mut Selected<'_>) {
     selected.redirected.sort_by_key(|&(id, _)| id);
 }
 
+/// A script joins the lists by putting old entries in the new list's section.
+fn turn_round_scripted(selected: &mut Selected<'_>, lists: &Lists) {
+    let resolved = selected.resolved;
+    if resolved.script.is_none() {
+        return;
+    }
+    let is_joined = |&id: &ChunkId| {
+        resolved.output_of(resolved.claim(id)) == Some(lists.new)
+            && selected.chunk(id).is_named(lists.old)
+            && !is_mark(selected, id)
+    };
+    for id in selected.kept.iter().copied().filter(is_joined).collect::<Vec<_>>() {
+        turn_round(selected.chunks[id].to_mut(), resolved.target.pointer_size() as usize);
+    }
+}
+
+/// A program may walk the old list between symbols of its script's own, which then have its name in theirs.
+fn warn_of_unjoined(selected: &Selected<'_>, lists: &Lists, entries: &[ChunkId]) -> Option<Diagnostic> {
+    let (resolved, word) = (selected.resolved, lists.old.trim_matches(['.', 's']).as_bytes());
+    let is_bound = |global: &Global<'_>| {
+        global.scripted != Scripted::No
+            && global.is_used
+            && !global.name.starts_with(b"__flatlink")
+            && memchr::memmem::find(&global.name.to_ascii_lowercase(), word).is_some()
+    };
+    let chunk = selected.chunk(*entries.first().filter(|_| !resolved.globals.iter().any(is_bound))?);
+    let message = format!("nothing runs the functions in {}: the start-up code walks only {}", lists.old, lists.new);
+    let help = format!("in the linker script, put {} in an output section named {}", lists.old, lists.new);
+    Some(Diagnostic::new(message).at(resolved.file_of(chunk)).help(help))
+}
+
 /// Whether code or data that is kept refers to one of these, or to a name that `--defsym` makes of one.
 fn is_referred_to(selected: &Selected<'_>, names: [&str; 2]) -> bool {
     let (resolved, mut names) = (selected.resolved, names.to_vec());
@@ -88,6 +132,10 @@ fn is_referred_to(selected: &Selected<'_>, names: [&str; 2]) -> bool {
         if resolved.request.base_of(definition).is_some_and(|base| names.contains(&base)) {
             names.push(&definition.name);
         }
+    }
+    let is_in_script = |name: &&str| resolved.find(name).is_some_and(|id| resolved.roots.scripted.contains(&id));
+    if names.iter().any(is_in_script) {
+        return true;
     }
     let symbols: Vec<Ref> = names.iter().filter_map(|name| resolved.find(name)).map(Ref::Global).collect();
     selected.kept_chunks().any(|(_, chunk)| chunk.relocations.iter().any(|r| symbols.contains(&r.symbol)))

@@ -83,7 +83,7 @@ pub fn read(resolved: &Resolved<'_>) -> Result<Frames> {
     let mut frames = Frames::default();
     for &id in &resolved.order {
         let chunk = &resolved.chunks[id];
-        if !is_input(chunk) || chunk.is_repeat {
+        if !is_input(chunk) || chunk.is_repeat || resolved.is_discarded(id) {
             continue;
         }
         if read_records(resolved, id, &mut frames).is_none() {
@@ -165,7 +165,8 @@ pub fn build(selected: &mut Selected<'_>, frames: &Frames) {
     }
     bytes.extend([0; 4]);
     let table = Chunk::new(NAME, SectionKind::ReadOnly, resolved.target.pointer_size(), bytes);
-    let table = selected.add(Chunk { relocations: relocations.into(), ..table });
+    let claim = frames.inputs.iter().find_map(|&(id, _)| resolved.claim(id));
+    let table = selected.add(Chunk { relocations: relocations.into(), ..table }, claim);
     for (&(id, from), end) in frames.inputs.iter().zip(ends) {
         let mut runs = moves.remove(&id).unwrap_or_default();
         // A label after the records stays after them. In `crtend.o`, that puts it on the zero that ends the table.

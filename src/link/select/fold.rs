@@ -31,7 +31,12 @@ pub fn fold_identical_code(selected: &mut Selected<'_>, frames: &Frames) {
     let distinct = must_stay_distinct(selected, frames);
     let mut functions: Vec<ChunkId> = Vec::new();
     for (id, chunk) in selected.kept_chunks() {
-        if chunk.kind == SectionKind::Code && chunk.is_named(".text") && chunk.size > 0 && !distinct.contains(&id) {
+        if chunk.kind == SectionKind::Code
+            && chunk.is_named(".text")
+            && chunk.size > 0
+            && !distinct.contains(&id)
+            && !resolved.is_kept_by_script(id)
+        {
             functions.push(id);
         }
     }
@@ -57,7 +62,7 @@ pub fn fold_identical_code(selected: &mut Selected<'_>, frames: &Frames) {
                 offset,
             ));
         }
-        shapes.push((&chunk.data, chunk.align, references, unwinding.get(&id)));
+        shapes.push((&chunk.data, chunk.align, references, unwinding.get(&id), resolved.claim(id)));
         callees.push(inside);
     }
     for (position, first) in split_by_callees(classes(shapes.into_iter()), &callees).into_iter().enumerate() {

@@ -12,6 +12,7 @@ use super::{Fate, Selected};
 use crate::image::SectionKind;
 use crate::link::chunk::{Chunk, Moves, Run};
 use crate::link::index::{ChunkId, Table};
+use crate::link::resolve::Claim;
 use crate::link::symbol::{Ref, Symbol};
 
 /// A chunk that has been cut into strings or constants.
@@ -40,6 +41,7 @@ struct PoolKey {
     is_small_data: bool,
     is_strings: bool,
     unit: u32,
+    claim: Option<Claim>,
 }
 
 /// The bytes of one or more equal pieces, and the greatest alignment that any of them had.
@@ -84,7 +86,8 @@ pub fn merge_constants(selected: &mut Selected<'_>, frames: &Frames) {
         .filter_map(|(_, chunk)| chunk.describes.filter(|&id| is_mergeable(selected.chunk(id))))
         .collect();
     for (id, chunk) in selected.kept_chunks().filter(|(id, chunk)| is_mergeable(chunk) && !described.contains(id)) {
-        let Some(starts) = split(chunk) else { continue };
+        // A script keeps strings that the program finds by walking through them.
+        let Some(starts) = split(chunk).filter(|_| !selected.resolved.is_kept_by_script(id)) else { continue };
         let is_used = vec![false; starts.len()];
         all.push(Pieces {
             chunk: id,
@@ -105,12 +108,13 @@ pub fn merge_constants(selected: &mut Selected<'_>, frames: &Frames) {
     for pieces in all {
         let chunk = selected.chunk(pieces.chunk);
         let (is_small_data, is_strings) = (chunk.is_named(".srodata"), chunk.flags.contains(elf::SHF_STRINGS));
-        pools.entry(PoolKey { is_small_data, is_strings, unit: chunk.entry_size }).or_default().push(pieces);
+        let claim = selected.claim(pieces.chunk);
+        pools.entry(PoolKey { is_small_data, is_strings, unit: chunk.entry_size, claim }).or_default().push(pieces);
     }
     for (key, mut members) in pools {
         let (bytes, align) = pack(selected, &mut members, key.is_strings);
         let name: &[u8] = if key.is_small_data { b".srodata" } else { b".rodata" };
-        let pool = selected.add(Chunk::new(name, SectionKind::ReadOnly, align, bytes));
+        let pool = selected.add(Chunk::new(name, SectionKind::ReadOnly, align, bytes), key.claim);
         for pieces in members {
             selected.fates[pieces.chunk] = Fate::Merged(pool, Box::new(pieces.moves));
         }

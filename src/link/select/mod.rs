@@ -14,7 +14,7 @@ pub use self::collect::{Edge, bounded_section};
 use self::compatibility::Build;
 use super::chunk::{Chunk, Moves, Version};
 use super::index::{ChunkId, Table};
-use super::resolve::Resolved;
+use super::resolve::{Claim, Resolved};
 use super::symbol::{Home, Symbol};
 use crate::error::{Diagnostic, Result};
 use crate::layout::Purpose;
@@ -41,6 +41,8 @@ pub struct Selected<'a> {
     pub kept_by: Table<ChunkId, Option<ChunkId>>,
     /// The chunks that go elsewhere than their names say, in order of id.
     pub redirected: Vec<(ChunkId, Purpose)>,
+    /// What a script says of the chunks that this phase has made, in order of id.
+    claims: Vec<(ChunkId, Claim)>,
     /// One for each way in which the objects were built.
     pub builds: Vec<Build<'a>>,
     pub warnings: Vec<Diagnostic>,
@@ -55,6 +57,7 @@ pub fn select<'a>(resolved: &'a Resolved<'a>) -> Result<Selected<'a>> {
         kept: resolved.order.clone(),
         kept_by: resolved.chunks.parallel(None),
         redirected: Vec::new(),
+        claims: Vec::new(),
         builds: Vec::new(),
         warnings: Vec::new(),
     };
@@ -84,12 +87,19 @@ impl<'a> Selected<'a> {
         self.kept.iter().map(|&id| (id, self.chunk(id)))
     }
 
-    /// Adds a chunk of the linker's own, after all others.
-    fn add(&mut self, chunk: Chunk<'a>) -> ChunkId {
+    /// Adds a chunk of the linker's own, after all others. It has the `claim` of those that it is made of.
+    fn add(&mut self, chunk: Chunk<'a>, claim: Option<Claim>) -> ChunkId {
         self.fates.push(Fate::Kept);
         let id = self.chunks.push(Version::Own(Box::new(chunk)));
         self.kept.push(id);
+        self.claims.extend(claim.map(|claim| (id, claim)));
         id
+    }
+
+    /// The description in a linker script that takes a chunk.
+    pub fn claim(&self, id: ChunkId) -> Option<Claim> {
+        let own = self.claims.binary_search_by_key(&id, |&(id, _)| id).ok().map(|index| self.claims[index].1);
+        own.or(self.resolved.claim(id))
     }
 
     /// Brings [`kept`](Self::kept) in line with the fates.

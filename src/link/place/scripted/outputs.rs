@@ -1,0 +1,461 @@
+//! Makes the image's sections from a script's, and adds what the linker builds itself.
+//!
+//! Data starts with the GOT, whatever the script says. Then come the table of pointers and what has had to leave text.
+//! There they lie before any symbol that start-up code may clear memory from.
+
+use object::elf;
+
+use super::outline::{self, Item, Part, Piece, Role, Taken};
+use super::plan::{Bounds, Plan, marker};
+use super::settle::{Extent, Padding};
+use super::sides::{self, Start};
+use super::tables::{self, Moved};
+use super::{names, orphans};
+use crate::error::{Error, Result};
+use crate::image::loader::{AddressZero, Entry};
+use crate::image::{SectionKind, layout};
+use crate::layout::{Purpose, Rank, Span};
+use crate::link::chunk::Chunk;
+use crate::link::index::ChunkId;
+use crate::link::place::Placed;
+use crate::link::place::provide::Marker;
+use crate::link::place::sections::{self, Constants, Output};
+use crate::link::script::{Insert, Scope};
+use crate::link::select::Edge;
+use crate::link::symbol::Ref;
+
+/// The sections of one block, and where an `INSERT` puts them.
+struct Group<'a> {
+    parts: Vec<Part<'a>>,
+    /// The rule that they follow. None at the start of text.
+    after: Option<Rank>,
+}
+
+pub fn sort<'a>(placed: &mut Placed<'a>, plan: &mut Plan<'a>, markers: &[Marker<'a>]) -> Result<()> {
+    let index = index_to_be(placed);
+    let (mut groups, rest) = groups(placed, plan, index)?;
+    for part in groups.iter().flat_map(|group| &group.parts) {
+        prepare(placed, plan, part);
+    }
+    let constants = Constants::of(placed);
+    let mut outputs = sections::gather(placed, &rest, &constants)?;
+    let mut moved = Vec::new();
+    for group in &mut groups {
+        let leaving = tables::find(placed, plan, &group.parts, &constants)?;
+        moved.extend(take_out(placed, &mut group.parts, &leaving));
+    }
+    let (named, wide): (Vec<_>, Vec<_>) = markers.iter().partition(|marker| matches!(marker.span, Span::Named(_)));
+    let mut wide: Vec<Marker<'a>> = wide.into_iter().copied().collect();
+    if placed.resolved.has_whole_script() {
+        let parts = groups.into_iter().flat_map(|group| group.parts).collect();
+        outputs.retain(|output| !output.chunks.is_empty());
+        outputs = whole(placed, plan, parts, moved, outputs)?;
+    } else {
+        wide.splice(..0, measures_of_standard(placed, plan, &outputs, &groups));
+        inserted(placed, plan, groups, moved, &mut outputs, &mut wide)?;
+    }
+    sections::sort_descriptions(placed, &mut outputs)?;
+    if let Some(id) = index {
+        let built = placed.resolved.cpu.unwind_index(placed, &outputs);
+        *placed.chunk_mut(id) = built.ok_or_else(|| Error::internal("the unwind index was lost"))?;
+    }
+    for marker in named {
+        place_named(placed, plan, &mut outputs, marker)?;
+    }
+    for marker in &wide {
+        sections::place_marker(&mut outputs, &placed.resolved.layout, marker)?;
+    }
+    start_segments(placed, plan, &mut outputs)?;
+    placed.outputs = outputs.into();
+    Ok(())
+}
+
+/// An empty chunk that stands for the unwind index until the order of the code is known.
+fn index_to_be(placed: &mut Placed<'_>) -> Option<ChunkId> {
+    let (_, first) = placed.kept_chunks().find(|(_, chunk)| placed.resolved.cpu.is_unwind_index(chunk))?;
+    let layout = &placed.resolved.layout;
+    let name = layout.name(layout.rank(Purpose::UnwindIndex).ok()?);
+    let index = Chunk { section_type: first.section_type, ..Chunk::new(name, SectionKind::ReadOnly, 4, Vec::new()) };
+    Some(placed.add(index))
+}
+
+/// The script's sections, and the chunks that are left to the standard rules.
+fn groups<'a>(
+    placed: &mut Placed<'a>,
+    plan: &mut Plan<'a>,
+    index: Option<ChunkId>,
+) -> Result<(Vec<Group<'a>>, Vec<ChunkId>)> {
+    let (resolved, taken) = (placed.resolved, Taken::of(placed, plan, index)?);
+    let is_standard =
+        |id: &ChunkId| placed.chunk(*id).flags.contains(elf::SHF_TLS) || resolved.has_own_segment(placed.chunk(*id));
+    let (mut standard, mut rest): (Vec<ChunkId>, Vec<ChunkId>) = taken.rest.iter().copied().partition(is_standard);
+    let mut groups = Vec::new();
+    for number in 0..plan.blocks.len() {
+        let (block, entries) = &plan.blocks[number];
+        let (after, start) = match &block.scope {
+            Scope::Symbols => continue,
+            Scope::Whole => (None, Start::Program),
+            Scope::Insert(insert) => place_of(placed, insert)?,
+        };
+        let mut pieces = outline::pieces(placed, plan, entries, &taken)?;
+        rest = orphans::join(placed, &mut pieces, &rest);
+        if !pieces.iter().any(|piece| matches!(piece, Piece::Section(_))) && start != Start::Program {
+            pieces.push(Piece::Section(Part::new(b".inserted", Bounds::new(placed))));
+        }
+        for piece in &mut pieces {
+            if let Piece::Section(part) = piece {
+                part.classify(placed);
+                refuse_standard_name(placed, part, start)?;
+            }
+        }
+        if start == Start::Program {
+            pieces = orphans::add(placed, plan, pieces, &std::mem::take(&mut rest));
+        }
+        let parts = sides::divide(placed, plan, pieces, start)?;
+        if start == Start::Program || parts.iter().any(|part| part.region.is_some()) {
+            sides::find_region(plan, &parts)?;
+        }
+        groups.push(Group { parts, after });
+    }
+    standard.extend(rest);
+    standard.extend(placed.table.filter(|_| !resolved.has_whole_script()));
+    Ok((groups, standard))
+}
+
+/// Where an `INSERT` goes in the standard layout.
+fn place_of(placed: &Placed<'_>, insert: &Insert) -> Result<(Option<Rank>, Start)> {
+    let layout = &placed.resolved.layout;
+    let purpose = layout.purpose_of(insert.section.as_bytes()).ok_or_else(|| insert.names_no_section())?;
+    let after = match (purpose, insert.is_before) {
+        (Purpose::Got, _) => Some(layout.rank(Purpose::Got)?),
+        // GNU ld's own script has small and other zeroed data in `.bss`.
+        (Purpose::Bss, true) => Some(layout.rank(Purpose::SmallData)?),
+        (_, true) => layout.rank(purpose)?.previous(),
+        (_, false) => Some(layout.rank(purpose)?),
+    };
+    let is_data = after.is_some_and(|rank| matches!(layout.rule(rank).kind, SectionKind::Data | SectionKind::Zero));
+    Ok((after, if is_data { Start::Data } else { Start::Text }))
+}
+
+fn refuse_standard_name(placed: &Placed<'_>, part: &Part<'_>, start: Start) -> Result<()> {
+    match part.line {
+        Some(line) if start != Start::Program && placed.resolved.layout.purpose_of(part.name).is_some() => {
+            let what = format!("an INSERT of a second {}", String::from_utf8_lossy(part.name));
+            Err(line.lacks(what, "give the section a name of its own"))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Readies a section's chunks for the search for constants that must be in data.
+fn prepare<'a>(placed: &mut Placed<'a>, plan: &mut Plan<'a>, part: &Part<'a>) {
+    let align = part.inputs().map(|id| placed.chunk(id).align).fold(1, u64::max);
+    for item in &part.items {
+        match item.role {
+            Role::Bound(_, Edge::Start) => placed.chunk_mut(item.chunk).align = align,
+            Role::Store => placed.kept.push(item.chunk),
+            // The unwinder takes the index for an array that starts at its symbol.
+            Role::Mark(id)
+                if plan.steps[id].statement.assignment().is_some_and(|it| starts_index(placed, &it.name)) =>
+            {
+                placed.chunk_mut(item.chunk).align = 4;
+            }
+            _ => {}
+        }
+        if !part.is_text && placed.chunk(item.chunk).kind == SectionKind::ReadOnly {
+            placed.chunk_mut(item.chunk).kind = SectionKind::Data;
+        }
+    }
+}
+
+fn starts_index(placed: &Placed<'_>, name: &str) -> bool {
+    let index = Span::Rules(Purpose::UnwindIndex, Purpose::UnwindIndex);
+    let bounds = placed.resolved.layout.bounds.iter().filter(|bounds| bounds.span == index);
+    bounds.flat_map(|bounds| bounds.starts).any(|mark| mark.name() == name)
+}
+
+/// Takes from text what is to leave it, and returns the sections that this makes in data.
+fn take_out<'a>(placed: &mut Placed<'a>, parts: &mut [Part<'a>], leaving: &Moved) -> Vec<Part<'a>> {
+    let mut moved: Vec<Part<'a>> = Vec::new();
+    for part in parts.iter_mut().filter(|part| part.is_text) {
+        let mut items = Vec::new();
+        for item in &part.items {
+            if let Some(&align) = leaving.starts.get(&item.chunk) {
+                items.push(Item::new(marker(placed, align), Role::Room));
+            }
+            items.extend(Some(*item).filter(|item| leaving.chunks.contains(&item.chunk)));
+        }
+        part.items.retain(|item| !leaving.chunks.contains(&item.chunk));
+        let is_emptied = !part.items.iter().any(|item| item.is_content(placed));
+        let name: &[u8] = if is_emptied { part.name } else { b".data.rel.ro" };
+        match moved.last_mut() {
+            _ if items.is_empty() => {}
+            Some(last) if last.name == name => last.items.append(&mut items),
+            // Symbols from the section before must stay right in front of their table.
+            Some(last) if !last.items.iter().any(|item| item.is_content(placed)) => {
+                last.name = name;
+                last.items.append(&mut items);
+            }
+            _ => moved.push(Part { name, kind: Some(SectionKind::Data), is_text: false, items, ..*part }),
+        }
+    }
+    moved
+}
+
+/// The sections of a script that replaces the standard layout. `standard` has the few that it does not decide.
+fn whole<'a>(
+    placed: &mut Placed<'a>,
+    plan: &mut Plan<'a>,
+    parts: Vec<Part<'a>>,
+    moved: Vec<Part<'a>>,
+    standard: Vec<Output<'a>>,
+) -> Result<Vec<Output<'a>>> {
+    let layout = &placed.resolved.layout;
+    let (mut text, mut data): (Vec<Part<'a>>, Vec<Part<'a>>) = parts.into_iter().partition(|part| part.is_text);
+    if text.is_empty() {
+        text.push(Part::new(b".text", Bounds::new(placed)));
+    }
+    let mut front: Vec<Part<'a>> = take_got(placed, plan, &mut data)?.into_iter().collect();
+    if let Some(table) = placed.table
+        && !place_table(placed, plan, &mut data, table)
+    {
+        let items = vec![Item::new(table, Role::Input { is_sorted: false })];
+        front.push(Part { is_text: false, items, ..Part::new(b".pointers", Bounds::new(placed)) });
+    }
+    front.extend(moved);
+    let (text_rank, data_rank) = (layout.rank(Purpose::Text)?, layout.rank(Purpose::Data)?);
+    let mut outputs = outputs_of(placed, plan, text, text_rank);
+    outputs.extend(outputs_of(placed, plan, front, data_rank));
+    outputs.extend(standard);
+    outputs.extend(outputs_of(placed, plan, data, data_rank));
+    Ok(outputs)
+}
+
+/// Takes the GOT out of its section. If it is first in data, the symbols around it go along.
+fn take_got<'a>(placed: &mut Placed<'a>, plan: &Plan<'a>, data: &mut [Part<'a>]) -> Result<Option<Part<'a>>> {
+    let Some(got) = placed.got.as_ref().map(|got| got.chunk) else { return Ok(None) };
+    let holds = |part: &Part<'_>| part.items.iter().position(|item| item.chunk == got);
+    // In a section that also has the code, it stays. `lower` refuses that if a register must point to it.
+    let Some((number, at)) = data.iter().enumerate().find_map(|(number, part)| Some((number, holds(part)?))) else {
+        return Ok(None);
+    };
+    let is_content = |item: &Item<'_>| item.is_content(placed);
+    let is_first = !data[..number].iter().flat_map(|part| &part.items).chain(&data[number].items[..at]).any(is_content);
+    let ends_it = |item: &&Item<'_>| match item.role {
+        Role::Mark(id) => plan.steps[id].statement.assignment().is_some_and(|assignment| {
+            names::meaning(&assignment.name, |other| placed.resolved.find(other).is_some()).0 == Some(Edge::End)
+        }),
+        _ => false,
+    };
+    let mut items = Vec::new();
+    if is_first {
+        let end = at + data[number].items[at + 1..].iter().take_while(ends_it).count();
+        for part in &mut data[..number] {
+            items.append(&mut part.items);
+        }
+        items.extend(data[number].items.drain(..=end));
+    } else {
+        let before = data[number].items[..at].iter().rev().take_while(|item| !is_content(item));
+        for item in before {
+            let line = match item.role {
+                Role::Mark(id) => {
+                    Some(&plan.steps[id]).filter(|it| it.is_live && !ends_it(&item)).map(|it| &it.statement.line)
+                }
+                Role::Bound(name, _) => plan.bounds.get(name).and_then(|bounds| bounds.measured_at),
+                _ => None,
+            };
+            if let Some(line) = line {
+                let message = "the linker script marks a GOT that follows other data, and the GOT must come first";
+                return Err(line.refuse(message, "move *(.got) and its symbols to the start of .data").lacking());
+            }
+        }
+        items.push(data[number].items.remove(at));
+    }
+    Ok(Some(Part { name: b".got", kind: Some(SectionKind::Data), items, ..data[number] }))
+}
+
+/// Puts the table of pointers where a global pointer reaches it. Returns whether there is such a place.
+fn place_table(placed: &Placed<'_>, plan: &Plan<'_>, data: &mut [Part<'_>], table: ChunkId) -> bool {
+    let resolved = placed.resolved;
+    let Some(pointer) = resolved.cpu.global_pointer().and_then(|pointer| resolved.find(pointer.name)) else {
+        return false;
+    };
+    let is_pointer = |item: &Item<'_>| {
+        matches!(item.role, Role::Mark(id) if plan.steps[id].global == Some(pointer))
+            && placed.symbol(Ref::Global(pointer)).chunk() == Some(item.chunk)
+    };
+    let is_room = |item: &Item<'_>| matches!(item.role, Role::Room);
+    for is_place in [&is_room as &dyn Fn(&Item<'_>) -> bool, &is_pointer] {
+        for part in data.iter_mut().filter(|part| part.kind != Some(SectionKind::Zero)) {
+            if let Some(at) = part.items.iter().position(is_place) {
+                part.items.insert(at + 1, Item::new(table, Role::Input { is_sorted: false }));
+                return true;
+            }
+        }
+    }
+    false
+}
+
+/// Markers for the sections of the standard layout that a script measures.
+fn measures_of_standard<'a>(
+    placed: &Placed<'a>,
+    plan: &Plan<'a>,
+    outputs: &[Output<'a>],
+    groups: &[Group<'a>],
+) -> Vec<Marker<'a>> {
+    let mut measured: Vec<(&[u8], Bounds<'_>)> = plan.bounds.iter().map(|(&name, &bounds)| (name, bounds)).collect();
+    measured.retain(|(name, _)| !groups.iter().flat_map(|group| &group.parts).any(|part| part.name == *name));
+    measured.sort_by_key(|(_, bounds)| bounds.start);
+    let mut markers = Vec::new();
+    for (name, bounds) in measured {
+        let span = match placed.resolved.layout.purpose_of(name) {
+            _ if outputs.iter().any(|output| output.name == name) => Span::Named(name),
+            Some(purpose @ (Purpose::Data | Purpose::Bss)) => Span::Rules(purpose, purpose),
+            _ => continue,
+        };
+        markers.extend([(bounds.start, Edge::Start), (bounds.end, Edge::End)].map(|(chunk, edge)| Marker {
+            chunk,
+            span,
+            edge,
+        }));
+    }
+    markers
+}
+
+/// Adds inserted sections to the standard ones. They lie inside the bounds of text, data and bss, and outside those of
+/// any one rule. So this places the `markers` of that kind first, and leaves the others.
+fn inserted<'a>(
+    placed: &mut Placed<'a>,
+    plan: &mut Plan<'a>,
+    groups: Vec<Group<'a>>,
+    moved: Vec<Part<'a>>,
+    outputs: &mut Vec<Output<'a>>,
+    markers: &mut Vec<Marker<'a>>,
+) -> Result<()> {
+    let layout = &placed.resolved.layout;
+    let is_wide = |marker: &Marker<'_>| matches!(marker.span, Span::Rules(first, last) if first != last);
+    for marker in markers.iter().filter(|marker| !is_wide(marker)) {
+        sections::place_marker(outputs, layout, marker)?;
+    }
+    markers.retain(is_wide);
+    let mut additions = vec![(Some(layout.rank(Purpose::ConstantsInData)?), moved)];
+    // Of several for one place, GNU ld puts the last first.
+    for Group { parts, after } in groups.into_iter().rev() {
+        let is_in_data = after >= Some(layout.rank(Purpose::Got)?);
+        let (code, others) = parts.into_iter().partition(|part| part.is_text && is_in_data);
+        additions.extend([(Some(layout.rank(Purpose::OtherCode)?), code), (after, others)]);
+    }
+    for (after, parts) in additions {
+        let at = outputs.partition_point(|output| Some(output.rank) <= after);
+        let rank = after.unwrap_or(layout.rank(Purpose::Text)?);
+        outputs.splice(at..at, outputs_of(placed, plan, parts, rank));
+    }
+    Ok(())
+}
+
+fn outputs_of<'a>(placed: &mut Placed<'a>, plan: &mut Plan<'a>, parts: Vec<Part<'a>>, rank: Rank) -> Vec<Output<'a>> {
+    let items: Vec<&Item<'a>> = parts.iter().flat_map(|part| &part.items).collect();
+    note_table_starts(placed, plan, &items);
+    let mut outputs = Vec::new();
+    for part in parts.iter().filter(|part| !part.items.is_empty()) {
+        let mut output = Output::new(&placed.resolved.layout, rank, part.name);
+        output.section.kind = kind_of(placed, part);
+        for item in &part.items {
+            match item.role {
+                Role::Align(_) | Role::Move(_) => {
+                    plan.state.paddings.insert(item.chunk, Padding { extent: Extent::Bytes(0), fill: item.fill });
+                }
+                // A veneer goes between chunks of different names, and must not come between these two.
+                Role::Input { .. } if !item.fill.is_empty() => {
+                    let gap =
+                        placed.add(Chunk::new(placed.chunk(item.chunk).name, SectionKind::ReadOnly, 1, Vec::new()));
+                    plan.state.paddings.insert(gap, Padding { extent: Extent::Gap, fill: item.fill });
+                    output.chunks.push(gap);
+                }
+                _ => {}
+            }
+            output.chunks.push(item.chunk);
+        }
+        let trailing =
+            part.items.iter().rev().take_while(|it| it.is_outside || matches!(it.role, Role::Bound(_, Edge::End)));
+        plan.state.trailing.extend(trailing.map(|item| item.chunk));
+        outputs.push(output);
+    }
+    outputs
+}
+
+fn kind_of(placed: &Placed<'_>, part: &Part<'_>) -> SectionKind {
+    let (resolved, is_content) = (placed.resolved, |item: &Item<'_>| item.is_content(placed));
+    let is_variable = |id: ChunkId| {
+        placed.chunk(id).size > 0 && !matches!(placed.chunk(id).kind, SectionKind::Code | SectionKind::ReadOnly)
+    };
+    let is_written = part.inputs().any(is_variable);
+    match part.kind {
+        Some(SectionKind::Zero) if !part.is_text => SectionKind::Zero,
+        _ if !part.is_text => SectionKind::Data,
+        Some(SectionKind::Code) if is_written || resolved.request.writable_text => SectionKind::WritableCode,
+        Some(SectionKind::Code) => SectionKind::Code,
+        Some(SectionKind::Zero) if part.items.iter().any(is_content) => SectionKind::WritableCode,
+        _ if is_written => SectionKind::WritableCode,
+        _ => SectionKind::ReadOnly,
+    }
+}
+
+/// Notes each live symbol that stands right before a section that the source has named, and is no end.
+fn note_table_starts(placed: &Placed<'_>, plan: &mut Plan<'_>, items: &[&Item<'_>]) {
+    let (resolved, mut waiting) = (placed.resolved, Vec::new());
+    for item in items {
+        if let Role::Mark(id) = item.role
+            && let Some(assignment) = plan.steps[id].statement.assignment().filter(|_| plan.steps[id].is_live)
+            && names::meaning(&assignment.name, |other| resolved.find(other).is_some()).0 != Some(Edge::End)
+            && !resolved.layout.positions().any(|name| name == assignment.name)
+            && resolved.cpu.global_pointer().is_none_or(|pointer| pointer.name != assignment.name)
+        {
+            waiting.push(id);
+        } else if item.is_content(placed) {
+            let chunk = placed.chunk(item.chunk);
+            let is_usual = [".text", ".rodata", ".data", ".bss"].iter().any(|name| name.as_bytes() == chunk.name);
+            let is_table = chunk.object.is_some() && !is_usual && !chunk.kind.is_code();
+            plan.state.table_starts.extend(waiting.drain(..).filter(|_| is_table).map(|id| (id, item.chunk)));
+        }
+    }
+}
+
+/// `__start_NAME` or `__stop_NAME`. In one of the script's sections, that stands beside the section's own bound.
+fn place_named<'a>(
+    placed: &Placed<'a>,
+    plan: &Plan<'a>,
+    outputs: &mut Vec<Output<'a>>,
+    marker: &Marker<'a>,
+) -> Result<()> {
+    let Span::Named(name) = marker.span else { return Err(Error::internal("a marker has no name")) };
+    let bound = plan.bounds.get(name).map(|bounds| if marker.edge == Edge::Start { bounds.start } else { bounds.end });
+    for output in outputs.iter_mut() {
+        if let Some(at) = output.chunks.iter().position(|&id| Some(id) == bound) {
+            output.chunks.insert(at + usize::from(marker.edge == Edge::Start), marker.chunk);
+            return Ok(());
+        }
+    }
+    sections::place_marker(outputs, &placed.resolved.layout, marker)
+}
+
+/// Gives each segment a chunk for its alignment, and keeps address 0 free.
+fn start_segments<'a>(placed: &mut Placed<'a>, plan: &mut Plan<'a>, outputs: &mut [Output<'a>]) -> Result<()> {
+    let (loader, has_jump) = (&placed.resolved.loader, placed.resolved.arch.jump.is_some());
+    let first = outputs.first_mut().ok_or_else(|| Error::internal("there are no sections"))?;
+    let is_marked = |id: ChunkId| plan.steps.iter().any(|step| step.chunk == id && step.global.is_some());
+    let lead = first.chunks.iter().map(|&id| (id, placed.chunk(id))).find(|&(id, it)| it.size > 0 || is_marked(id));
+    let has_own_word =
+        placed.resolved.has_whole_script() && lead.is_some_and(|(_, it)| it.name.is_empty() && it.size >= 4);
+    if loader.address_zero == AddressZero::Null && !has_own_word || loader.entry == Entry::StartOfText && has_jump {
+        first.chunks.insert(0, placed.add(Chunk::new(b"", SectionKind::Code, 1, vec![0; 4])));
+    }
+    let sections: Vec<_> = outputs.iter().map(|output| output.section.clone()).collect();
+    plan.state.aligners = vec![None; loader.segments.len()];
+    for (output, segment) in outputs.iter_mut().zip(layout::assign(&sections, loader)?) {
+        if plan.state.aligners[segment].is_none() {
+            output.chunks.insert(0, *plan.state.aligners[segment].insert(marker(placed, 1)));
+        }
+    }
+    Ok(())
+}

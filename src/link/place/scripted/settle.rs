@@ -1,0 +1,341 @@
+//! Runs a script's statements until their results stop changing.
+//!
+//! A statement may use an address that its own result changes, or a symbol that is assigned later. Veneers and shortened
+//! code move things too. So every assignment of addresses ends with as many runs as it takes. What goes wrong in one run
+//! may come right in the next, so mistakes are only noted, and `check` reports those of the last.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::evaluate::{Evaluator, Symbols, USUAL_ALIGNMENT, Value, spans_segments};
+use super::plan::{Plan, Step};
+use crate::error::{Diagnostic, Error, Result};
+use crate::image::field::WORD32;
+use crate::image::{Field, Motion, SectionKind, layout};
+use crate::link::chunk::{Base, Formula, Relocation};
+use crate::link::index::{ChunkId, GlobalId, StepId};
+use crate::link::place::{Placed, addresses, provide};
+use crate::link::script::{Action, Expression, Line, Measure, Region};
+use crate::link::symbol::{Home, Ref, Symbol};
+
+/// Each run settles at least one more move of the dot, or one more use of a later symbol.
+const MAX_RUNS: usize = 300;
+
+/// No one move of the dot goes further.
+const MAX_MOVE: u64 = 1 << 30;
+
+#[derive(Default)]
+pub struct State<'a> {
+    /// The results of the last run.
+    pub symbols: Symbols,
+    mistake: Option<Error>,
+    /// Whether each symbol was an address before there were any. The passes since have counted on that.
+    was_address: FxHashMap<GlobalId, bool>,
+    /// The chunks whose size depends on where they lie.
+    pub paddings: FxHashMap<ChunkId, Padding<'a>>,
+    /// For each segment, an empty chunk at its start that has its alignment.
+    pub aligners: Vec<Option<ChunkId>>,
+    /// The chunks that end a section, and stay at its end when veneers are added.
+    pub trailing: FxHashSet<ChunkId>,
+    /// Moves of the dot between two segments that align the second, and the chunk that starts it.
+    pub gaps: FxHashMap<StepId, ChunkId>,
+    /// The region that the program is in.
+    pub region: Option<&'a Region>,
+    /// The address that the script gives to text.
+    pub origin: Option<(u64, &'a Line)>,
+    /// Symbols that start a table, each with the first of its sections.
+    pub table_starts: Vec<(StepId, ChunkId)>,
+    warnings: Vec<Diagnostic>,
+}
+
+impl State<'_> {
+    /// What a chunk aligns to, if it stands for `. = ALIGN(N)`, and otherwise 1.
+    pub fn alignment_of(&self, id: ChunkId) -> u64 {
+        match self.paddings.get(&id) {
+            Some(&Padding { extent: Extent::Align(align), .. }) if align.is_power_of_two() => align,
+            _ => 1,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Padding<'a> {
+    pub extent: Extent,
+    /// Empty for zeros.
+    pub fill: &'a [u8],
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Extent {
+    Bytes(u64),
+    /// Up to a multiple of this.
+    Align(u64),
+    /// Up to the next chunk.
+    Gap,
+}
+
+/// What one statement does to its chunk.
+enum Effect {
+    Pad(Extent),
+    Number(u64),
+    Address(&'static Field, Symbol),
+}
+
+/// Defines the symbols before any chunk has a place.
+pub fn define_symbols<'a>(placed: &mut Placed<'a>, plan: &mut Plan<'a>) -> Result<()> {
+    // `--defsym` may count from one of them.
+    for id in plan.steps.iter().filter_map(|step| step.global) {
+        placed.redefine(id, Symbol::new(Home::Absolute, 0));
+    }
+    for _ in 0..MAX_RUNS {
+        if !run(placed, plan, &[])? {
+            break;
+        }
+    }
+    let is_address = |id: GlobalId| placed.symbol(Ref::Global(id)).chunk().is_some();
+    plan.state.was_address = plan.state.symbols.keys().map(|&id| (id, is_address(id))).collect();
+    Ok(())
+}
+
+/// Assigns addresses.
+pub fn settle<'a>(placed: &mut Placed<'a>, plan: &mut Plan<'a>) -> Result<()> {
+    let segments = layout::assign(&placed.sections(), &placed.resolved.loader)?;
+    for output in placed.outputs.items_mut().iter_mut().filter(|output| output.section.kind.is_code()) {
+        let Some(first) = output.chunks.iter().position(|id| plan.state.trailing.contains(id)) else { continue };
+        output.chunks[first..].sort_by_key(|id| plan.state.trailing.contains(id));
+    }
+    for _ in 0..MAX_RUNS {
+        pad(placed, plan, &segments)?;
+        addresses::assign(placed)?;
+        if !run(placed, plan, &segments)? {
+            return Ok(());
+        }
+    }
+    let error = Error::refused("the values in the linker script never settle");
+    let file = plan.script.paths.first().map_or(String::new(), |path| path.display().to_string());
+    Err(error.at(file).help("see that no move of the dot depends on what follows it").lacking())
+}
+
+/// Gives each padding its size. Each segment starts aligned, so an offset in it tells as much as an address.
+fn pad<'a>(placed: &mut Placed<'a>, plan: &Plan<'a>, segments: &[usize]) -> Result<()> {
+    let mut ends = vec![0_u64; placed.resolved.loader.segments.len()];
+    let mut sizes = Vec::new();
+    for (output, &segment) in placed.outputs.iter().zip(segments) {
+        let align = output.chunks.iter().map(|&id| placed.chunk(id).align).fold(1, u64::max);
+        let mut end = ends[segment].next_multiple_of(align);
+        for (index, &id) in output.chunks.iter().enumerate() {
+            end = end.next_multiple_of(placed.chunk(id).align);
+            let Some(padding) = plan.state.paddings.get(&id) else {
+                end += placed.chunk(id).size;
+                continue;
+            };
+            let next = output.chunks.get(index + 1).map_or(1, |&next| placed.chunk(next).align);
+            let size = match padding.extent {
+                Extent::Bytes(size) => size,
+                Extent::Align(align) => end.next_multiple_of(align) - end,
+                Extent::Gap => end.next_multiple_of(next) - end,
+            };
+            sizes.push((id, size, if output.section.kind == SectionKind::Zero { &[] } else { padding.fill }));
+            end += size;
+        }
+        ends[segment] = end;
+    }
+    layout::check_padding(sizes.iter().filter(|(.., fill)| !fill.is_empty()).map(|(_, size, _)| size).sum(), 0)?;
+    for (id, size, fill) in sizes {
+        let chunk = placed.chunk_mut(id);
+        (chunk.size, chunk.data) = (size, fill.iter().copied().cycle().take(size as usize).collect());
+    }
+    Ok(())
+}
+
+/// Runs every statement once. Returns whether anything has changed.
+fn run<'a>(placed: &mut Placed<'a>, plan: &mut Plan<'a>, segments: &[usize]) -> Result<bool> {
+    provide::apply_definitions(placed)?;
+    let mut evaluator = Evaluator::new(placed, plan, segments);
+    let (mut effects, mut mistake, mut warnings) = (Vec::new(), None, Vec::new());
+    for (id, step) in plan.steps.entries() {
+        let outcome = match plan.state.gaps.get(&id) {
+            Some(&start) => align_segment(&mut evaluator, placed, step, start).map(|it| warnings.extend(it)),
+            None => execute(&mut evaluator, placed, step).map(|it| effects.extend(it.map(|it| (step.chunk, it)))),
+        };
+        mistake = mistake.or(outcome.err().filter(|_| step.is_live));
+    }
+    let Evaluator { symbols, alignments, undefined, .. } = evaluator;
+    let state = &mut plan.state;
+    let mut has_changed = symbols != state.symbols;
+    for (&id, symbol) in &symbols {
+        placed.redefine(id, *symbol.as_ref().unwrap_or(&Symbol::new(Home::Nowhere, 0)));
+    }
+    for (&aligner, align) in state.aligners.iter().zip(alignments) {
+        if let Some(id) = aligner.filter(|&id| placed.chunk(id).align < align) {
+            placed.chunk_mut(id).align = align;
+            has_changed = true;
+        }
+    }
+    for (id, effect) in effects {
+        has_changed |= apply(placed, state, id, effect);
+    }
+    (state.symbols, state.mistake, state.warnings) = (symbols, undefined.or(mistake), warnings);
+    Ok(has_changed)
+}
+
+fn execute(evaluator: &mut Evaluator<'_, '_>, placed: &Placed<'_>, step: &Step<'_>) -> Result<Option<Effect>> {
+    let line = &step.statement.line;
+    let is_placed = !evaluator.has_places() || placed.try_start_of(step.chunk).is_some();
+    match (&step.statement.action, step.global) {
+        (Action::Assign(assignment), Some(id)) if !(assignment.is_provided && evaluator.symbols.contains_key(&id)) => {
+            let symbol = evaluator.definition(step, &assignment.value);
+            evaluator.symbols.insert(id, symbol.clone());
+            symbol.map(|_| None)
+        }
+        // GNU ld checks an assertion against addresses of its own, and no value of that reaches the image.
+        (Action::Assert(condition, message), _) => match evaluator.holds(step, condition).map_err(Error::lacking)? {
+            true => Ok(None),
+            false => Err(line.refuse(format!("the linker script asserts: {message}"), "see to what it asks for")),
+        },
+        (Action::Move(target), _) if is_placed => Ok(Some(Effect::Pad(extent(evaluator, step, target)?))),
+        (Action::Store(size, value), _) if is_placed => {
+            let value = evaluator.evaluate(step, value)?;
+            Ok(Some(stored(placed, *size, value, line)?))
+        }
+        _ => Ok(None),
+    }
+}
+
+/// How far an assignment moves the dot.
+fn extent(evaluator: &mut Evaluator<'_, '_>, step: &Step<'_>, target: &Expression) -> Result<Extent> {
+    let line = &step.statement.line;
+    let (dot, value) = (evaluator.start_of(step.chunk, line)?, evaluator.evaluate(step, target)?);
+    if let Some([Expression::Dot, align]) = target.as_alignment() {
+        return Ok(Extent::Align(evaluator.evaluate(step, align)?.number.clamp(1, MAX_MOVE)));
+    }
+    let value = evaluator.in_section(step, value)?;
+    match (dot.base, value.base) {
+        (Some(from), Some(to)) if from.segment != to.segment => Err(spans_segments(line)),
+        (_, None) => Err(fixed_address(line)),
+        _ => match value.number.wrapping_sub(dot.number) {
+            size @ ..=MAX_MOVE => Ok(Extent::Bytes(size)),
+            size if (size as i64) < 0 => {
+                Err(line.refuse("the linker script moves the dot backwards", "leave more room for what comes before"))
+            }
+            _ => Err(line.refuse("the linker script moves the dot by more than 1 GiB", "leave less room")),
+        },
+    }
+}
+
+pub fn fixed_address(line: &Line) -> Error {
+    line.lacks("a fixed address after the start of the program", "take it out: the loader chooses the addresses")
+}
+
+/// Between segments, a script often goes on to the next page. An image needs no such gap.
+fn align_segment(
+    evaluator: &mut Evaluator<'_, '_>,
+    placed: &Placed<'_>,
+    step: &Step<'_>,
+    start: ChunkId,
+) -> Result<Option<Diagnostic>> {
+    let (line, loader) = (&step.statement.line, &placed.resolved.loader);
+    let Some([_, align]) = step.statement.expression().and_then(Expression::as_alignment) else { return Ok(None) };
+    let align = evaluator.evaluate(step, align)?.number;
+    let base = evaluator.start_of(start, line)?.base.ok_or_else(|| Error::internal("a segment starts at a number"))?;
+    let kept = loader.segments[base.segment].keeps_alignment;
+    evaluator.aligned(base, align.min(kept), line)?;
+    let message = format!("the linker script aligns a segment to {align} bytes, and {} keeps only {kept}", loader.name);
+    let warning = Diagnostic::new(message).at(line.to_string()).help("if nothing counts on that, take it out");
+    Ok(Some(warning).filter(|_| align > kept.max(USUAL_ALIGNMENT)))
+}
+
+fn stored(placed: &Placed<'_>, size: usize, value: Value, line: &Line) -> Result<Effect> {
+    let pointer = Field::pointer(placed.resolved.target);
+    if value.base.is_none() {
+        return Ok(Effect::Number(value.number));
+    }
+    let Some(field) = [pointer, &WORD32].into_iter().find(|field| field.size() == size) else {
+        let help = format!("use {}", if pointer.size() == 8 { "QUAD" } else { "LONG" });
+        return Err(line.refuse(format!("the linker script stores an address in {} bits", size * 8), help));
+    };
+    Ok(Effect::Address(field, value.symbol(line)?))
+}
+
+/// Returns whether addresses will change.
+fn apply(placed: &mut Placed<'_>, state: &mut State<'_>, id: ChunkId, effect: Effect) -> bool {
+    let (number, relocation) = match effect {
+        Effect::Pad(extent) => {
+            let padding = state.paddings.entry(id).or_insert(Padding { extent: Extent::Bytes(0), fill: &[] });
+            return std::mem::replace(&mut padding.extent, extent) != extent;
+        }
+        Effect::Number(number) => (number, None),
+        Effect::Address(field, symbol) => {
+            let address = |to, offset| Relocation::new(0, Formula::Address(Base::Zero), field, Ref::Chunk(to), offset);
+            match placed.locate(&symbol, 0) {
+                (Home::Chunk(target), offset) => (0, Some(address(target, offset as i64))),
+                // Once there are places, the evaluator refuses such a symbol.
+                _ => return false,
+            }
+        }
+    };
+    let (endian, chunk) = (placed.resolved.target.endian, placed.chunk_mut(id));
+    endian.write(chunk.data.to_mut(), number);
+    chunk.relocations = relocation.into_iter().collect();
+    false
+}
+
+/// Reports what is wrong, now that addresses are final.
+pub fn check<'a>(placed: &mut Placed<'a>, plan: &Plan<'a>) -> Result<()> {
+    let state = &plan.state;
+    if let Some(mistake) = &state.mistake {
+        return Err(mistake.clone());
+    }
+    placed.warnings.extend_from_slice(&state.warnings);
+    for step in plan.steps.iter().filter(|step| step.is_live) {
+        let (Some(id), Some(assignment)) = (step.global, step.statement.assignment()) else { continue };
+        let (name, line, symbol) = (&assignment.name, &step.statement.line, placed.symbol(Ref::Global(id)));
+        if state.was_address.get(&id) != Some(&symbol.chunk().is_some()) {
+            let what = format!("a `{name}` that is a number or an address, depending on the layout");
+            return Err(line.lacks(what, "make it always one of the two"));
+        }
+        let is_address = |term: &&Expression| matches!(term, Expression::Section(Measure::Address, _));
+        if symbol.chunk().is_some_and(|home| Some(home) == step.section)
+            && assignment.value.constant(&|_| None).is_none()
+            && !assignment.value.terms().iter().any(is_address)
+        {
+            let message =
+                format!("`{name}` is an address, since a number counts from the section that it is assigned in");
+            let help = "for the number itself, put the value in ABSOLUTE(), or the assignment after the section";
+            placed.warnings.push(Diagnostic::new(message).at(line.to_string()).help(help));
+        }
+    }
+    warn_of_gaps(placed, plan)?;
+    check_memory(placed, state)
+}
+
+/// A symbol does not take the alignment of what follows it.
+fn warn_of_gaps(placed: &mut Placed<'_>, plan: &Plan<'_>) -> Result<()> {
+    for &(step, first) in &plan.state.table_starts {
+        let step = &plan.steps[step];
+        let (mark, table) = (placed.start_of(step.chunk)?, placed.start_of(first)?);
+        let (gap, align) = (placed.address_at(table).wrapping_sub(placed.address_at(mark)), placed.chunk(first).align);
+        if let Some(assignment) = step.statement.assignment().filter(|_| (1..align).contains(&gap)) {
+            let message = format!("`{}` lies {gap} bytes before {}", assignment.name, placed.chunk(first).display());
+            let help = format!("put `. = ALIGN({align});` before it");
+            placed.warnings.push(Diagnostic::new(message).at(step.statement.line.to_string()).help(help));
+        }
+    }
+    Ok(())
+}
+
+fn check_memory(placed: &Placed<'_>, state: &State<'_>) -> Result<()> {
+    let (loader, sections) = (&placed.resolved.loader, placed.sections());
+    let start = sections.iter().map(|section| section.address).min().ok_or_else(|| Error::internal("no sections"))?;
+    let size = sections.iter().map(|section| section.end()).fold(start, u64::max) - start;
+    if let Some(region) = state.region.filter(|region| size > region.length) {
+        let message = format!("the program takes {size} bytes, and its region has {}", region.length);
+        return Err(region.line.refuse(message, "raise its LENGTH, or make the program smaller"));
+    }
+    match state.origin {
+        Some((origin, line)) if loader.motion == Motion::Never && origin != start => {
+            let message = format!("the linker script starts at {origin:#x}, and {} loads at {start:#x}", loader.name);
+            Err(line.refuse(message, "take the address out"))
+        }
+        _ => Ok(()),
+    }
+}

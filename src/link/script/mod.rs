@@ -1,0 +1,222 @@
+//! Linker scripts, in GNU ld's language: what they say, and reading them.
+//!
+//! A script lists output sections. Each has descriptions of input sections, such as `*(.text .text.*)`, and between
+//! those it may define symbols, leave room and store numbers. The dot stands for the position that has been reached.
+//!
+//! A script gives order and symbols. The loader gives the addresses, so whatever counts on one is refused. `resolve`
+//! matches the descriptions, and `place/scripted` follows the rest.
+
+mod commands;
+mod expression;
+mod load;
+mod pattern;
+mod scanner;
+mod sections;
+
+use std::fmt;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+pub use self::expression::{Binary, Expression, Measure, Unary};
+pub use self::load::{Opened, open};
+pub use self::pattern::{Inputs, Sort};
+
+use super::index::{InputsId, Table};
+use crate::error::Error;
+
+/// The output section that drops what it takes.
+pub const DISCARD: &str = "/DISCARD/";
+
+/// What all the scripts of a link say together.
+#[derive(Default)]
+pub struct Script {
+    pub blocks: Vec<Block>,
+    /// In the order in which they were read. The first that matches a section takes it.
+    pub inputs: Table<InputsId, Inputs>,
+    pub regions: Vec<Region>,
+    pub entry: Option<String>,
+    /// The symbols of `EXTERN`.
+    pub wanted: Vec<String>,
+    /// Every file that was read as a script.
+    pub paths: Vec<PathBuf>,
+}
+
+/// The statements of one script, or those up to an `INSERT`.
+pub struct Block {
+    pub scope: Scope,
+    /// How many inputs come before it.
+    pub position: usize,
+    pub statements: Vec<Statement>,
+}
+
+#[derive(Clone)]
+pub enum Scope {
+    /// It has no sections.
+    Symbols,
+    /// It replaces the standard layout.
+    Whole,
+    /// It adds to the standard layout.
+    Insert(Insert),
+}
+
+#[derive(Clone)]
+pub struct Insert {
+    pub line: Line,
+    pub section: String,
+    pub is_before: bool,
+}
+
+pub struct Statement {
+    pub line: Line,
+    pub action: Action,
+}
+
+pub enum Action {
+    Assign(Assignment),
+    /// An assignment to the dot.
+    Move(Expression),
+    Assert(Expression, String),
+    /// `LONG` and its kin, with the number of bytes.
+    Store(usize, Expression),
+    /// What the gaps hold from here on.
+    Fill(Vec<u8>),
+    Inputs(InputsId),
+    /// Where our own script leaves room for the table of pointers.
+    Room,
+    Section(Box<Section>),
+}
+
+pub struct Assignment {
+    pub name: String,
+    pub value: Expression,
+    /// It counts only if something refers to the symbol and nothing else defines it.
+    pub is_provided: bool,
+    pub is_hidden: bool,
+}
+
+/// An output section.
+pub struct Section {
+    pub name: String,
+    /// Its address and its `ALIGN`, each as a move of the dot.
+    pub address: Option<Statement>,
+    pub align: Option<Statement>,
+    /// `SUBALIGN`: the alignment that each input section gets.
+    pub input_align: Option<u64>,
+    pub storage: Storage,
+    pub region: Option<String>,
+    pub fill: Option<Vec<u8>>,
+    pub statements: Vec<Statement>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Storage {
+    Usual,
+    /// `NOLOAD`: it has memory, and no bytes in the file.
+    Zeroed,
+    /// `INFO` and its kin: it has no memory.
+    Unloaded,
+}
+
+/// A line of `MEMORY`.
+pub struct Region {
+    pub line: Line,
+    /// Its own, and those from `REGION_ALIAS`.
+    pub names: Vec<String>,
+    pub origin: u64,
+    pub length: u64,
+}
+
+impl Script {
+    /// Whether it replaces the standard layout.
+    pub fn is_whole(&self) -> bool {
+        self.blocks.iter().any(|block| matches!(block.scope, Scope::Whole))
+    }
+
+    pub fn region(&self, name: &str) -> Option<&Region> {
+        self.regions.iter().find(|region| region.names.iter().any(|known| known == name))
+    }
+}
+
+impl Block {
+    /// Its statements and those in its sections, in order.
+    pub fn all_statements(&self) -> Vec<&Statement> {
+        let mut all = Vec::new();
+        for statement in &self.statements {
+            match &statement.action {
+                Action::Section(section) => {
+                    all.extend(section.address.iter().chain(&section.align).chain(&section.statements));
+                }
+                _ => all.push(statement),
+            }
+        }
+        all
+    }
+
+    /// The index at which it takes inserted statements, if it has their section.
+    fn place_for(&self, insert: &Insert) -> Option<usize> {
+        let is_section = |statement: &Statement| matches!(statement.action, Action::Section(_));
+        let is_named =
+            |it: &Statement| matches!(&it.action, Action::Section(section) if section.name == insert.section);
+        let mut after = self.statements.iter().position(is_named)?;
+        if insert.is_before {
+            let Some(previous) = self.statements[..after].iter().rposition(is_section) else { return Some(after) };
+            after = previous;
+        }
+        // Symbols mark the end of the section before them, until the dot moves.
+        let stays = |statement: &&Statement| !matches!(statement.action, Action::Section(_) | Action::Move(_));
+        Some(after + 1 + self.statements[after + 1..].iter().take_while(stays).count())
+    }
+}
+
+impl Insert {
+    pub fn names_no_section(&self) -> Error {
+        let message =
+            format!("the linker script has an INSERT at {}, and the layout has no such section", self.section);
+        self.line.refuse(message, "name one that it has, such as .text, .data or .bss").lacking()
+    }
+}
+
+impl Statement {
+    pub fn expression(&self) -> Option<&Expression> {
+        match &self.action {
+            Action::Assign(Assignment { value, .. })
+            | Action::Move(value)
+            | Action::Assert(value, _)
+            | Action::Store(_, value) => Some(value),
+            Action::Fill(_) | Action::Inputs(_) | Action::Room | Action::Section(_) => None,
+        }
+    }
+
+    pub fn assignment(&self) -> Option<&Assignment> {
+        if let Action::Assign(assignment) = &self.action { Some(assignment) } else { None }
+    }
+}
+
+/// A place in a script, for messages.
+#[derive(Debug, Clone)]
+pub struct Line {
+    file: Arc<str>,
+    number: usize,
+}
+
+impl Line {
+    /// Refuses what no linker could make a right image of.
+    pub fn refuse(&self, message: impl Into<String>, help: impl Into<String>) -> Error {
+        Error::refused(message).at(self.to_string()).help(help)
+    }
+
+    /// Refuses something that GNU ld does.
+    pub fn lacks(&self, what: impl fmt::Display, help: impl Into<String>) -> Error {
+        self.refuse(format!("the linker script has {what}, which `flatlink link` does not do"), help).lacking()
+    }
+
+    pub fn has_no_region(&self, name: &str) -> Error {
+        self.refuse(format!("the linker script has no region {name}"), "declare it in MEMORY").lacking()
+    }
+}
+
+impl fmt::Display for Line {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}", self.file, self.number)
+    }
+}

@@ -1,0 +1,251 @@
+//! Descriptions of input sections, such as `KEEP(*libc.a:*(SORT(.table.*)))`: reading them, and what they match.
+//!
+//! A description has a pattern for files, and patterns for the names of their sections. Patterns are the shell's, but
+//! `*` also matches a slash. A file goes by its path as it was given, and an archive's member by its own name alone.
+
+use std::path::Path;
+
+use object::elf::{self, SectionFlags};
+
+use super::Line;
+use super::scanner::Scanner;
+use crate::error::Result;
+
+pub struct Inputs {
+    pub line: Line,
+    /// The name of the output section that it is in.
+    pub output: String,
+    /// `KEEP`: garbage collection spares what it matches.
+    pub is_kept: bool,
+    pub sorts_files: bool,
+    file: String,
+    excluded: Vec<String>,
+    /// `INPUT_SECTION_FLAGS`: each flag, and whether a section must have it or must not.
+    flags: Vec<(SectionFlags, bool)>,
+    pub patterns: Vec<Pattern>,
+}
+
+pub struct Pattern {
+    name: String,
+    /// The files that it does not apply to.
+    excluded: Vec<String>,
+    pub sort: Sort,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Sort {
+    /// As linked, unless `--sort-section` asks for another order.
+    Unsaid,
+    Never,
+    Name,
+    /// The most aligned first.
+    Alignment,
+    NameThenAlignment,
+    AlignmentThenName,
+    /// By the number that ends the name.
+    Priority,
+}
+
+const FLAGS: [(&str, SectionFlags); 9] = [
+    ("SHF_WRITE", elf::SHF_WRITE),
+    ("SHF_ALLOC", elf::SHF_ALLOC),
+    ("SHF_EXECINSTR", elf::SHF_EXECINSTR),
+    ("SHF_MERGE", elf::SHF_MERGE),
+    ("SHF_STRINGS", elf::SHF_STRINGS),
+    ("SHF_LINK_ORDER", elf::SHF_LINK_ORDER),
+    ("SHF_GROUP", elf::SHF_GROUP),
+    ("SHF_TLS", elf::SHF_TLS),
+    ("SHF_EXCLUDE", elf::SHF_EXCLUDE),
+];
+
+impl Sort {
+    /// This order, and `inner` among what it leaves equal. None if GNU ld has no such order.
+    pub fn then(self, inner: Self) -> Option<Self> {
+        match (self, inner) {
+            (_, Self::Unsaid) => Some(self),
+            (Self::Unsaid, _) | (Self::Name, Self::Name) | (Self::Alignment, Self::Alignment) => Some(inner),
+            (Self::Name, Self::Alignment) => Some(Self::NameThenAlignment),
+            (Self::Alignment, Self::Name) => Some(Self::AlignmentThenName),
+            _ => None,
+        }
+    }
+
+    /// Goes past a keyword that sorts and its opening parenthesis, if they are next.
+    fn parse(scanner: &mut Scanner<'_>) -> Result<Option<Self>> {
+        let sort = match scanner.peek() {
+            "SORT" | "SORT_BY_NAME" => Self::Name,
+            "SORT_BY_ALIGNMENT" => Self::Alignment,
+            "SORT_BY_INIT_PRIORITY" => Self::Priority,
+            "SORT_NONE" => Self::Never,
+            "REVERSE" => return Err(scanner.line().lacks("REVERSE", "list the sections in the order that is meant")),
+            _ => return Ok(None),
+        };
+        scanner.name("a keyword")?;
+        scanner.expect("(")?;
+        Ok(Some(sort))
+    }
+}
+
+impl Inputs {
+    /// None for `CONSTRUCTORS`, which stands for nothing in ELF.
+    pub(super) fn parse(scanner: &mut Scanner<'_>, output: &str) -> Result<Option<Self>> {
+        let line = scanner.line();
+        let is_kept = scanner.eat_keyword("KEEP")?;
+        if is_kept {
+            scanner.expect("(")?;
+        }
+        let flags = if scanner.eat_keyword("INPUT_SECTION_FLAGS")? { parse_flags(scanner)? } else { Vec::new() };
+        let Pattern { name: file, excluded, sort } = Pattern::parse(scanner)?;
+        if !matches!(sort, Sort::Unsaid | Sort::Never | Sort::Name) {
+            return Err(line.refuse("the linker script sorts files by other than their names", "use SORT_BY_NAME"));
+        }
+        let mut patterns = Vec::new();
+        if scanner.eat("(")? {
+            while patterns.is_empty() || !scanner.eat(")")? {
+                patterns.push(Pattern::parse(scanner)?);
+                scanner.eat(",")?;
+            }
+        } else {
+            patterns.push(Pattern { name: "*".to_owned(), excluded: Vec::new(), sort: Sort::Unsaid });
+        }
+        if is_kept {
+            scanner.expect(")")?;
+        }
+        let (output, sorts_files) = (output.to_owned(), sort == Sort::Name);
+        let inputs = Self { line, output, is_kept, sorts_files, file, excluded, flags, patterns };
+        Ok(Some(inputs).filter(|inputs| inputs.file != "CONSTRUCTORS"))
+    }
+
+    /// The file that it names outright. GNU ld would link that even if the command line does not.
+    pub fn named_file(&self) -> Option<&str> {
+        Some(&*self.file).filter(|file| !file.contains(['*', '?', '[', ':']))
+    }
+
+    /// The indexes of the patterns that apply to a file, or to the `member` of an archive.
+    pub fn patterns_for(&self, path: &Path, member: Option<&[u8]>) -> Vec<usize> {
+        let path = path.as_os_str().as_encoded_bytes();
+        let excludes = |patterns: &[String]| {
+            patterns.iter().any(|pattern| matches_file(pattern, path, member) || matches(pattern.as_bytes(), path))
+        };
+        if !self.is_for_file(path, member) || excludes(&self.excluded) {
+            return Vec::new();
+        }
+        (0..self.patterns.len()).filter(|&index| !excludes(&self.patterns[index].excluded)).collect()
+    }
+
+    /// An archive that is named outright stands for its members.
+    pub fn is_for_file(&self, path: &[u8], member: Option<&[u8]>) -> bool {
+        matches_file(&self.file, path, member) || self.file.as_bytes() == path
+    }
+
+    pub fn takes(&self, pattern: usize, section: &[u8], flags: SectionFlags) -> bool {
+        matches(self.patterns[pattern].name.as_bytes(), section)
+            && self.flags.iter().all(|&(flag, is_wanted)| flags.contains(flag) == is_wanted)
+    }
+}
+
+impl Pattern {
+    fn parse(scanner: &mut Scanner<'_>) -> Result<Self> {
+        let (mut sort, mut open) = (Sort::Unsaid, 0);
+        while let Some(inner) = Sort::parse(scanner)? {
+            sort = sort.then(inner).ok_or_else(|| scanner.expected("a pattern, in an order that GNU ld has"))?;
+            open += 1;
+        }
+        let excluded = if scanner.eat_keyword("EXCLUDE_FILE")? { scanner.arguments("a file")? } else { Vec::new() };
+        let name = scanner.word("a pattern")?.to_owned();
+        for _ in 0..open {
+            scanner.expect(")")?;
+        }
+        Ok(Self { name, excluded: excluded.into_iter().map(str::to_owned).collect(), sort })
+    }
+
+    /// The pieces of these functions must stay as linked, whatever `--sort-section` says.
+    pub fn is_for_pieces(&self) -> bool {
+        self.name == ".init" || self.name == ".fini"
+    }
+}
+
+fn parse_flags(scanner: &mut Scanner<'_>) -> Result<Vec<(SectionFlags, bool)>> {
+    scanner.expect("(")?;
+    let mut flags = Vec::new();
+    while flags.is_empty() || scanner.eat("&")? {
+        let is_wanted = !scanner.eat("!")?;
+        let known = FLAGS.iter().find(|(name, _)| *name == scanner.peek());
+        let &(name, flag) = known.ok_or_else(|| scanner.expected("a flag such as SHF_WRITE"))?;
+        scanner.expect(name)?;
+        flags.push((flag, is_wanted));
+    }
+    scanner.expect(")")?;
+    Ok(flags)
+}
+
+/// `ARCHIVE:MEMBER` is for members, `ARCHIVE:` for all of them, and `:FILE` for a file that is in no archive.
+fn matches_file(pattern: &str, path: &[u8], member: Option<&[u8]>) -> bool {
+    match (pattern.split_once(':'), member) {
+        (None, _) => matches(pattern.as_bytes(), member.unwrap_or(path)),
+        (Some(("", file)), None) => file.is_empty() || matches(file.as_bytes(), path),
+        (Some((archive, file)), Some(member)) => {
+            matches(archive.as_bytes(), path) && (file.is_empty() || matches(file.as_bytes(), member))
+        }
+        (Some(_), None) => false,
+    }
+}
+
+fn matches(mut pattern: &[u8], mut name: &[u8]) -> bool {
+    // What follows the last star, and where in the name that was last tried. No earlier star need take more.
+    let mut retry: Option<(&[u8], &[u8])> = None;
+    while let [byte, later @ ..] = name {
+        if let [b'*', rest @ ..] = pattern {
+            (pattern, retry) = (rest, Some((rest, name)));
+        } else if let Some(rest) = after_one(pattern, *byte) {
+            (pattern, name) = (rest, later);
+        } else if let Some((rest, [_, shorter @ ..])) = retry {
+            (pattern, name, retry) = (rest, shorter, Some((rest, shorter)));
+        } else {
+            return false;
+        }
+    }
+    pattern.iter().all(|&byte| byte == b'*')
+}
+
+/// The rest of a pattern, if its start matches one byte.
+fn after_one(pattern: &[u8], byte: u8) -> Option<&[u8]> {
+    match pattern {
+        [b'?', rest @ ..] => Some(rest),
+        [b'[', rest @ ..] => {
+            let is_negated = matches!(rest, [b'!' | b'^', ..]);
+            let class = &rest[usize::from(is_negated)..];
+            // A bracket that comes first is a member, and without a closing one there is no class.
+            let Some(end) = (1..class.len()).find(|&at| class[at] == b']') else {
+                return (byte == b'[').then_some(rest);
+            };
+            (is_in_class(&class[..end], byte) != is_negated).then_some(&class[end + 1..])
+        }
+        [b'\\', wanted, rest @ ..] | [wanted, rest @ ..] => (*wanted == byte).then_some(rest),
+        [] => None,
+    }
+}
+
+fn is_in_class(mut class: &[u8], byte: u8) -> bool {
+    loop {
+        class = match class {
+            [low, b'-', high, ..] if (low..=high).contains(&&byte) => return true,
+            [_, b'-', _, rest @ ..] => rest,
+            [member, ..] if *member == byte => return true,
+            [_, rest @ ..] => rest,
+            [] => return false,
+        };
+    }
+}
+
+#[test]
+fn patterns_are_the_shells() {
+    let matched =
+        [("*", ""), ("*a*b", "/xaabab"), (".t?xt.[a-c0]", ".text.0"), ("[!a]", "b"), ("[]]", "]"), ("[", "[")];
+    let unmatched = [("", "a"), ("*a*b", "aba"), ("?", ""), ("[a-c]", "-"), ("[^a]", "a"), ("\\*", "a")];
+    for (cases, expected) in [(matched, true), (unmatched, false)] {
+        for (pattern, name) in cases {
+            assert_eq!(matches(pattern.as_bytes(), name.as_bytes()), expected, "{pattern} {name}");
+        }
+    }
+}
