@@ -51,7 +51,7 @@ fn other_kinds_of_input_are_refused_by_name() {
         ("coff.o", ["COFF", "coff.o"]),
         ("m68k.o", ["m68k.o is for m68k", "is for arm"]),
         ("xtensa.o", ["does not link for xtensa", "wrapper"]),
-        ("libc.a", ["linker script", "wrapper"]),
+        ("libc.a", ["cannot find libc.so.6", "libc.a:1"]),
         ("fixtures/probe-arm.elf", ["already linked", "flatlink convert"]),
     ] {
         scratch.flatlink(&format!("link fixtures/probe-arm.o {input} -o a")).fails(1, &words);
@@ -62,9 +62,8 @@ fn other_kinds_of_input_are_refused_by_name() {
 fn options_that_it_lacks_are_refused_by_name() {
     let scratch = Scratch::new();
     let link = |options: &str| scratch.flatlink(&format!("link fixtures/probe-arm.o -o a {options}"));
-    for option in ["-T x.ld", "-Tx.ld", "--script=x.ld", "-Ttext=0x100"] {
-        link(option).fails(1, &["linker script", "wrapper"]);
-    }
+    link("-Ttext=0x100").fails(1, &["choice of layout", "wrapper"]);
+    link("-c x.mri").fails(1, &["MRI scripts", "wrapper"]);
     link("-r").fails(1, &["relocatable"]);
     link("-shared").fails(1, &["shared libraries"]);
     link("--no-such-thing").fails(2, &["--no-such-thing"]);

@@ -2,6 +2,8 @@
 //!
 //! A description has a pattern for files, and patterns for the names of their sections. Patterns are the shell's, but
 //! `*` also matches a slash. A file goes by its path as it was given, and an archive's member by its own name alone.
+//!
+//! GNU ld takes a comma between patterns for part of the first, which then matches nothing. We take it for a mistake.
 
 use std::path::Path;
 
@@ -103,7 +105,6 @@ impl Inputs {
         if scanner.eat("(")? {
             while patterns.is_empty() || !scanner.eat(")")? {
                 patterns.push(Pattern::parse(scanner)?);
-                scanner.eat(",")?;
             }
         } else {
             patterns.push(Pattern { name: "*".to_owned(), excluded: Vec::new(), sort: Sort::Unsaid });
@@ -151,12 +152,18 @@ impl Pattern {
             sort = sort.then(inner).ok_or_else(|| scanner.expected("a pattern, in an order that GNU ld has"))?;
             open += 1;
         }
-        let excluded = if scanner.eat_keyword("EXCLUDE_FILE")? { scanner.arguments("a file")? } else { Vec::new() };
+        let mut excluded = Vec::new();
+        if scanner.eat_keyword("EXCLUDE_FILE")? {
+            scanner.expect("(")?;
+            while !scanner.eat(")")? {
+                excluded.push(scanner.word("a file")?.to_owned());
+            }
+        }
         let name = scanner.word("a pattern")?.to_owned();
         for _ in 0..open {
             scanner.expect(")")?;
         }
-        Ok(Self { name, excluded: excluded.into_iter().map(str::to_owned).collect(), sort })
+        Ok(Self { name, excluded, sort })
     }
 
     /// The pieces of these functions must stay as linked, whatever `--sort-section` says.

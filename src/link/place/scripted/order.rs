@@ -12,6 +12,12 @@ use crate::link::select::constructors::priority;
 /// Also returns whether the script itself has sorted them.
 pub fn sort(placed: &Placed<'_>, inputs: &Inputs, taken: &[(ChunkId, Claim)]) -> Result<(Vec<ChunkId>, bool)> {
     let mut chunks: Vec<ChunkId> = taken.iter().map(|&(id, _)| id).collect();
+    let resolved = placed.resolved;
+    // The link has common symbols after all else, and GNU ld has each with its file.
+    if chunks.iter().any(|&id| resolved.is_common(id)) {
+        let file = |id: ChunkId| placed.chunk(id).object.map(|object| (resolved.objects[object].position, object));
+        chunks.sort_by_key(|&id| (file(id).is_none(), file(id)));
+    }
     let mut sorts = taken.iter().map(|(_, claim)| sort_of(placed, inputs, claim.pattern));
     let sort = sorts.next().unwrap_or(Sort::Unsaid);
     // What GNU ld makes of that differs between its versions.
@@ -28,7 +34,7 @@ pub fn sort(placed: &Placed<'_>, inputs: &Inputs, taken: &[(ChunkId, Claim)]) ->
         Sort::Priority => by_priority(placed, &mut chunks),
     }
     if inputs.sorts_files {
-        let file = |id: ChunkId| placed.chunk(id).object.map(|object| placed.resolved.objects[object].name);
+        let file = |id: ChunkId| placed.chunk(id).object.map(|object| resolved.objects[object].name);
         chunks.sort_by_key(|&id| file(id).map(|file| (file.path.as_os_str(), file.member)));
     }
     let is_by_name = |(_, claim): &(ChunkId, Claim)| {

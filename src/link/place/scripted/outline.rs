@@ -34,6 +34,8 @@ pub struct Part<'a> {
     /// It is, or holds, what the standard layout calls data or bss.
     pub starts_data: bool,
     pub is_text: bool,
+    /// What the gaps at its end hold.
+    pub fill: &'a [u8],
     pub items: Vec<Item<'a>>,
 }
 
@@ -93,13 +95,14 @@ impl<'a> Part<'a> {
             kind: None,
             starts_data: false,
             is_text: true,
+            fill: &[],
             items,
         }
     }
 
-    /// Adds an item before its end.
+    /// Adds an item before its end, with the fill that applies there.
     pub fn push(&mut self, item: Item<'a>) {
-        self.items.insert(self.items.len().saturating_sub(1), item);
+        self.items.insert(self.items.len().saturating_sub(1), Item { fill: self.fill, ..item });
     }
 
     pub fn inputs(&self) -> impl Iterator<Item = ChunkId> {
@@ -246,25 +249,25 @@ fn part_of<'a>(
     follows_another: bool,
 ) -> Result<Option<Part<'a>>> {
     let (section, line) = (steps.section, steps.line);
-    let (name, mut fill) = (section.name.as_bytes(), section.fill.as_deref().unwrap_or_default());
+    let (name, fill) = (section.name.as_bytes(), section.fill.as_deref().unwrap_or_default());
     let bounds = plan.bounds[name];
     let (region, storage) = (section.region.as_deref(), section.storage);
-    let mut part = Part { line: Some(line), region, storage, ..Part::new(name, bounds) };
+    let mut part = Part { line: Some(line), region, storage, fill, ..Part::new(name, bounds) };
     let mut unloaded = None;
     for id in steps.inside() {
         match &plan.steps[id].statement.action {
-            Action::Fill(bytes) => fill = if bytes.iter().all(|&byte| byte == 0) { &[] } else { bytes },
+            Action::Fill(bytes) => part.fill = if bytes.iter().all(|&byte| byte == 0) { &[] } else { bytes },
             &Action::Inputs(inputs) => {
                 let (chunks, is_sorted) = order::sort(placed, &plan.script.inputs[inputs], &taken.by_inputs[inputs])?;
                 for chunk in chunks {
-                    part.push(Item { fill, ..Item::new(chunk, Role::Input { is_sorted }) });
+                    part.push(Item::new(chunk, Role::Input { is_sorted }));
                 }
                 let name = placed.resolved.claims.unloaded[inputs].as_ref();
                 unloaded = unloaded.or(name.map(|name| (name, &plan.script.inputs[inputs].line)));
             }
             _ => {
                 if let Some(item) = item_of(plan, id) {
-                    part.push(Item { fill, ..item });
+                    part.push(item);
                 }
             }
         }

@@ -1,0 +1,132 @@
+//! The same objects and script give the same symbols and bytes as with GNU ld.
+
+use std::collections::BTreeMap;
+
+use crate::support::{Board, Case, Route};
+use crate::symbols;
+
+/// An object of sections, each `(name, flags, alignment, size)`. The global `FILE_N` starts the Nth.
+fn object(case: &Case, file: &str, sections: &[(&str, &str, u32, u32)]) {
+    let mut source = String::new();
+    for (index, (name, flags, align, size)) in sections.iter().enumerate() {
+        let fill = if name.contains("bss") { 0 } else { index + 1 };
+        source += &format!(".section {name},\"{flags}\"\n.balign {align}\n.global {file}_{index}\n");
+        source += &format!("{file}_{index}: .fill {size},1,{fill}\n");
+    }
+    case.assemble(&format!("{file}.o"), &source);
+}
+
+fn objects() -> Case {
+    let case = Case::on(Board::Arm).in_ram();
+    case.assemble("main.o", ".global _start\n_start: .word z_0, y_0\n.comm shared,8,4");
+    object(&case, "b", &[(".t.20", "aw", 4, 4), (".t.3", "aw", 1, 3), (".u", "aw", 8, 8), (".data", "aw", 4, 4)]);
+    object(&case, "a", &[(".u", "aw", 2, 2), (".t.100", "aw", 16, 1), (".t.3", "aw", 4, 4), (".bss", "aw", 4, 4)]);
+    object(&case, "z", &[(".t.1", "aw", 2, 6), (".u", "aw", 4, 4), (".r", "a", 4, 4)]);
+    object(&case, "y", &[(".u", "aw", 1, 1), (".t.3", "aw", 8, 8)]);
+    case.run("arm-none-eabi-ar rcs libz.a z.o y.o").ok();
+    case
+}
+
+/// Each symbol in data as its distance from `base`, and each other that is a number, and the bytes of `.data`.
+fn outcome(case: &Case, file: &str) -> (BTreeMap<String, u64>, Vec<u8>) {
+    let (bytes, mut symbols) = (case.read(file), symbols(case, file));
+    let (elf, base) = (goblin::elf::Elf::parse(&bytes).unwrap(), symbols["base"]);
+    symbols.retain(|name, &mut value| name.starts_with("n_") || value >= base);
+    symbols.iter_mut().filter(|(name, _)| !name.starts_with("n_")).for_each(|(_, value)| *value -= base);
+    let data = elf.section_headers.iter().find(|it| elf.shdr_strtab.get_at(it.sh_name) == Some(".data")).unwrap();
+    (symbols, bytes[data.file_range().unwrap()].to_vec())
+}
+
+/// `inside` is in `.data`, and `after` follows that.
+#[track_caller]
+fn agree(case: &Case, inside: &str, after: &str, options: &str) {
+    let data = format!(".data : ALIGN(32) {{ base = .; LONG(7) {inside} }} {after}");
+    case.write("s.ld", format!("ENTRY(_start) SECTIONS {{ .text : {{ *(.text .r) }} {data} }}"));
+    let arguments = format!("main.o b.o a.o libz.a -T s.ld {options}");
+    case.run(&format!("arm-none-eabi-ld {arguments} -o gnu.elf")).ok();
+    case.make(Route::Link, &arguments).ok();
+    assert_eq!(outcome(case, "out.gdb"), outcome(case, "gnu.elf"), "{inside} }} {after} {options}");
+}
+
+const REST: &str = ".rest : { *(.t.* .u .data) } .bss : { *(.bss) *(COMMON) }";
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn descriptions_take_the_same_sections_in_the_same_order() {
+    let case = objects();
+    for inside in [
+        "*(.u .t.*)",
+        "*(.t.3) *(.t.*) *(.t.3 .u)",
+        "*(.t.[12]* .?)",
+        "*(SORT(.t.*)) *(SORT_BY_ALIGNMENT(.u))",
+        "*(SORT_BY_INIT_PRIORITY(.t.*))",
+        "*(SORT_BY_NAME(SORT_BY_ALIGNMENT(.t.*)))",
+        "*(SORT_BY_ALIGNMENT(SORT_BY_NAME(.t.*)) SORT_BY_ALIGNMENT(SORT_BY_NAME(.u)))",
+        "SORT(*)(.u)",
+        "*(EXCLUDE_FILE(b.o *y.o) .u .t.3)",
+        "EXCLUDE_FILE(*libz.a a.o) *(.u .t.3)",
+        "*libz.a:y.o(.u) :*(.t.3) libz.a:(.t.*) a.o(.u) *z.o(.u)",
+        "*libz.a(.u)",
+        "INPUT_SECTION_FLAGS(SHF_WRITE & !SHF_EXECINSTR) ?.o(.u) CONSTRUCTORS",
+        "*(COMMON) b.o",
+    ] {
+        agree(&case, inside, REST, "");
+    }
+    for order in ["name", "alignment"] {
+        agree(&case, "*(SORT_NONE(.t.3)) *(SORT(.t.*)) *(.u)", REST, &format!("--sort-section={order}"));
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn orphans_and_garbage_go_the_same_way() {
+    let case = objects();
+    for after in [
+        "mark = .; . = ALIGN(4); later = .; .bss : { *(.bss) } bss_end = .;",
+        ".u : { first = .; a.o(.u) last = .; } .bss : { *(.bss COMMON) }",
+        ".other : SUBALIGN(4) { *(.t.3) } .noinit (NOLOAD) : { . += 5; room = .; } .bss : { *(.bss COMMON) }",
+    ] {
+        agree(&case, "", after, "");
+    }
+    agree(&case, "*(.t.3) KEEP(a.o(.t.*)) *(.u)", &format!("/DISCARD/ : {{ b.o(*) }} {REST}"), "--gc-sections");
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn expressions_have_the_same_values() {
+    let case = objects();
+    let inside = "BYTE(1) FILL(0xa1b2c3) *(.u) SHORT(-2) . += 7; here = .; QUAD(n_late) . = ALIGN(16); . = 0x60;
+        offset = 4; n_size = ABSOLUTE(. - here); . = (. + 5 + 7) & ~7; LONG(. - base) BYTE(0) next = ALIGN(8);
+        . = MAX(., base + 0x80); PROVIDE(unused = .); PROVIDE(needed = .); PROVIDE(a_0 = 1);";
+    let numbers = "n_late = 1 + 2 * 3 << 4 | 1K - 010 % 5; n_late += 2M; n_signed = -7 / 2 & 0xffff;
+        n_logic = (3 > 2) + (2 <= 1 || !0) * 2 + (1 == 1 && 2 != 2) * 4 + LOG2CEIL(9) * 8 + MIN(5, ALIGN(3, 4)) * 64;
+        n_given = DEFINED(n_given) ? n_given : 9; n_default = DEFINED(n_default) ? n_default : 9;
+        n_early = DEFINED(n_after); n_after = DEFINED(b_0) + SIZEOF(.data) + ALIGNOF(.data); n_low = here & 3;
+        from_object = b_2 + 2; copy = needed; end_of_data = ADDR(.data) + SIZEOF(.data); b_3 = here;
+        ASSERT(here > base, \"no\")";
+    agree(&case, inside, &format!("{REST} {numbers}"), "");
+    case.write(
+        "s.ld",
+        "SECTIONS { .text : { *(.text) } .data : { base = .; *(.u) } =0x1122 } n_x = DEFINED(n_x) ? n_x + 0 : 9;",
+    );
+    let arguments = "--defsym n_x=5 --defsym n_y=n_x+1 main.o b.o a.o libz.a -T s.ld";
+    case.make(Route::Link, arguments).ok();
+    case.run(&format!("arm-none-eabi-ld {arguments} -o gnu.elf")).ok();
+    let (ours, theirs) = (outcome(&case, "out.gdb"), outcome(&case, "gnu.elf"));
+    assert_eq!((ours.0["n_x"], ours.0["n_y"], ours.1), (5, 6, theirs.1));
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn a_script_keeps_members_out_from_its_place_on_the_command_line() {
+    let case = objects();
+    for script in ["z_0 = 1;", "PROVIDE(z_0 = 1);", "PROVIDE(z_0 = b_0); PROVIDE(y_0 = z_0);"] {
+        case.write("s.ld", format!("SECTIONS {{ .text : {{ *(.text) }} }} {script}"));
+        for arguments in ["-T s.ld main.o b.o libz.a", "main.o b.o -T s.ld libz.a", "main.o b.o libz.a -T s.ld"] {
+            case.make(Route::Link, arguments).ok();
+            case.run(&format!("arm-none-eabi-ld {arguments} -o gnu.elf")).ok();
+            let names = |file| symbols(&case, file).into_keys().collect::<Vec<_>>();
+            assert_eq!(names("out.gdb"), names("gnu.elf"), "{script} {arguments}");
+        }
+    }
+}

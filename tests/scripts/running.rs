@@ -1,0 +1,173 @@
+//! Programs that scripts lay out run on real kernels, in RAM and in place.
+
+use crate::support::{ARM_XIP, Board, Case, Route};
+use crate::{edited, placements, symbols};
+
+const TAGGED: &str = include_str!("tagged.ld");
+
+/// Clears bss as start-up code does, runs the constructors, and adds up a sorted table of pointers.
+const PROGRAM: &str = r#"
+    struct command { int (*run)(int); const char *name; };
+    static int add(int x) { return x + 4; }
+    static int times(int x) { return x * 7; }
+    #define COMMAND(n, f) __attribute__((used, section(".commands." #n))) static const struct command c##n = {f, #f};
+    COMMAND(2, times) COMMAND(1, add)
+    extern const struct command __commands_start[], __commands_end[];
+    extern char command_bytes[], _edata[], _end[], _etext[];
+    extern void (*__init_array_start[])(void), (*__init_array_end[])(void);
+    volatile int seed;
+    const char *const words[] = {"a", "t"};
+    char *volatile size = command_bytes;
+    __attribute__((constructor(200))) static void second(void) { seed *= 2; }
+    __attribute__((constructor(101))) static void first(void) { seed += 1; }
+    int probe(void) {
+        for (volatile char *byte = _edata; byte < _end; byte++) *byte = 0;
+        for (void (**f)(void) = __init_array_start; f < __init_array_end; f++) (*f)();
+        int x = seed;
+        for (const struct command *c = __commands_start; c < __commands_end; c++) {
+            if (c->name[0] != words[c - __commands_start][0]) return 1;
+            x = c->run(x);
+        }
+        if ((long)size != 2 * sizeof(struct command)) return 2;
+        if ((char *)probe >= _etext) return 3;
+        return x;
+    }"#;
+
+const TABLE: &str = ". = ALIGN(8); __commands_start = .; KEEP(*(SORT(.commands.*))) __commands_end = .;";
+const SIZE: &str = "command_bytes = __commands_end - __commands_start;";
+
+#[track_caller]
+fn runs(case: &Case, route: Route, script: &str, options: &str) {
+    case.write("s.ld", script);
+    let run = case.runs(route, &format!("a.o -T s.ld --gc-sections {options}"));
+    assert!(route != Route::Link || run.stderr.is_empty(), "{}", run.stderr);
+}
+
+fn every_style(board: Board) {
+    for (case, flags) in placements(board) {
+        case.main("a.o", flags, PROGRAM);
+        let ours = |option| case.flatlink(&format!("script {} {option}", board.name())).ok().stdout + SIZE;
+        let in_data = edited(&ours(""), "KEEP(*(.jcr .jcr.*))", TABLE);
+        runs(&case, Route::Link, &in_data, "");
+        runs(&case, Route::Wrapper, &in_data, "");
+        // In place, the table must leave text in each of these.
+        runs(&case, Route::Link, &edited(&ours("--move-rodata"), "} :text", &format!("{TABLE} }} :text")), "");
+        let tagged = edited(TAGGED, "*(.ARM.extab*)", &format!("{TABLE} *(.ARM.extab*)")) + SIZE;
+        runs(&case, Route::Link, &tagged, "-move-rodata");
+        let section = ".commands : { KEEP(*(SORT(.commands.*))) }";
+        let outside = format!(". = ALIGN(8); __commands_start = .; {section} __commands_end = .;");
+        runs(&case, Route::Link, &format!("SECTIONS {{ {outside} {SIZE} }} INSERT AFTER .rodata;"), "");
+    }
+}
+
+macro_rules! boards {
+    ($($name:ident: $board:ident,)*) => {$(
+        #[test]
+        #[ignore = "needs cross compilers and QEMU"]
+        fn $name() {
+            every_style(Board::$board);
+        }
+    )*};
+}
+
+boards! {
+    every_style_of_script_on_arm: Arm,
+    every_style_of_script_on_m68k: M68k,
+    every_style_of_script_on_riscv32: Riscv32,
+    every_style_of_script_on_riscv64: Riscv64,
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_script_as_flatlink_prints_it_links_the_probe() {
+    for board in [Board::Arm, Board::M68k, Board::Riscv64] {
+        let [_, (case, flags)] = placements(board);
+        case.c("a.o", &format!("{flags} -g"), "#include \"fixtures/src/probe.c\"");
+        assert_eq!(case.make(Route::Link, "a.o -T script.ld").ok().stderr, "");
+        case.boots(board, "out", "probe ok\n");
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn tags_choose_where_constants_go() {
+    let case = Case::on(Board::Arm).in_ram();
+    case.main("a.o", "", "const int constant[] = {42, 1}; volatile int i; int probe(void) { return constant[i]; }");
+    case.write("s.ld", TAGGED);
+    for (option, is_in_text) in [("", false), ("-move-rodata", true)] {
+        case.make(Route::Link, &format!("a.o -T s.ld {option}")).ok();
+        let symbols = symbols(&case, "out.gdb");
+        assert_eq!(symbols["constant"] < symbols["_etext"], is_in_text);
+        assert!(!symbols.contains_key("__global_pointer$"));
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn values_follow_shortened_code_and_reach_memory() {
+    let program = "extern char code_start[], code_end[], code_size[], heap_start[], heap_end[];
+        extern const long record[]; extern int alias(void);
+        char *volatile size = code_size;
+        __attribute__((noinline)) int inner(void) { return 21; }
+        __attribute__((noinline, section(\".code\"))) int outer(void) { volatile int x = inner(); return x + inner(); }
+        int probe(void) {
+            if ((long)size != code_end - code_start || record[0] != (long)size) return 1;
+            if (record[1] != (long)heap_end || heap_end - heap_start != 100 || (long)heap_start % 32) return 2;
+            return alias();
+        }";
+    for (board, word) in [(Board::Arm, "LONG"), (Board::Riscv64, "QUAD")] {
+        for (case, flags) in placements(board) {
+            case.main("a.o", &format!("{flags} -fno-ipa-pure-const"), program);
+            let script = format!(
+                "SECTIONS {{
+                    .code : {{ code_start = .; *(.code) code_end = .; }}
+                    .record : ALIGN(8) {{ record = .; {word}(code_size) {word}(heap_end) }}
+                }} INSERT AFTER .text;
+                SECTIONS {{ .heap : {{ . = ALIGN(32); heap_start = .; . += 100; heap_end = .; }} }} INSERT AFTER .bss;
+                code_size = SIZEOF(.code); alias = outer; ASSERT(heap_end <= _end, \"the heap is outside\")"
+            );
+            runs(&case, Route::Link, &script, "");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_got_starts_data_wherever_the_script_has_it() {
+    let case = Case::on(Board::Arm).in_place();
+    case.main("a.o", ARM_XIP, "volatile int value = 42; int probe(void) { return value; }");
+    for got in ["", ".got : { *(.got) }"] {
+        runs(&case, Route::Link, &format!("SECTIONS {{ .text : {{ *(.text*) }} .data : {{ *(.data*) }} {got} }}"), "");
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn a_veneer_stays_inside_its_section() {
+    let case = Case::on(Board::Arm).in_ram();
+    let source = ".syntax unified\n.cpu cortex-a8\n.section .boot,\"ax\"\n.arm\n.global _start\n.type _start,%function
+        _start: b other\n.text\n.thumb\n.type other,%function\nother: bx lr\n.section .table,\"a\"\n.global entry\nentry: .word 1";
+    case.assemble("a.o", source);
+    case.write("s.ld", "SECTIONS { .text : { *(.text) } .boot : { *(.boot) } table = .; .table : { *(.table) } }");
+    case.make(Route::Link, "a.o -T s.ld").ok();
+    let symbols = symbols(&case, "out.gdb");
+    assert!(symbols["table"] == symbols["entry"] && symbols["table"] > symbols["_start"] + 4, "{symbols:?}");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn old_constructors_are_turned_round_in_the_new_list() {
+    let case = Case::on(Board::Arm).in_ram();
+    let program = r#"extern void (*__init_array_start[])(void), (*__init_array_end[])(void); int x;
+        static void add(void) { x += 6; } static void times(void) { x *= 7; }
+        __attribute__((used, section(".ctors"))) static void (*list[])(void) = {times, add};
+        int probe(void) { for (void (**f)(void) = __init_array_start; f < __init_array_end; f++) (*f)(); return x; }"#;
+    case.main("a.o", "", program);
+    let list = ".init_array : { __init_array_start = .; KEEP(*(.init_array .ctors)) __init_array_end = .; }";
+    let script = format!(
+        "ENTRY(_start) SECTIONS {{ .text : {{ LONG(0) *(.text) }} .data : {{ *(.data) }} {list} .bss : {{ *(.bss) }} }}"
+    );
+    runs(&case, Route::Link, &script, "");
+    runs(&case, Route::Wrapper, &script, "");
+    assert!(case.make(Route::Link, "a.o -T script.ld").ok().stderr.contains("nothing runs the functions in .ctors"));
+}
