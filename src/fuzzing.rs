@@ -140,6 +140,30 @@ pub fn link(input: &[u8]) {
     }
 }
 
+/// A linker script, and a link with it.
+pub fn script(input: &[u8]) {
+    const OBJECTS: [&[u8]; 2] =
+        [include_bytes!("../fixtures/probe-arm.o"), include_bytes!("../fixtures/probe-riscv64.o")];
+    let _ = rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global();
+    let (mut choices, text) = Choices::split(input);
+    // These commands name files.
+    let commands = String::from_utf8_lossy(text).replace("INPUT_SECTION_FLAGS", "");
+    if ["INCLUDE", "INPUT", "GROUP"].iter().any(|command| commands.contains(command)) {
+        return;
+    }
+    let scratch = tempfile::tempdir().unwrap();
+    let (script, image) = (scratch.path().join("script"), scratch.path().join("image"));
+    std::fs::write(&script, text).unwrap();
+    let mut linker = Linker::new().input_bytes("probe.o", choices.pick(&OBJECTS)).gc_sections(choices.flag());
+    linker.request.inputs.push((Input::Script(script), false));
+    linker.request.moves_rodata = choices.flag();
+    let options = with_manifest(choices.pick(MANIFESTS));
+    if shown(linker.link_to(&image, &options)).is_some() {
+        let debug_file = std::fs::read(image.with_extension("gdb")).unwrap();
+        assert_sound(&std::fs::read(image).unwrap(), &debug_file, &options);
+    }
+}
+
 /// A manifest, and conversions with it.
 pub fn manifest(input: &[u8]) {
     const PROGRAMS: [&[u8]; 4] = [

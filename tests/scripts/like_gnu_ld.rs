@@ -68,7 +68,7 @@ fn descriptions_take_the_same_sections_in_the_same_order() {
         "*libz.a:y.o(.u) :*(.t.3) libz.a:(.t.*) a.o(.u) *z.o(.u)",
         "*libz.a(.u)",
         "INPUT_SECTION_FLAGS(SHF_WRITE & !SHF_EXECINSTR) ?.o(.u) CONSTRUCTORS",
-        "*(COMMON) b.o",
+        "*(COMMON) b.o(.*a .u)",
     ] {
         agree(&case, inside, REST, "");
     }

@@ -108,15 +108,15 @@ fn values_that_would_not_survive_loading() {
             ("LONG(code >> 2)", "an address for a number"),
             ("LONG(-code)", "an address for a number"),
             ("ASSERT(. < 0x10000, \"large\");", "an address for a number"),
-            (". = ALIGN(4096);", "keeps only 32"),
-            ("LONG(. & 0xfff)", "keeps only 32"),
+            (". = ALIGN(8192);", "keeps only 4096"),
+            ("LONG(. & 0xffff)", "keeps only 4096"),
             (". = ALIGN(12);", "no power of two"),
             ("SHORT(code)", "an address in 16 bits"),
             ("LONG(code + 0x80000000)", "2 GiB"),
         ],
     );
     let between = "EXTERN(here) SECTIONS { .text : { *(.text* .rodata* .ARM.*) }\n@ .data : { *(.data*) } }";
-    refuses(between, &[("here = .;", "between text and data")]);
+    refuses(between, &[("here = .;", "between two segments")]);
 }
 
 #[test]
@@ -177,6 +177,11 @@ fn links_that_go_wrong_as_a_whole() {
     refuses("INPUT(s.ld)", "s.ld", "more than 10 deep");
     scratch.write("one.ld", "x = 1;");
     refuses(&"INCLUDE one.ld ".repeat(1000), "s.ld", "more than 1000");
+    refuses(
+        "SECTIONS { .text : { *(.text*) } .data : { . = ALIGN(SIZEOF(.text) ? 64 : 4); } }",
+        "-T s.ld",
+        "depends on the layout",
+    );
     refuses("SECTIONS { }", "s.ld", "name it with -T");
     refuses("SECTIONS { }", "-T s.ld -T s.ld", "a second layout");
     refuses("x = 1;", "s.ld --defsym x=2", "both the linker script and --defsym");
@@ -191,7 +196,7 @@ fn links_that_go_wrong_as_a_whole() {
 #[ignore = "needs cross compilers"]
 fn layouts_that_do_not_suit_the_program() {
     let case = Case::on(Board::Arm).in_place();
-    let program = r#"extern char all_start[], all_end[]; int value = 1;
+    let program = r#"extern char all_start[], all_end[]; int value = 1; __thread int own = 1;
         __attribute__((section(".table"))) int *const pointer = &value;
         __attribute__((section(".fast"))) int fast(void) { return value; }
         __asm__(".section .bare\n.word 1\n.text");
@@ -202,6 +207,12 @@ fn layouts_that_do_not_suit_the_program() {
         ("*(.text)", "all_start = .; *(.data .fast) all_end = .;", "code among the variables"),
         ("*(.text)", "all_start = .; *(.data .bare) all_end = .;", ".bare in a.o, which has no \"a\" flag"),
         ("*(.text)", "*(.data) all_start = .; *(.got) all_end = .;", "the GOT must come first"),
+        (
+            "*(.text)",
+            "all_start = .; *(.got) . = ALIGN(256); all_end = .; LONG(. - all_start)",
+            "distance from the GOT",
+        ),
+        ("*(.text)", "*(.data) all_start = .; *(.tdata) all_end = .;", "symbols around thread-local data"),
         ("*(.text)", "all_start = .; all_end = .; } /DISCARD/ : { *(.got)", "discards the GOT"),
     ] {
         case.write("s.ld", format!("SECTIONS {{ .text : {{ {text} }} .data : {{ {data} }} }}"));
@@ -230,7 +241,7 @@ fn what_is_seldom_meant_draws_a_warning() {
     for (between, data, words) in [
         ("", "*(.data) x = .; *(.table)", "`x` lies 3 bytes before .table"),
         ("", "y = .; *(.data) x = . - y;", "put the value in ABSOLUTE()"),
-        (". = ALIGN(4096);", "x = .; *(.data)", "keeps only 32"),
+        (". = ALIGN(4096);", "x = .; *(.data)", "gets only 32"),
     ] {
         case.write("s.ld", format!("SECTIONS {{ .text : {{ *(.text) }} {between} .data : {{ {data} }} }}"));
         let said = case.make(Route::Link, "a.o -T s.ld").ok().stderr;

@@ -1,6 +1,6 @@
 //! Programs that scripts lay out run on real kernels, in RAM and in place.
 
-use crate::support::{ARM_XIP, Board, Case, Route};
+use crate::support::{ARM_XIP, Board, Case, Route, Scratch};
 use crate::{edited, placements, symbols};
 
 const TAGGED: &str = include_str!("tagged.ld");
@@ -170,4 +170,32 @@ fn old_constructors_are_turned_round_in_the_new_list() {
     runs(&case, Route::Link, &script, "");
     runs(&case, Route::Wrapper, &script, "");
     assert!(case.make(Route::Link, "a.o -T script.ld").ok().stderr.contains("nothing runs the functions in .ctors"));
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_script_may_align_to_a_page() {
+    let program =
+        "extern char page[]; char *volatile address = page; int probe(void) { return 42 + (long)address % 4096; }";
+    for board in [Board::Arm, Board::Riscv32] {
+        for (case, flags) in placements(board) {
+            case.main("a.o", flags, program);
+            runs(&case, Route::Link, &edited(TAGGED, "*(COMMON)", "*(COMMON) . = ALIGN(4096); page = .;"), "");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn a_symbol_before_a_table_goes_to_the_segment_of_constants_with_it() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "a.s",
+        ".global _start, entry\n_start: lea table_start(%rip), %rax\n.section .table,\"a\"\nentry: .long 1\n",
+    );
+    scratch.run("gcc -c a.s").ok();
+    scratch.write("s.ld", "SECTIONS { .text : { *(.text) } table_start = .; .table : { *(.table) } }");
+    scratch.flatlink("link a.o -T s.ld -f pe -o out").ok();
+    let symbols = symbols(&scratch, "out.gdb");
+    assert_eq!(symbols["table_start"], symbols["entry"]);
 }

@@ -26,7 +26,7 @@ pub struct Block {
     pub size: u64,
     pub align: u64,
     /// The slots, if there are any.
-    slots: Option<ChunkId>,
+    pub slots: Option<ChunkId>,
 }
 
 impl Block {

@@ -26,6 +26,8 @@ pub struct Claims {
     kept: Table<ChunkId, bool>,
     /// For each description, a section without the "a" flag that it takes. GNU ld would load that along with the rest.
     pub unloaded: Table<InputsId, Option<String>>,
+    /// Whether each would take thread-local data. That has a layout of its own, which no script changes.
+    pub thread_local: Table<InputsId, bool>,
 }
 
 impl Resolved<'_> {
@@ -59,12 +61,12 @@ impl Resolved<'_> {
 pub fn find(resolved: &Resolved<'_>, script: &Script, files: &[File]) -> Result<Claims> {
     refuse_unlinked_files(resolved, script, files)?;
     let (taken, kept) = (resolved.chunks.parallel(None), resolved.chunks.parallel(false));
-    let mut claims = Claims { taken, kept, unloaded: script.inputs.parallel(None) };
+    let mut claims =
+        Claims { taken, kept, unloaded: script.inputs.parallel(None), thread_local: script.inputs.parallel(false) };
     let mut chunks: Table<_, Vec<ChunkId>> = resolved.objects.parallel(Vec::new());
     for (id, chunk) in resolved.chunks.entries() {
-        // Thread-local data has a layout of its own, and so has a section that the format makes a segment of.
+        // The format places a section that it makes a segment of.
         if let Some(object) = chunk.object
-            && !chunk.flags.contains(elf::SHF_TLS)
             && !resolved.has_own_segment(chunk)
         {
             chunks[object].push(id);
@@ -78,8 +80,12 @@ pub fn find(resolved: &Resolved<'_>, script: &Script, files: &[File]) -> Result<
         for &id in &chunks[object.id] {
             let chunk = &resolved.chunks[id];
             for &claim in matching(if resolved.is_common(id) { b"COMMON" } else { chunk.name }, chunk.flags) {
-                claims.taken[id].get_or_insert(claim);
                 claims.kept[id] |= script.inputs[claim.inputs].is_kept;
+                if chunk.flags.contains(elf::SHF_TLS) {
+                    claims.thread_local[claim.inputs] = true;
+                    break;
+                }
+                claims.taken[id].get_or_insert(claim);
             }
         }
         for section in object.elf.sections.iter().filter(|section| is_unloaded_content(section)) {

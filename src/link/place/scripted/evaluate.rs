@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 
 use super::plan::{Plan, Step, has_defsym};
 use crate::error::{Error, Result};
-use crate::image::Anchor;
+use crate::image::{Anchor, SectionId};
 use crate::link::index::{ChunkId, GlobalId};
 use crate::link::place::Placed;
 use crate::link::script::{Binary, Expression, Line, Measure, Unary};
@@ -35,6 +35,8 @@ pub struct Base {
     symbol: Symbol,
     address: u64,
     pub segment: usize,
+    /// None until chunks have places.
+    section: Option<SectionId>,
 }
 
 /// Each symbol that the script has assigned, or why it has no value.
@@ -182,6 +184,10 @@ impl<'e, 'a> Evaluator<'e, 'a> {
                 (operator == Or || zeros < ones).then_some(base)
             }
             (_, Some(one), Some(other)) if one.segment != other.segment => return Err(spans_segments(line)),
+            (Subtract, Some(one), Some(other)) if self.may_part(one, other) => {
+                let message = "the linker script counts on the distance from the GOT to data that is aligned to a page";
+                return Err(line.refuse(message, "measure from a symbol after the GOT, or work it out at run time"));
+            }
             (Subtract | Less | AtMost | Greater | AtLeast | Equal | Unequal, Some(_), Some(_)) => None,
             (Min | Max, Some(one), Some(other)) => Some(if number == left.number { one } else { other }),
             _ => return Err(takes_for_number(line)),
@@ -190,17 +196,39 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         Ok(Value { number, base, is_absolute })
     }
 
+    /// To give data more alignment than the loader promises, `lower` changes the room before the first such section.
+    fn may_part(&self, one: Base, other: Base) -> bool {
+        let (placed, kept) = (self.placed, self.placed.resolved.loader.segments[one.segment].keeps_alignment);
+        let is_over_aligned = |&id: &SectionId| {
+            self.segments.get(id.index()) == Some(&one.segment) && placed.outputs[id].section.align > kept
+        };
+        let Some(first) = placed.outputs.ids().find(is_over_aligned) else { return false };
+        self.segment_of_got() == Some(one.segment) && (one.section < Some(first)) != (other.section < Some(first))
+    }
+
+    fn section_of_got(&self) -> Option<SectionId> {
+        Some(self.placed.try_start_of(self.placed.got.as_ref()?.chunk)?.section)
+    }
+
+    fn segment_of_got(&self) -> Option<usize> {
+        self.segments.get(self.section_of_got()?.index()).copied()
+    }
+
     /// Has an address keep its remainder by `align` when it is loaded.
     pub fn aligned(&mut self, base: Base, align: u64, line: &Line) -> Result<Base> {
         if !self.has_places() || align <= 1 {
+            self.alignments[base.segment] = self.alignments[base.segment].max(align);
             return Ok(base);
         }
         let loader = &self.placed.resolved.loader;
-        let kept = loader.segments[base.segment].keeps_alignment;
+        let promised = loader.segments[base.segment].keeps_alignment;
+        let paging = loader.paging.filter(|_| base.section != self.section_of_got());
+        let kept = paging.map_or(promised, |paging| paging.page_size);
         if !align.is_power_of_two() {
             let message = format!("the linker script aligns an address to {align} bytes, which is no power of two");
             return Err(line.refuse(message, "use a power of two, or round a size instead"));
         }
+        let align = loader.enough_alignment.map_or(align, |enough| align.min(enough.max(promised)));
         if align > kept.max(USUAL_ALIGNMENT) {
             let message = format!("the linker script aligns to {align} bytes, and {} keeps only {kept}", loader.name);
             let help =
@@ -222,8 +250,8 @@ impl<'e, 'a> Evaluator<'e, 'a> {
             Measure::Address => Ok(start),
             Measure::Size => self.combine(Binary::Subtract, end, start, line),
             Measure::Alignment => {
-                let place = self.placed.try_start_of(bounds.start);
-                Ok(Value::number(place.map_or(1, |place| self.placed.outputs[place.section].section.align)))
+                let standard = start.base.and_then(|base| Some(self.placed.outputs[base.section?].section.align));
+                Ok(Value::number(bounds.align.or(standard).unwrap_or(1)))
             }
         }
     }
@@ -238,13 +266,14 @@ impl<'e, 'a> Evaluator<'e, 'a> {
     fn value_of(&self, symbol: Symbol) -> Option<Value> {
         let value = symbol.value & !self.placed.resolved.cpu.mode_bits(&symbol);
         let symbol = Symbol { value, size: 0, kind: elf::STT_NOTYPE, ..symbol };
-        let (segment, address) = match (symbol.home, self.placed.address(&symbol, 0)) {
+        let (section, address) = match (symbol.home, self.placed.address(&symbol, 0)) {
             (Home::Absolute, _) => return Some(Value::number(value)),
-            (Home::Chunk(_), _) if !self.has_places() => (0, 0),
-            (_, Some((Anchor::Section(section), address))) => (self.segments[section.index()], address),
+            (Home::Chunk(_), _) if !self.has_places() => (None, 0),
+            (_, Some((Anchor::Section(section), address))) => (Some(section), address),
             _ => return None,
         };
-        Some(Value { number: address, base: Some(Base { symbol, address, segment }), is_absolute: false })
+        let segment = section.map_or(0, |section| self.segments[section.index()]);
+        Some(Value { number: address, base: Some(Base { symbol, address, segment, section }), is_absolute: false })
     }
 
     /// What something other than the script defines it as.

@@ -7,13 +7,15 @@
 //! |---|---|
 //! | `plan` | Gives each statement its chunk, and finds the symbols that the program uses |
 //! | `evaluate` | Works out an expression, as a number or as an address that moves |
-//! | `settle` | Runs the statements each time that addresses are assigned, and reports what is wrong in the end |
+//! | `settle`, `check` | Run the statements each time that addresses are assigned, and report what is wrong in the end |
 //! | `outline`, `order`, `orphans` | Sort the chunks into the script's sections |
 //! | `sides` | Tells text from data, and what each symbol between the two belongs to |
 //! | `tables` | Moves to data what cannot stay in text, with the symbols around it |
-//! | `outputs` | Makes the image's sections of all that, and adds what the linker builds |
+//! | `outputs`, `whole`, `inserts` | Make the image's sections of all that, and add what the linker builds |
 
+mod check;
 mod evaluate;
+mod inserts;
 mod names;
 mod order;
 mod orphans;
@@ -23,7 +25,9 @@ mod plan;
 mod settle;
 mod sides;
 mod tables;
+mod whole;
 
+pub use self::check::check;
 pub use self::outputs::sort;
 pub use self::plan::{Plan, plan};
-pub use self::settle::{check, settle};
+pub use self::settle::settle;

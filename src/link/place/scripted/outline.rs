@@ -4,12 +4,12 @@ use std::path::Path;
 
 use object::elf;
 
-use super::order;
 use super::plan::{Bounds, Entry, Plan, SectionSteps};
+use super::{names, order};
 use crate::error::Result;
 use crate::image::SectionKind;
 use crate::layout::Purpose;
-use crate::link::index::{ChunkId, InputsId, StepId, Table};
+use crate::link::index::{ChunkId, Id, InputsId, StepId, Table};
 use crate::link::place::Placed;
 use crate::link::resolve::Claim;
 use crate::link::script::{Action, DISCARD, Expression, Line, Storage};
@@ -64,7 +64,10 @@ pub enum Role<'a> {
     /// Any other move of the dot.
     Move(StepId),
     Store,
+    /// Where the table of pointers may go.
     Room,
+    /// It aligns a table that has left text.
+    Spacer,
 }
 
 impl<'a> Item<'a> {
@@ -77,7 +80,7 @@ impl<'a> Item<'a> {
         match self.role {
             Role::Input { .. } => placed.chunk(self.chunk).size > 0 || placed.chunk(self.chunk).object.is_none(),
             Role::Move(_) | Role::Store => true,
-            Role::Mark(_) | Role::Bound(..) | Role::Align(_) | Role::Room => false,
+            Role::Mark(_) | Role::Bound(..) | Role::Align(_) | Role::Room | Role::Spacer => false,
         }
     }
 }
@@ -232,7 +235,7 @@ fn item_of<'a>(plan: &Plan<'a>, id: StepId) -> Option<Item<'a>> {
     let step = &plan.steps[id];
     let role = match &step.statement.action {
         Action::Move(Expression::Dot) => Role::Align(id),
-        Action::Move(target) if target.as_alignment().is_some_and(|[from, _]| from.uses_dot()) => Role::Align(id),
+        Action::Move(target) if matches!(target.as_alignment(), Some([Expression::Dot, _])) => Role::Align(id),
         Action::Move(_) => Role::Move(id),
         Action::Store(..) => Role::Store,
         Action::Room => Role::Room,
@@ -261,6 +264,9 @@ fn part_of<'a>(
                 let (chunks, is_sorted) = order::sort(placed, &plan.script.inputs[inputs], &taken.by_inputs[inputs])?;
                 for chunk in chunks {
                     part.push(Item::new(chunk, Role::Input { is_sorted }));
+                }
+                if placed.resolved.claims.thread_local[inputs] {
+                    refuse_thread_bounds(placed, plan, id, bounds)?;
                 }
                 let name = placed.resolved.claims.unloaded[inputs].as_ref();
                 unloaded = unloaded.or(name.map(|name| (name, &plan.script.inputs[inputs].line)));
@@ -293,4 +299,20 @@ fn part_of<'a>(
     }
     part.items.splice(..0, steps.align.and_then(|id| item_of(plan, id)));
     Ok(Some(part))
+}
+
+/// Thread-local data is not where the description `id` stands, so no symbol there can mark it.
+fn refuse_thread_bounds(placed: &Placed<'_>, plan: &Plan<'_>, id: StepId, bounds: Bounds<'_>) -> Result<()> {
+    let before = plan.steps.split_at(id.index()).0.iter().rev();
+    let mut before = before.take_while(|step| !matches!(step.statement.action, Action::Inputs(_)));
+    let is_marked = before.any(|step| {
+        let Some(assignment) = step.statement.assignment().filter(|it| it.value.uses_dot()) else { return false };
+        step.is_live
+            && names::meaning(&assignment.name, |other| placed.resolved.find(other).is_some()).0 != Some(Edge::End)
+    });
+    if is_marked || bounds.measured_at.is_some() {
+        let help = "have the start-up code find it through the auxiliary vector";
+        return Err(plan.steps[id].statement.line.lacks("symbols around thread-local data", help));
+    }
+    Ok(())
 }

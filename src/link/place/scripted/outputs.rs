@@ -1,7 +1,4 @@
 //! Makes the image's sections from a script's, and adds what the linker builds itself.
-//!
-//! Data starts with the GOT, whatever the script says. Then come the table of pointers and what has had to leave text.
-//! There they lie before any symbol that start-up code may clear memory from.
 
 use object::elf;
 
@@ -10,7 +7,7 @@ use super::plan::{Bounds, Plan, marker};
 use super::settle::{Extent, Padding};
 use super::sides::{self, Start};
 use super::tables::{self, Moved};
-use super::{names, orphans};
+use super::{inserts, names, orphans, whole};
 use crate::error::{Error, Result};
 use crate::image::loader::{AddressZero, Entry};
 use crate::image::{SectionKind, layout};
@@ -20,15 +17,14 @@ use crate::link::index::ChunkId;
 use crate::link::place::Placed;
 use crate::link::place::provide::Marker;
 use crate::link::place::sections::{self, Constants, Output};
-use crate::link::script::{Insert, Scope};
+use crate::link::script::Scope;
 use crate::link::select::Edge;
-use crate::link::symbol::Ref;
 
 /// The sections of one block, and where an `INSERT` puts them.
-struct Group<'a> {
-    parts: Vec<Part<'a>>,
+pub struct Group<'a> {
+    pub parts: Vec<Part<'a>>,
     /// The rule that they follow. None at the start of text.
-    after: Option<Rank>,
+    pub after: Option<Rank>,
 }
 
 pub fn sort<'a>(placed: &mut Placed<'a>, plan: &mut Plan<'a>, markers: &[Marker<'a>]) -> Result<()> {
@@ -49,10 +45,10 @@ pub fn sort<'a>(placed: &mut Placed<'a>, plan: &mut Plan<'a>, markers: &[Marker<
     if placed.resolved.has_whole_script() {
         let parts = groups.into_iter().flat_map(|group| group.parts).collect();
         outputs.retain(|output| !output.chunks.is_empty());
-        outputs = whole(placed, plan, parts, moved, outputs)?;
+        outputs = whole::outputs(placed, plan, parts, moved, outputs)?;
     } else {
-        wide.splice(..0, measures_of_standard(placed, plan, &outputs, &groups));
-        inserted(placed, plan, groups, moved, &mut outputs, &mut wide)?;
+        wide.splice(..0, inserts::measures_of_standard(placed, plan, &outputs, &groups));
+        inserts::add(placed, plan, groups, moved, &mut outputs, &mut wide)?;
     }
     sections::sort_descriptions(placed, &mut outputs)?;
     if let Some(id) = index {
@@ -86,8 +82,10 @@ fn groups<'a>(
     index: Option<ChunkId>,
 ) -> Result<(Vec<Group<'a>>, Vec<ChunkId>)> {
     let (resolved, taken) = (placed.resolved, Taken::of(placed, plan, index)?);
-    let is_standard =
-        |id: &ChunkId| placed.chunk(*id).flags.contains(elf::SHF_TLS) || resolved.has_own_segment(placed.chunk(*id));
+    let is_standard = |&id: &ChunkId| {
+        let is_for_threads = placed.thread_local.as_ref().is_some_and(|block| block.slots == Some(id));
+        is_for_threads || placed.chunk(id).flags.contains(elf::SHF_TLS) || resolved.has_own_segment(placed.chunk(id))
+    };
     let (mut standard, mut rest): (Vec<ChunkId>, Vec<ChunkId>) = taken.rest.iter().copied().partition(is_standard);
     let mut groups = Vec::new();
     for number in 0..plan.blocks.len() {
@@ -95,21 +93,25 @@ fn groups<'a>(
         let (after, start) = match &block.scope {
             Scope::Symbols => continue,
             Scope::Whole => (None, Start::Program),
-            Scope::Insert(insert) => place_of(placed, insert)?,
+            Scope::Insert(insert) => inserts::place_of(placed, insert)?,
         };
         let mut pieces = outline::pieces(placed, plan, entries, &taken)?;
         rest = orphans::join(placed, &mut pieces, &rest);
-        if !pieces.iter().any(|piece| matches!(piece, Piece::Section(_))) && start != Start::Program {
-            pieces.push(Piece::Section(Part::new(b".inserted", Bounds::new(placed))));
-        }
         for piece in &mut pieces {
             if let Piece::Section(part) = piece {
                 part.classify(placed);
-                refuse_standard_name(placed, part, start)?;
+                inserts::refuse_standard_name(placed, part, start)?;
             }
         }
         if start == Start::Program {
             pieces = orphans::add(placed, plan, pieces, &std::mem::take(&mut rest));
+        }
+        // As in GNU ld, a section with nothing in it is not made. An empty `.data` still tells where data starts.
+        let is_measured = |name: &[u8]| plan.bounds.get(name).is_some_and(|bounds| bounds.measured_at.is_some());
+        let is_idle = |part: &Part<'_>| part.is_empty() && !part.starts_data && !is_measured(part.name);
+        pieces.retain(|piece| !matches!(piece, Piece::Section(part) if is_idle(part)));
+        if !pieces.iter().any(|piece| matches!(piece, Piece::Section(_))) {
+            pieces.push(Piece::Section(Part::new(b".symbols", Bounds::new(placed))));
         }
         let parts = sides::divide(placed, plan, pieces, start)?;
         if start == Start::Program || parts.iter().any(|part| part.region.is_some()) {
@@ -122,34 +124,13 @@ fn groups<'a>(
     Ok((groups, standard))
 }
 
-/// Where an `INSERT` goes in the standard layout.
-fn place_of(placed: &Placed<'_>, insert: &Insert) -> Result<(Option<Rank>, Start)> {
-    let layout = &placed.resolved.layout;
-    let purpose = layout.purpose_of(insert.section.as_bytes()).ok_or_else(|| insert.names_no_section())?;
-    let after = match (purpose, insert.is_before) {
-        (Purpose::Got, _) => Some(layout.rank(Purpose::Got)?),
-        // GNU ld's own script has small and other zeroed data in `.bss`.
-        (Purpose::Bss, true) => Some(layout.rank(Purpose::SmallData)?),
-        (_, true) => layout.rank(purpose)?.previous(),
-        (_, false) => Some(layout.rank(purpose)?),
-    };
-    let is_data = after.is_some_and(|rank| matches!(layout.rule(rank).kind, SectionKind::Data | SectionKind::Zero));
-    Ok((after, if is_data { Start::Data } else { Start::Text }))
-}
-
-fn refuse_standard_name(placed: &Placed<'_>, part: &Part<'_>, start: Start) -> Result<()> {
-    match part.line {
-        Some(line) if start != Start::Program && placed.resolved.layout.purpose_of(part.name).is_some() => {
-            let what = format!("an INSERT of a second {}", String::from_utf8_lossy(part.name));
-            Err(line.lacks(what, "give the section a name of its own"))
-        }
-        _ => Ok(()),
-    }
-}
-
 /// Readies a section's chunks for the search for constants that must be in data.
 fn prepare<'a>(placed: &mut Placed<'a>, plan: &mut Plan<'a>, part: &Part<'a>) {
     let align = part.inputs().map(|id| placed.chunk(id).align).fold(1, u64::max);
+    let head =
+        part.items.iter().take_while(|item| !matches!(item.role, Role::Bound(..))).filter(|item| !item.is_outside);
+    let asked = head.map(|item| plan.state.alignment_of(item.chunk)).fold(align, u64::max);
+    plan.bounds.entry(part.name).and_modify(|bounds| bounds.align = Some(asked));
     for item in &part.items {
         match item.role {
             Role::Bound(_, Edge::Start) => placed.chunk_mut(item.chunk).align = align,
@@ -181,7 +162,7 @@ fn take_out<'a>(placed: &mut Placed<'a>, parts: &mut [Part<'a>], leaving: &Moved
         let mut items = Vec::new();
         for item in &part.items {
             if let Some(&align) = leaving.starts.get(&item.chunk) {
-                items.push(Item::new(marker(placed, align), Role::Room));
+                items.push(Item::new(marker(placed, align), Role::Spacer));
             }
             items.extend(Some(*item).filter(|item| leaving.chunks.contains(&item.chunk)));
         }
@@ -202,158 +183,12 @@ fn take_out<'a>(placed: &mut Placed<'a>, parts: &mut [Part<'a>], leaving: &Moved
     moved
 }
 
-/// The sections of a script that replaces the standard layout. `standard` has the few that it does not decide.
-fn whole<'a>(
+pub fn outputs_of<'a>(
     placed: &mut Placed<'a>,
     plan: &mut Plan<'a>,
     parts: Vec<Part<'a>>,
-    moved: Vec<Part<'a>>,
-    standard: Vec<Output<'a>>,
-) -> Result<Vec<Output<'a>>> {
-    let layout = &placed.resolved.layout;
-    let (mut text, mut data): (Vec<Part<'a>>, Vec<Part<'a>>) = parts.into_iter().partition(|part| part.is_text);
-    if text.is_empty() {
-        text.push(Part::new(b".text", Bounds::new(placed)));
-    }
-    let mut front: Vec<Part<'a>> = take_got(placed, plan, &mut data)?.into_iter().collect();
-    if let Some(table) = placed.table
-        && !place_table(placed, plan, &mut data, table)
-    {
-        let items = vec![Item::new(table, Role::Input { is_sorted: false })];
-        front.push(Part { is_text: false, items, ..Part::new(b".pointers", Bounds::new(placed)) });
-    }
-    front.extend(moved);
-    let (text_rank, data_rank) = (layout.rank(Purpose::Text)?, layout.rank(Purpose::Data)?);
-    let mut outputs = outputs_of(placed, plan, text, text_rank);
-    outputs.extend(outputs_of(placed, plan, front, data_rank));
-    outputs.extend(standard);
-    outputs.extend(outputs_of(placed, plan, data, data_rank));
-    Ok(outputs)
-}
-
-/// Takes the GOT out of its section. If it is first in data, the symbols around it go along.
-fn take_got<'a>(placed: &mut Placed<'a>, plan: &Plan<'a>, data: &mut [Part<'a>]) -> Result<Option<Part<'a>>> {
-    let Some(got) = placed.got.as_ref().map(|got| got.chunk) else { return Ok(None) };
-    let holds = |part: &Part<'_>| part.items.iter().position(|item| item.chunk == got);
-    // In a section that also has the code, it stays. `lower` refuses that if a register must point to it.
-    let Some((number, at)) = data.iter().enumerate().find_map(|(number, part)| Some((number, holds(part)?))) else {
-        return Ok(None);
-    };
-    let is_content = |item: &Item<'_>| item.is_content(placed);
-    let is_first = !data[..number].iter().flat_map(|part| &part.items).chain(&data[number].items[..at]).any(is_content);
-    let ends_it = |item: &&Item<'_>| match item.role {
-        Role::Mark(id) => plan.steps[id].statement.assignment().is_some_and(|assignment| {
-            names::meaning(&assignment.name, |other| placed.resolved.find(other).is_some()).0 == Some(Edge::End)
-        }),
-        _ => false,
-    };
-    let mut items = Vec::new();
-    if is_first {
-        let end = at + data[number].items[at + 1..].iter().take_while(ends_it).count();
-        for part in &mut data[..number] {
-            items.append(&mut part.items);
-        }
-        items.extend(data[number].items.drain(..=end));
-    } else {
-        let before = data[number].items[..at].iter().rev().take_while(|item| !is_content(item));
-        for item in before {
-            let line = match item.role {
-                Role::Mark(id) => {
-                    Some(&plan.steps[id]).filter(|it| it.is_live && !ends_it(&item)).map(|it| &it.statement.line)
-                }
-                Role::Bound(name, _) => plan.bounds.get(name).and_then(|bounds| bounds.measured_at),
-                _ => None,
-            };
-            if let Some(line) = line {
-                let message = "the linker script marks a GOT that follows other data, and the GOT must come first";
-                return Err(line.refuse(message, "move *(.got) and its symbols to the start of .data").lacking());
-            }
-        }
-        items.push(data[number].items.remove(at));
-    }
-    Ok(Some(Part { name: b".got", kind: Some(SectionKind::Data), items, ..data[number] }))
-}
-
-/// Puts the table of pointers where a global pointer reaches it. Returns whether there is such a place.
-fn place_table(placed: &Placed<'_>, plan: &Plan<'_>, data: &mut [Part<'_>], table: ChunkId) -> bool {
-    let resolved = placed.resolved;
-    let Some(pointer) = resolved.cpu.global_pointer().and_then(|pointer| resolved.find(pointer.name)) else {
-        return false;
-    };
-    let is_pointer = |item: &Item<'_>| {
-        matches!(item.role, Role::Mark(id) if plan.steps[id].global == Some(pointer))
-            && placed.symbol(Ref::Global(pointer)).chunk() == Some(item.chunk)
-    };
-    let is_room = |item: &Item<'_>| matches!(item.role, Role::Room);
-    for is_place in [&is_room as &dyn Fn(&Item<'_>) -> bool, &is_pointer] {
-        for part in data.iter_mut().filter(|part| part.kind != Some(SectionKind::Zero)) {
-            if let Some(at) = part.items.iter().position(is_place) {
-                part.items.insert(at + 1, Item::new(table, Role::Input { is_sorted: false }));
-                return true;
-            }
-        }
-    }
-    false
-}
-
-/// Markers for the sections of the standard layout that a script measures.
-fn measures_of_standard<'a>(
-    placed: &Placed<'a>,
-    plan: &Plan<'a>,
-    outputs: &[Output<'a>],
-    groups: &[Group<'a>],
-) -> Vec<Marker<'a>> {
-    let mut measured: Vec<(&[u8], Bounds<'_>)> = plan.bounds.iter().map(|(&name, &bounds)| (name, bounds)).collect();
-    measured.retain(|(name, _)| !groups.iter().flat_map(|group| &group.parts).any(|part| part.name == *name));
-    measured.sort_by_key(|(_, bounds)| bounds.start);
-    let mut markers = Vec::new();
-    for (name, bounds) in measured {
-        let span = match placed.resolved.layout.purpose_of(name) {
-            _ if outputs.iter().any(|output| output.name == name) => Span::Named(name),
-            Some(purpose @ (Purpose::Data | Purpose::Bss)) => Span::Rules(purpose, purpose),
-            _ => continue,
-        };
-        markers.extend([(bounds.start, Edge::Start), (bounds.end, Edge::End)].map(|(chunk, edge)| Marker {
-            chunk,
-            span,
-            edge,
-        }));
-    }
-    markers
-}
-
-/// Adds inserted sections to the standard ones. They lie inside the bounds of text, data and bss, and outside those of
-/// any one rule. So this places the `markers` of that kind first, and leaves the others.
-fn inserted<'a>(
-    placed: &mut Placed<'a>,
-    plan: &mut Plan<'a>,
-    groups: Vec<Group<'a>>,
-    moved: Vec<Part<'a>>,
-    outputs: &mut Vec<Output<'a>>,
-    markers: &mut Vec<Marker<'a>>,
-) -> Result<()> {
-    let layout = &placed.resolved.layout;
-    let is_wide = |marker: &Marker<'_>| matches!(marker.span, Span::Rules(first, last) if first != last);
-    for marker in markers.iter().filter(|marker| !is_wide(marker)) {
-        sections::place_marker(outputs, layout, marker)?;
-    }
-    markers.retain(is_wide);
-    let mut additions = vec![(Some(layout.rank(Purpose::ConstantsInData)?), moved)];
-    // Of several for one place, GNU ld puts the last first.
-    for Group { parts, after } in groups.into_iter().rev() {
-        let is_in_data = after >= Some(layout.rank(Purpose::Got)?);
-        let (code, others) = parts.into_iter().partition(|part| part.is_text && is_in_data);
-        additions.extend([(Some(layout.rank(Purpose::OtherCode)?), code), (after, others)]);
-    }
-    for (after, parts) in additions {
-        let at = outputs.partition_point(|output| Some(output.rank) <= after);
-        let rank = after.unwrap_or(layout.rank(Purpose::Text)?);
-        outputs.splice(at..at, outputs_of(placed, plan, parts, rank));
-    }
-    Ok(())
-}
-
-fn outputs_of<'a>(placed: &mut Placed<'a>, plan: &mut Plan<'a>, parts: Vec<Part<'a>>, rank: Rank) -> Vec<Output<'a>> {
+    rank: Rank,
+) -> Vec<Output<'a>> {
     let items: Vec<&Item<'a>> = parts.iter().flat_map(|part| &part.items).collect();
     note_table_starts(placed, plan, &items);
     let mut outputs = Vec::new();
@@ -440,16 +275,20 @@ fn place_named<'a>(
 }
 
 /// Gives each segment a chunk for its alignment, and keeps address 0 free.
-fn start_segments<'a>(placed: &mut Placed<'a>, plan: &mut Plan<'a>, outputs: &mut [Output<'a>]) -> Result<()> {
+fn start_segments<'a>(placed: &mut Placed<'a>, plan: &mut Plan<'a>, outputs: &mut Vec<Output<'a>>) -> Result<()> {
     let (loader, has_jump) = (&placed.resolved.loader, placed.resolved.arch.jump.is_some());
     let first = outputs.first_mut().ok_or_else(|| Error::internal("there are no sections"))?;
-    let is_marked = |id: ChunkId| plan.steps.iter().any(|step| step.chunk == id && step.global.is_some());
+    let is_marked = |id: ChunkId| {
+        plan.steps.iter().any(|step| step.chunk == id && step.global.is_some())
+            || plan.bounds.values().any(|bounds| bounds.start == id && bounds.measured_at.is_some())
+    };
     let lead = first.chunks.iter().map(|&id| (id, placed.chunk(id))).find(|&(id, it)| it.size > 0 || is_marked(id));
     let has_own_word =
         placed.resolved.has_whole_script() && lead.is_some_and(|(_, it)| it.name.is_empty() && it.size >= 4);
     if loader.address_zero == AddressZero::Null && !has_own_word || loader.entry == Entry::StartOfText && has_jump {
         first.chunks.insert(0, placed.add(Chunk::new(b"", SectionKind::Code, 1, vec![0; 4])));
     }
+    add_page_aligner(placed, plan, outputs)?;
     let sections: Vec<_> = outputs.iter().map(|output| output.section.clone()).collect();
     plan.state.aligners = vec![None; loader.segments.len()];
     for (output, segment) in outputs.iter_mut().zip(layout::assign(&sections, loader)?) {
@@ -457,5 +296,23 @@ fn start_segments<'a>(placed: &mut Placed<'a>, plan: &mut Plan<'a>, outputs: &mu
             output.chunks.insert(0, *plan.state.aligners[segment].insert(marker(placed, 1)));
         }
     }
+    Ok(())
+}
+
+/// `lower` can align data to as much as a page, but not the GOT that starts it. So a section after that asks for it.
+fn add_page_aligner<'a>(placed: &mut Placed<'a>, plan: &mut Plan<'a>, outputs: &mut Vec<Output<'a>>) -> Result<()> {
+    let (layout, loader) = (&placed.resolved.layout, &placed.resolved.loader);
+    if loader.paging.is_none()
+        || plan.state.greatest_alignment <= loader.segments[loader.text_and_data()?.1].keeps_alignment
+    {
+        return Ok(());
+    }
+    let is_data = |output: &Output<'_>| matches!(output.section.kind, SectionKind::Data | SectionKind::Zero);
+    let got = placed.got.as_ref().map(|got| got.chunk);
+    let holds_got = |output: &Output<'_>| output.chunks.iter().any(|&id| Some(id) == got);
+    let at = outputs.iter().position(|output| is_data(output) && !holds_got(output)).unwrap_or(outputs.len());
+    let mut output = Output::new(layout, layout.rank(Purpose::Data)?, b".page");
+    output.chunks.push(*plan.state.page_aligner.insert(marker(placed, 1)));
+    outputs.insert(at, output);
     Ok(())
 }

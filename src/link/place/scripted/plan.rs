@@ -59,6 +59,8 @@ pub struct Bounds<'a> {
     pub end: ChunkId,
     /// A live statement that asks for its address or its size.
     pub measured_at: Option<&'a Line>,
+    /// That of its most aligned input, or of its `ALIGN`. None if the standard rules make the section.
+    pub align: Option<u64>,
 }
 
 impl SectionSteps<'_> {
@@ -74,7 +76,7 @@ pub fn marker(placed: &mut Placed<'_>, align: u64) -> ChunkId {
 
 impl<'a> Bounds<'a> {
     pub fn new(placed: &mut Placed<'_>) -> Self {
-        Self { start: marker(placed, 1), end: marker(placed, 1), measured_at: None }
+        Self { start: marker(placed, 1), end: marker(placed, 1), measured_at: None, align: None }
     }
 }
 

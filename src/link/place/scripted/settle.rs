@@ -10,11 +10,11 @@ use super::evaluate::{Evaluator, Symbols, USUAL_ALIGNMENT, Value, spans_segments
 use super::plan::{Plan, Step};
 use crate::error::{Diagnostic, Error, Result};
 use crate::image::field::WORD32;
-use crate::image::{Field, Motion, SectionKind, layout};
+use crate::image::{Field, SectionKind, layout};
 use crate::link::chunk::{Base, Formula, Relocation};
 use crate::link::index::{ChunkId, GlobalId, StepId};
 use crate::link::place::{Placed, addresses, provide};
-use crate::link::script::{Action, Expression, Line, Measure, Region};
+use crate::link::script::{Action, Expression, Line, Region};
 use crate::link::symbol::{Home, Ref, Symbol};
 
 /// Each run settles at least one more move of the dot, or one more use of a later symbol.
@@ -27,24 +27,28 @@ const MAX_MOVE: u64 = 1 << 30;
 pub struct State<'a> {
     /// The results of the last run.
     pub symbols: Symbols,
-    mistake: Option<Error>,
+    pub mistake: Option<Error>,
     /// Whether each symbol was an address before there were any. The passes since have counted on that.
-    was_address: FxHashMap<GlobalId, bool>,
+    pub was_address: FxHashMap<GlobalId, bool>,
     /// The chunks whose size depends on where they lie.
     pub paddings: FxHashMap<ChunkId, Padding<'a>>,
     /// For each segment, an empty chunk at its start that has its alignment.
     pub aligners: Vec<Option<ChunkId>>,
+    /// The chunk that has the alignment of data, where that is more than the loader promises.
+    pub page_aligner: Option<ChunkId>,
+    /// The most that a live statement aligns to.
+    pub greatest_alignment: u64,
     /// The chunks that end a section, and stay at its end when veneers are added.
     pub trailing: FxHashSet<ChunkId>,
     /// Moves of the dot between two segments that align the second, and the chunk that starts it.
     pub gaps: FxHashMap<StepId, ChunkId>,
     /// The region that the program is in.
     pub region: Option<&'a Region>,
-    /// The address that the script gives to text.
-    pub origin: Option<(u64, &'a Line)>,
+    /// The address that the script gives to text, if that is a plain number, and where it does.
+    pub origin: Option<(Option<u64>, &'a Line)>,
     /// Symbols that start a table, each with the first of its sections.
     pub table_starts: Vec<(StepId, ChunkId)>,
-    warnings: Vec<Diagnostic>,
+    pub warnings: Vec<Diagnostic>,
 }
 
 impl State<'_> {
@@ -153,10 +157,14 @@ fn run<'a>(placed: &mut Placed<'a>, plan: &mut Plan<'a>, segments: &[usize]) -> 
     let mut evaluator = Evaluator::new(placed, plan, segments);
     let (mut effects, mut mistake, mut warnings) = (Vec::new(), None, Vec::new());
     for (id, step) in plan.steps.entries() {
+        let needed = evaluator.alignments.clone();
         let outcome = match plan.state.gaps.get(&id) {
             Some(&start) => align_segment(&mut evaluator, placed, step, start).map(|it| warnings.extend(it)),
             None => execute(&mut evaluator, placed, step).map(|it| effects.extend(it.map(|it| (step.chunk, it)))),
         };
+        if !step.is_live {
+            evaluator.alignments = needed;
+        }
         mistake = mistake.or(outcome.err().filter(|_| step.is_live));
     }
     let Evaluator { symbols, alignments, undefined, .. } = evaluator;
@@ -165,16 +173,35 @@ fn run<'a>(placed: &mut Placed<'a>, plan: &mut Plan<'a>, segments: &[usize]) -> 
     for (&id, symbol) in &symbols {
         placed.redefine(id, *symbol.as_ref().unwrap_or(&Symbol::new(Home::Nowhere, 0)));
     }
-    for (&aligner, align) in state.aligners.iter().zip(alignments) {
-        if let Some(id) = aligner.filter(|&id| placed.chunk(id).align < align) {
-            placed.chunk_mut(id).align = align;
-            has_changed = true;
-        }
-    }
+    state.greatest_alignment = alignments.iter().copied().fold(1, u64::max);
+    has_changed |= align_segments(placed, state, &alignments)?;
     for (id, effect) in effects {
         has_changed |= apply(placed, state, id, effect);
     }
     (state.symbols, state.mistake, state.warnings) = (symbols, undefined.or(mistake), warnings);
+    Ok(has_changed)
+}
+
+/// Returns whether any needs more than before.
+fn align_segments(placed: &mut Placed<'_>, state: &State<'_>, alignments: &[u64]) -> Result<bool> {
+    let (loader, mut has_changed) = (&placed.resolved.loader, false);
+    let (_, data) = loader.text_and_data()?;
+    for (segment, (&aligner, &align)) in state.aligners.iter().zip(alignments).enumerate() {
+        let is_paged = align > loader.segments[segment].keeps_alignment && segment == data;
+        let (aligner, size) = if is_paged { (state.page_aligner, 4) } else { (aligner, 0) };
+        let id = aligner.filter(|_| align > 1);
+        if is_paged && id.is_none() {
+            return Err(Error::refused("an alignment in the linker script depends on the layout")
+                .help("give it as a number")
+                .lacking());
+        }
+        if let Some(id) = id.filter(|&id| placed.chunk(id).align < align) {
+            let chunk = placed.chunk_mut(id);
+            // An empty section asks for nothing.
+            (chunk.align, chunk.size) = (align, size);
+            has_changed = true;
+        }
+    }
     Ok(has_changed)
 }
 
@@ -239,8 +266,10 @@ fn align_segment(
     let base = evaluator.start_of(start, line)?.base.ok_or_else(|| Error::internal("a segment starts at a number"))?;
     let kept = loader.segments[base.segment].keeps_alignment;
     evaluator.aligned(base, align.min(kept), line)?;
-    let message = format!("the linker script aligns a segment to {align} bytes, and {} keeps only {kept}", loader.name);
-    let warning = Diagnostic::new(message).at(line.to_string()).help("if nothing counts on that, take it out");
+    let message = format!("the linker script aligns a segment to {align} bytes, and it gets only {kept}");
+    let warning = Diagnostic::new(message)
+        .at(line.to_string())
+        .help("if something counts on that, align it inside its section; if not, take this out");
     Ok(Some(warning).filter(|_| align > kept.max(USUAL_ALIGNMENT)))
 }
 
@@ -277,65 +306,4 @@ fn apply(placed: &mut Placed<'_>, state: &mut State<'_>, id: ChunkId, effect: Ef
     endian.write(chunk.data.to_mut(), number);
     chunk.relocations = relocation.into_iter().collect();
     false
-}
-
-/// Reports what is wrong, now that addresses are final.
-pub fn check<'a>(placed: &mut Placed<'a>, plan: &Plan<'a>) -> Result<()> {
-    let state = &plan.state;
-    if let Some(mistake) = &state.mistake {
-        return Err(mistake.clone());
-    }
-    placed.warnings.extend_from_slice(&state.warnings);
-    for step in plan.steps.iter().filter(|step| step.is_live) {
-        let (Some(id), Some(assignment)) = (step.global, step.statement.assignment()) else { continue };
-        let (name, line, symbol) = (&assignment.name, &step.statement.line, placed.symbol(Ref::Global(id)));
-        if state.was_address.get(&id) != Some(&symbol.chunk().is_some()) {
-            let what = format!("a `{name}` that is a number or an address, depending on the layout");
-            return Err(line.lacks(what, "make it always one of the two"));
-        }
-        let is_address = |term: &&Expression| matches!(term, Expression::Section(Measure::Address, _));
-        if symbol.chunk().is_some_and(|home| Some(home) == step.section)
-            && assignment.value.constant(&|_| None).is_none()
-            && !assignment.value.terms().iter().any(is_address)
-        {
-            let message =
-                format!("`{name}` is an address, since a number counts from the section that it is assigned in");
-            let help = "for the number itself, put the value in ABSOLUTE(), or the assignment after the section";
-            placed.warnings.push(Diagnostic::new(message).at(line.to_string()).help(help));
-        }
-    }
-    warn_of_gaps(placed, plan)?;
-    check_memory(placed, state)
-}
-
-/// A symbol does not take the alignment of what follows it.
-fn warn_of_gaps(placed: &mut Placed<'_>, plan: &Plan<'_>) -> Result<()> {
-    for &(step, first) in &plan.state.table_starts {
-        let step = &plan.steps[step];
-        let (mark, table) = (placed.start_of(step.chunk)?, placed.start_of(first)?);
-        let (gap, align) = (placed.address_at(table).wrapping_sub(placed.address_at(mark)), placed.chunk(first).align);
-        if let Some(assignment) = step.statement.assignment().filter(|_| (1..align).contains(&gap)) {
-            let message = format!("`{}` lies {gap} bytes before {}", assignment.name, placed.chunk(first).display());
-            let help = format!("put `. = ALIGN({align});` before it");
-            placed.warnings.push(Diagnostic::new(message).at(step.statement.line.to_string()).help(help));
-        }
-    }
-    Ok(())
-}
-
-fn check_memory(placed: &Placed<'_>, state: &State<'_>) -> Result<()> {
-    let (loader, sections) = (&placed.resolved.loader, placed.sections());
-    let start = sections.iter().map(|section| section.address).min().ok_or_else(|| Error::internal("no sections"))?;
-    let size = sections.iter().map(|section| section.end()).fold(start, u64::max) - start;
-    if let Some(region) = state.region.filter(|region| size > region.length) {
-        let message = format!("the program takes {size} bytes, and its region has {}", region.length);
-        return Err(region.line.refuse(message, "raise its LENGTH, or make the program smaller"));
-    }
-    match state.origin {
-        Some((origin, line)) if loader.motion == Motion::Never && origin != start => {
-            let message = format!("the linker script starts at {origin:#x}, and {} loads at {start:#x}", loader.name);
-            Err(line.refuse(message, "take the address out"))
-        }
-        _ => Ok(()),
-    }
 }

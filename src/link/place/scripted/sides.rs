@@ -9,7 +9,7 @@ use super::outline::{Item, Part, Piece, Role};
 use super::plan::Plan;
 use super::settle::fixed_address;
 use crate::error::Result;
-use crate::image::SectionKind;
+use crate::image::{Role as Segment, SectionKind};
 use crate::link::place::Placed;
 use crate::link::script::{Expression, Measure, Storage};
 use crate::link::select::Edge;
@@ -21,6 +21,7 @@ pub enum Start {
     Program,
     Text,
     Data,
+    Bss,
 }
 
 /// The sections, with every statement in one.
@@ -35,6 +36,10 @@ pub fn divide<'a>(
         .filter_map(|piece| if let Piece::Section(part) = piece { Some(part) } else { None })
         .collect();
     choose_sides(placed, &mut sections, start)?;
+    // Some loaders have a third segment, for constants.
+    let has_three = placed.resolved.loader.segment(&Segment::ReadOnly).is_some();
+    let segment =
+        |part: &Part<'_>| (part.is_text, has_three && part.is_text && part.kind == Some(SectionKind::ReadOnly));
     let (mut parts, mut between) = (Vec::<Part<'a>>::new(), Vec::new());
     for piece in pieces {
         let mut part = match piece {
@@ -45,9 +50,9 @@ pub fn divide<'a>(
             }
         };
         match parts.last_mut() {
-            Some(last) if last.is_text == part.is_text => last.items.append(&mut between),
+            Some(last) if segment(last) == segment(&part) => last.items.append(&mut between),
             Some(last) => {
-                let count = count_staying(placed, plan, &between, last.is_text)?;
+                let count = count_staying(placed, plan, &between, last.is_text && !part.is_text)?;
                 last.items.extend(between.drain(..count));
                 start_segment(plan, &mut between, &part, false)?;
             }
@@ -70,9 +75,10 @@ fn choose_sides(placed: &Placed<'_>, parts: &mut [&mut Part<'_>], start: Start) 
     let first_data = match start {
         Start::Program => parts.iter().position(|part| part.starts_data && !part.is_code()).or(first_written),
         Start::Text => None,
-        Start::Data => Some(0),
+        Start::Data | Start::Bss => Some(0),
     };
-    let (mut has_code, mut previous) = (start != Start::Program, SectionKind::ReadOnly);
+    let mut has_code = start != Start::Program;
+    let mut previous = if start == Start::Bss { SectionKind::Zero } else { SectionKind::ReadOnly };
     for (index, part) in parts.iter_mut().enumerate() {
         check_contents(placed, part, has_code)?;
         has_code |= part.is_code();
@@ -122,12 +128,11 @@ fn count_staying(placed: &Placed<'_>, plan: &Plan<'_>, between: &[Item<'_>], lea
             Some(Edge::Start) => has_started |= step.is_live,
             Some(Edge::End) if !has_started => count = index + 1,
             _ if step.is_live && (edge.is_some() || !has_started) => {
-                let message = format!("`{name}` lies between text and data, which the loader may move apart");
-                return Err(step
-                    .statement
-                    .line
-                    .refuse(message, "assign it inside the section that it belongs to")
-                    .lacking());
+                let message = format!(
+                    "`{name}` lies between two segments, such as text and data, which the loader may move apart"
+                );
+                let help = "assign it inside the section that it belongs to";
+                return Err(step.statement.line.refuse(message, help).lacking());
             }
             _ => {}
         }
@@ -157,7 +162,7 @@ fn start_segment<'a>(plan: &mut Plan<'a>, leading: &mut Vec<Item<'a>>, part: &Pa
             let origin = |term: &Expression| {
                 if let Expression::Origin(name) = term { Some(script.region(name)?.origin) } else { None }
             };
-            plan.state.origin = target.constant(&origin).map(|address| (address, &statement.line));
+            plan.state.origin = Some((target.constant(&origin), &statement.line));
         } else {
             return Err(fixed_address(&statement.line));
         }
@@ -183,6 +188,6 @@ pub fn find_region<'a>(plan: &mut Plan<'a>, parts: &[Part<'a>]) -> Result<()> {
         }
     }
     plan.state.region = used;
-    plan.state.origin = plan.state.origin.or(used.map(|region| (region.origin, &region.line)));
+    plan.state.origin = plan.state.origin.or(used.map(|region| (Some(region.origin), &region.line)));
     Ok(())
 }

@@ -1,0 +1,70 @@
+//! Reports what is wrong with a script's results, once addresses are final, and warns of what is seldom meant.
+
+use super::plan::Plan;
+use super::settle::State;
+use crate::error::{Diagnostic, Error, Result};
+use crate::image::Motion;
+use crate::link::place::Placed;
+use crate::link::script::{Expression, Measure};
+use crate::link::symbol::Ref;
+
+pub fn check<'a>(placed: &mut Placed<'a>, plan: &Plan<'a>) -> Result<()> {
+    let state = &plan.state;
+    if let Some(mistake) = &state.mistake {
+        return Err(mistake.clone());
+    }
+    placed.warnings.extend_from_slice(&state.warnings);
+    for step in plan.steps.iter().filter(|step| step.is_live) {
+        let (Some(id), Some(assignment)) = (step.global, step.statement.assignment()) else { continue };
+        let (name, line, symbol) = (&assignment.name, &step.statement.line, placed.symbol(Ref::Global(id)));
+        if state.was_address.get(&id) != Some(&symbol.chunk().is_some()) {
+            let what = format!("a `{name}` that is a number or an address, depending on the layout");
+            return Err(line.lacks(what, "make it always one of the two"));
+        }
+        let is_address = |term: &&Expression| matches!(term, Expression::Section(Measure::Address, _));
+        if symbol.chunk().is_some_and(|home| Some(home) == step.section)
+            && assignment.value.constant(&|_| None).is_none()
+            && !assignment.value.terms().iter().any(is_address)
+        {
+            let message =
+                format!("`{name}` is an address, since a number counts from the section that it is assigned in");
+            let help = "for the number itself, put the value in ABSOLUTE(), or the assignment after the section";
+            placed.warnings.push(Diagnostic::new(message).at(line.to_string()).help(help));
+        }
+    }
+    warn_of_gaps(placed, plan)?;
+    check_memory(placed, state)
+}
+
+/// A symbol does not take the alignment of what follows it.
+fn warn_of_gaps(placed: &mut Placed<'_>, plan: &Plan<'_>) -> Result<()> {
+    for &(step, first) in &plan.state.table_starts {
+        let step = &plan.steps[step];
+        let (mark, table) = (placed.start_of(step.chunk)?, placed.start_of(first)?);
+        let (gap, align) = (placed.address_at(table).wrapping_sub(placed.address_at(mark)), placed.chunk(first).align);
+        if let Some(assignment) = step.statement.assignment().filter(|_| (1..align).contains(&gap)) {
+            let message = format!("`{}` lies {gap} bytes before {}", assignment.name, placed.chunk(first).display());
+            let help = format!("put `. = ALIGN({align});` before it");
+            placed.warnings.push(Diagnostic::new(message).at(step.statement.line.to_string()).help(help));
+        }
+    }
+    Ok(())
+}
+
+fn check_memory(placed: &Placed<'_>, state: &State<'_>) -> Result<()> {
+    let (loader, sections) = (&placed.resolved.loader, placed.sections());
+    let start = sections.iter().map(|section| section.address).min().ok_or_else(|| Error::internal("no sections"))?;
+    let size = sections.iter().map(|section| section.end()).fold(start, u64::max) - start;
+    if let Some(region) = state.region.filter(|region| size > region.length) {
+        let message = format!("the program takes {size} bytes, and its region has {}", region.length);
+        return Err(region.line.refuse(message, "raise its LENGTH, or make the program smaller"));
+    }
+    match state.origin {
+        Some((origin, line)) if loader.motion == Motion::Never && origin != Some(start) => {
+            let origin = origin.map_or("an address of its own".to_owned(), |origin| format!("{origin:#x}"));
+            let message = format!("the linker script starts at {origin}, and {} loads at {start:#x}", loader.name);
+            Err(line.refuse(message, "take the address out"))
+        }
+        _ => Ok(()),
+    }
+}
