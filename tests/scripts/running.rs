@@ -90,6 +90,16 @@ fn a_script_as_flatlink_prints_it_links_the_probe() {
 
 #[test]
 #[ignore = "needs cross compilers"]
+fn constants_at_the_end_of_code_are_not_taken_for_instructions() {
+    let case = Case::on(Board::Riscv32).in_place();
+    // The constant is `li gp, 1`.
+    case.main("a.o", "", "const int words[4] = {0x00100193}; volatile int i; int probe(void) { return words[i]; }");
+    case.write("s.ld", TAGGED);
+    case.make(Route::Link, "a.o -T s.ld -move-rodata").ok();
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
 fn tags_choose_where_constants_go() {
     let case = Case::on(Board::Arm).in_ram();
     case.main("a.o", "", "const int constant[] = {42, 1}; volatile int i; int probe(void) { return constant[i]; }");

@@ -8,7 +8,7 @@ use super::outline::{Item, Part, Role};
 use super::outputs::outputs_of;
 use super::plan::{Bounds, Plan};
 use crate::error::Result;
-use crate::image::SectionKind;
+use crate::image::{Role as Segment, SectionKind};
 use crate::layout::Purpose;
 use crate::link::index::ChunkId;
 use crate::link::place::{Output, Placed};
@@ -38,6 +38,7 @@ pub fn outputs<'a>(
     front.extend(moved);
     let (text_rank, data_rank) = (layout.rank(Purpose::Text)?, layout.rank(Purpose::Data)?);
     let got_rank = layout.rank(Purpose::Got)?;
+    let text = text.into_iter().flat_map(|part| part_from_code(placed, plan, part)).collect();
     let mut outputs = outputs_of(placed, plan, text, text_rank);
     let got = if placed.got.is_some() { front.len().min(1) } else { 0 };
     let (in_text, in_data): (Vec<_>, Vec<_>) = standard.into_iter().partition(|output| output.rank < got_rank);
@@ -47,6 +48,57 @@ pub fn outputs<'a>(
     outputs.extend(outputs_of(placed, plan, front, data_rank));
     outputs.extend(outputs_of(placed, plan, data, data_rank));
     Ok(outputs)
+}
+
+/// Constants that end a section of code become sections of their own, so that `lower` does not take them for
+/// instructions. That may add padding, so it is not done where the program could tell.
+fn part_from_code<'a>(placed: &Placed<'a>, plan: &Plan<'a>, mut part: Part<'a>) -> Vec<Part<'a>> {
+    let (resolved, layout) = (placed.resolved, &placed.resolved.layout);
+    let Some(last) = part.items.iter().rposition(|item| placed.chunk(item.chunk).kind.is_code()) else {
+        return vec![part];
+    };
+    let name_of = |item: &Item<'_>| {
+        let Role::Mark(id) = item.role else { return None };
+        plan.steps[id].statement.assignment().map(|assignment| &*assignment.name)
+    };
+    let is_plain = |item: &Item<'_>| match item.role {
+        Role::Input { .. } => placed.chunk(item.chunk).kind == SectionKind::ReadOnly,
+        Role::Mark(id) => !plan.steps[id].is_live || name_of(item).is_some_and(|it| names::belongs_to_text(layout, it)),
+        Role::Bound(name, _) => {
+            plan.bounds.get(name).is_none_or(|it| it.measured_at.is_none()) && name.starts_with(b".")
+        }
+        Role::Move(_) | Role::Store => false,
+        Role::Align(_) | Role::Room | Role::Spacer => true,
+    };
+    let is_one_segment = resolved.loader.segment(&Segment::ReadOnly).is_none();
+    if !is_one_segment || resolved.request.writable_text || !part.items[last + 1..].iter().all(is_plain) {
+        return vec![part];
+    }
+    let rest = part.items.split_off(last + 1);
+    let mut parts = vec![part];
+    for item in rest {
+        let (chunk, count) = (placed.chunk(item.chunk), parts.len());
+        let current = &mut parts[count - 1];
+        let usual = layout.find(chunk.name, chunk.kind).map(|(_, name)| name);
+        match usual
+            .or((count == 1).then_some(b".rodata"))
+            .filter(|&name| item.is_content(placed) && name != current.name)
+        {
+            Some(name) => {
+                let starts = |item: &&Item<'_>| {
+                    name_of(item).is_some_and(|it| names::meaning(it, |_| false).0 == Some(Edge::Start))
+                };
+                let mut items = current
+                    .items
+                    .split_off(current.items.len() - current.items.iter().rev().take_while(starts).count());
+                items.push(item);
+                let next = Part { name, kind: Some(SectionKind::ReadOnly), items, ..*current };
+                parts.push(next);
+            }
+            None => current.items.push(item),
+        }
+    }
+    parts
 }
 
 /// Takes the GOT out of its section. If it is first in data, the symbols around it go along.
