@@ -122,21 +122,22 @@ impl Inputs {
         Some(&*self.file).filter(|file| !file.contains(['*', '?', '[', ':']))
     }
 
+    pub fn names_commons(&self) -> bool {
+        self.patterns.iter().any(|pattern| pattern.name == "COMMON")
+    }
+
     /// The indexes of the patterns that apply to a file, or to the `member` of an archive.
     pub fn patterns_for(&self, path: &Path, member: Option<&[u8]>) -> Vec<usize> {
         let path = path.as_os_str().as_encoded_bytes();
         let excludes = |patterns: &[String]| {
             patterns.iter().any(|pattern| matches_file(pattern, path, member) || matches(pattern.as_bytes(), path))
         };
-        if !self.is_for_file(path, member) || excludes(&self.excluded) {
+        // An archive that is named outright stands for its members.
+        let is_for_file = matches_file(&self.file, path, member) || self.file.as_bytes() == path;
+        if !is_for_file || excludes(&self.excluded) {
             return Vec::new();
         }
         (0..self.patterns.len()).filter(|&index| !excludes(&self.patterns[index].excluded)).collect()
-    }
-
-    /// An archive that is named outright stands for its members.
-    pub fn is_for_file(&self, path: &[u8], member: Option<&[u8]>) -> bool {
-        matches_file(&self.file, path, member) || self.file.as_bytes() == path
     }
 
     pub fn takes(&self, pattern: usize, section: &[u8], flags: SectionFlags) -> bool {

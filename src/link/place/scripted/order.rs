@@ -13,11 +13,7 @@ use crate::link::select::constructors::priority;
 pub fn sort(placed: &Placed<'_>, inputs: &Inputs, taken: &[(ChunkId, Claim)]) -> Result<(Vec<ChunkId>, bool)> {
     let mut chunks: Vec<ChunkId> = taken.iter().map(|&(id, _)| id).collect();
     let resolved = placed.resolved;
-    // The link has common symbols after all else, and GNU ld has each with its file.
-    if chunks.iter().any(|&id| resolved.is_common(id)) {
-        let file = |id: ChunkId| placed.chunk(id).object.map(|object| (resolved.objects[object].position, object));
-        chunks.sort_by_key(|&id| (file(id).is_none(), file(id)));
-    }
+    by_file(placed, &mut chunks);
     let mut sorts = taken.iter().map(|(_, claim)| sort_of(placed, inputs, claim.pattern));
     let sort = sorts.next().unwrap_or(Sort::Unsaid);
     // What GNU ld makes of that differs between its versions.
@@ -41,6 +37,15 @@ pub fn sort(placed: &Placed<'_>, inputs: &Inputs, taken: &[(ChunkId, Claim)]) ->
         matches!(inputs.patterns[claim.pattern].sort, Sort::Name | Sort::NameThenAlignment | Sort::Priority)
     };
     Ok((chunks, inputs.sorts_files || taken.iter().any(is_by_name)))
+}
+
+/// The link has common symbols after all else, and GNU ld has each with its file.
+pub fn by_file(placed: &Placed<'_>, chunks: &mut [ChunkId]) {
+    let resolved = placed.resolved;
+    if chunks.iter().any(|&id| resolved.is_common(id)) {
+        let file = |id: ChunkId| placed.chunk(id).object.map(|object| (resolved.objects[object].position, object));
+        chunks.sort_by_key(|&id| (file(id).is_none(), file(id)));
+    }
 }
 
 /// `--sort-section` applies to what the pattern leaves equal.

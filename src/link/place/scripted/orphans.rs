@@ -1,38 +1,53 @@
 //! Orphans: the input sections that no description in a script takes.
 //!
-//! As in GNU ld, an orphan goes at the end of the output section of its name. If there is none, one is made. That follows
-//! `.text`, `.rodata`, `.data` or `.bss`, whichever is of its kind, or else the last section that is most like it. It also
-//! follows the symbols that are assigned there, up to the first move of the dot.
+//! As in GNU ld, an orphan goes at the end of the output section of its name. If there is none, or just one of the two is
+//! zeroed data, a section is made. That follows `.text`, `.rodata`, `.data` or `.bss`, whichever is of its kind, or else
+//! the last section that is most like it. It also follows the symbols
+//! that are assigned there, up to the first move of the dot.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::outline::{Item, Part, Piece, Role};
 use super::plan::{Bounds, Plan};
 use crate::image::SectionKind::{self, Code, Data, ReadOnly, WritableCode, Zero};
 use crate::link::index::ChunkId;
 use crate::link::place::Placed;
+use crate::link::script::DISCARD;
 
 /// Adds each chunk to the section of its name. Returns those that have none.
 pub fn join(placed: &Placed<'_>, pieces: &mut [Piece<'_>], chunks: &[ChunkId]) -> Vec<ChunkId> {
-    let mut parts: FxHashMap<&[u8], &mut Part<'_>> = FxHashMap::default();
+    let is_stored = |id: ChunkId| placed.chunk(id).kind != Zero;
+    // Each section, and whether the file stores it. That is None while it has no contents.
+    let mut parts: FxHashMap<&[u8], (&mut Part<'_>, Option<bool>)> = FxHashMap::default();
     for piece in pieces {
         if let Piece::Section(part) = piece {
-            parts.insert(part.name, part);
+            let contents = part.items.iter().filter(|item| matches!(item.role, Role::Input { .. } | Role::Store));
+            let stores = contents.map(|item| is_stored(item.chunk)).max();
+            parts.insert(part.name, (part, stores));
         }
     }
     let mut rest = Vec::new();
     for &id in chunks {
-        match parts.get_mut(name_of(placed, id)) {
-            Some(part) => part.push(Item::new(id, Role::Input { is_sorted: false })),
-            None => rest.push(id),
+        if let Some((part, stores)) = parts.get_mut(name_of(placed, id))
+            && (placed.resolved.is_common(id) || *stores.get_or_insert(is_stored(id)) == is_stored(id))
+        {
+            part.push(Item::new(id, Role::Input { is_sorted: false }));
+        } else {
+            rest.push(id);
         }
     }
     rest
 }
 
-/// A common symbol goes in `.bss`, even a small one.
+/// A common symbol goes in the first section that takes some, or else in `.bss`.
 fn name_of<'a>(placed: &Placed<'a>, id: ChunkId) -> &'a [u8] {
-    if placed.resolved.is_common(id) { b".bss" } else { placed.chunk(id).name }
+    if !placed.resolved.is_common(id) {
+        return placed.chunk(id).name;
+    }
+    let mut inputs = placed.resolved.script.iter().flat_map(|script| script.inputs.iter());
+    inputs
+        .find(|inputs| inputs.names_commons() && inputs.output != DISCARD)
+        .map_or(b".bss", |inputs| inputs.output.as_bytes())
 }
 
 /// Makes a section for each name. The sections among `pieces` must have been classified.
@@ -43,11 +58,17 @@ pub fn add<'a>(
     chunks: &[ChunkId],
 ) -> Vec<Piece<'a>> {
     let (mut parts, mut by_name) = (Vec::new(), FxHashMap::default());
+    let name = |piece: &Piece<'a>| if let Piece::Section(part) = piece { Some(part.name) } else { None };
+    let described: FxHashSet<&[u8]> = pieces.iter().filter_map(name).collect();
     for &id in chunks {
         let name = name_of(placed, id);
         let index = *by_name.entry(name).or_insert(parts.len());
         if index == parts.len() {
-            parts.push(Part::new(name, *plan.bounds.entry(name).or_insert_with(|| Bounds::new(placed))));
+            let bounds = match described.contains(name) {
+                true => Bounds::new(placed),
+                false => *plan.bounds.entry(name).or_insert_with(|| Bounds::new(placed)),
+            };
+            parts.push(Part::new(name, bounds));
         }
         parts[index].push(Item::new(id, Role::Input { is_sorted: false }));
     }

@@ -112,9 +112,9 @@ impl<'a> Part<'a> {
         self.items.iter().filter(|item| matches!(item.role, Role::Input { .. })).map(|item| item.chunk)
     }
 
-    /// Whether it has only its bounds.
+    /// Whether there is nothing between its bounds.
     pub fn is_empty(&self) -> bool {
-        self.items.iter().all(|item| matches!(item.role, Role::Bound(..)))
+        self.items.windows(2).any(|pair| matches!([pair[0].role, pair[1].role], [Role::Bound(..), Role::Bound(..)]))
     }
 
     pub fn is_code(&self) -> bool {

@@ -7,7 +7,7 @@ use super::plan::{Bounds, Plan, marker};
 use super::settle::{Extent, Padding};
 use super::sides::{self, Start};
 use super::tables::{self, Moved};
-use super::{inserts, names, orphans, whole};
+use super::{inserts, names, order, orphans, whole};
 use crate::error::{Error, Result};
 use crate::image::loader::{AddressZero, Entry};
 use crate::image::{SectionKind, layout};
@@ -87,6 +87,9 @@ fn groups<'a>(
         is_for_threads || placed.chunk(id).flags.contains(elf::SHF_TLS) || resolved.has_own_segment(placed.chunk(id))
     };
     let (mut standard, mut rest): (Vec<ChunkId>, Vec<ChunkId>) = taken.rest.iter().copied().partition(is_standard);
+    if resolved.has_whole_script() {
+        order::by_file(placed, &mut rest);
+    }
     let mut groups = Vec::new();
     for number in 0..plan.blocks.len() {
         let (block, entries) = &plan.blocks[number];
@@ -110,6 +113,13 @@ fn groups<'a>(
         let is_measured = |name: &[u8]| plan.bounds.get(name).is_some_and(|bounds| bounds.measured_at.is_some());
         let is_idle = |part: &Part<'_>| part.is_empty() && !part.starts_data && !is_measured(part.name);
         pieces.retain(|piece| !matches!(piece, Piece::Section(part) if is_idle(part)));
+        for piece in &mut pieces {
+            if let Piece::Section(part) = piece
+                && part.is_empty()
+            {
+                part.items.retain(|item| matches!(item.role, Role::Bound(..)));
+            }
+        }
         if !pieces.iter().any(|piece| matches!(piece, Piece::Section(_))) {
             pieces.push(Piece::Section(Part::new(b".symbols", Bounds::new(placed))));
         }
@@ -130,7 +140,7 @@ fn prepare<'a>(placed: &mut Placed<'a>, plan: &mut Plan<'a>, part: &Part<'a>) {
     let head =
         part.items.iter().take_while(|item| !matches!(item.role, Role::Bound(..))).filter(|item| !item.is_outside);
     let asked = head.map(|item| plan.state.alignment_of(item.chunk)).fold(align, u64::max);
-    plan.bounds.entry(part.name).and_modify(|bounds| bounds.align = Some(asked));
+    plan.bounds.entry(part.name).and_modify(|bounds| bounds.align = bounds.align.or(Some(asked)));
     for item in &part.items {
         match item.role {
             Role::Bound(_, Edge::Start) => placed.chunk_mut(item.chunk).align = align,
