@@ -203,7 +203,7 @@ fn layouts_that_do_not_suit_the_program() {
         int probe(void) { return all_end - all_start; }"#;
     case.main("a.o", ARM_XIP, program);
     for (text, data, words) in [
-        ("all_start = .; *(.text) *(.table) all_end = .;", "*(.data)", "`all_start` keeps it there"),
+        ("all_start = .; *(.text) *(.table) all_end = .;", "*(.data)", "`all_start` may measure that text"),
         ("*(.text)", "all_start = .; *(.data .fast) all_end = .;", "code among the variables"),
         ("*(.text)", "all_start = .; *(.data .bare) all_end = .;", ".bare in a.o, which has no \"a\" flag"),
         ("*(.text)", "*(.data) all_start = .; *(.got) all_end = .;", "the GOT must come first"),

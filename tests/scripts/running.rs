@@ -13,7 +13,7 @@ const PROGRAM: &str = r#"
     #define COMMAND(n, f) __attribute__((used, section(".commands." #n))) static const struct command c##n = {f, #f};
     COMMAND(2, times) COMMAND(1, add)
     extern const struct command __commands_start[], __commands_end[];
-    extern char command_bytes[], _edata[], _end[], _etext[];
+    extern char command_bytes[], _edata[], _end[];
     extern void (*__init_array_start[])(void), (*__init_array_end[])(void);
     volatile int seed;
     const char *const words[] = {"a", "t"};
@@ -29,7 +29,6 @@ const PROGRAM: &str = r#"
             x = c->run(x);
         }
         if ((long)size != 2 * sizeof(struct command)) return 2;
-        if ((char *)probe >= _etext) return 3;
         return x;
     }"#;
 
@@ -96,6 +95,31 @@ fn constants_at_the_end_of_code_are_not_taken_for_instructions() {
     case.main("a.o", "", "const int words[4] = {0x00100193}; volatile int i; int probe(void) { return words[i]; }");
     case.write("s.ld", TAGGED);
     case.make(Route::Link, "a.o -T s.ld -move-rodata").ok();
+}
+
+/// Such a table cannot move, so the program goes to RAM.
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_table_that_is_measured_from_text_stays_there() {
+    let case = Case::on(Board::Riscv64);
+    let program = r#"int value = 42; __attribute__((used, section(".table"))) static int *const entry = &value;
+        extern int *const FIRST[], *const LAST[];
+        int probe(void) { int *const *volatile last = LAST; return last - FIRST == 1 ? *FIRST[0] : 1; }"#;
+    let table = "KEEP(*(.table))";
+    for (names, text, after, words) in [
+        ("-DFIRST=first -DLAST=_etext", format!("first = .; {table} _etext = .;"), String::new(), "may measure"),
+        (
+            "-DFIRST=first -DLAST=last",
+            String::new(),
+            format!(".table : {{ {table} }} first = ADDR(.text) + SIZEOF(.text); last = first + SIZEOF(.table);"),
+            "`last` counts from one section",
+        ),
+    ] {
+        case.main("a.o", names, program);
+        let data = ".data : { __global_pointer$ = . + 0x800; *(.sdata) }";
+        runs(&case, Route::Link, &format!("SECTIONS {{ .text : {{ *(.text) . = ALIGN(8); {text} }} {after} {data} }}"), "");
+        case.refuses(Route::Link, "a.o -T s.ld --xip", &[words]);
+    }
 }
 
 #[test]

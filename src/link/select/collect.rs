@@ -14,7 +14,7 @@ use crate::link::index::{ChunkId, Table};
 use crate::link::resolve::Resolved;
 use crate::link::symbol::{Home, Ref};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Edge {
     Start,
     End,

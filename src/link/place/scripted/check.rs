@@ -3,10 +3,10 @@
 use super::plan::Plan;
 use super::settle::State;
 use crate::error::{Diagnostic, Error, Result};
-use crate::image::Motion;
+use crate::image::{Anchor, Motion, SectionKind};
 use crate::link::place::Placed;
 use crate::link::script::{Expression, Measure};
-use crate::link::symbol::Ref;
+use crate::link::symbol::{Ref, Symbol};
 
 pub fn check<'a>(placed: &mut Placed<'a>, plan: &Plan<'a>) -> Result<()> {
     let state = &plan.state;
@@ -21,6 +21,10 @@ pub fn check<'a>(placed: &mut Placed<'a>, plan: &Plan<'a>) -> Result<()> {
             let what = format!("a `{name}` that is a number or an address, depending on the layout");
             return Err(line.lacks(what, "make it always one of the two"));
         }
+        if state.has_moved && overshoots_text(placed, symbol) {
+            let message = format!("`{name}` counts from one section of text into others, and some have moved to data");
+            return Err(line.refuse(message, "assign it from the dot, where it belongs, or link with --ram"));
+        }
         let is_address = |term: &&Expression| matches!(term, Expression::Section(Measure::Address, _));
         if symbol.chunk().is_some_and(|home| Some(home) == step.section)
             && assignment.value.constant(&|_| None).is_none()
@@ -34,6 +38,13 @@ pub fn check<'a>(placed: &mut Placed<'a>, plan: &Plan<'a>) -> Result<()> {
     }
     warn_of_gaps(placed, plan)?;
     check_memory(placed, state)
+}
+
+/// Whether it lies outside the section of text that it counts from.
+fn overshoots_text(placed: &Placed<'_>, symbol: Symbol) -> bool {
+    let Some((Anchor::Section(id), address)) = placed.address(&symbol, 0) else { return false };
+    let section = &placed.outputs[id].section;
+    !matches!(section.kind, SectionKind::Data | SectionKind::Zero) && !(section.address..=section.end()).contains(&address)
 }
 
 /// A symbol does not take the alignment of what follows it.

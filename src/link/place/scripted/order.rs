@@ -20,7 +20,8 @@ pub fn sort(placed: &Placed<'_>, inputs: &Inputs, taken: &[(ChunkId, Claim)]) ->
     if sorts.any(|other| other != sort) {
         return Err(inputs.line.lacks("two orders in one pair of parentheses", "give each order a line of its own"));
     }
-    let (name, align) = (|id: ChunkId| placed.chunk(id).name, |id: ChunkId| Reverse(placed.chunk(id).align));
+    let name = |id: ChunkId| if resolved.is_common(id) { b"COMMON" } else { placed.chunk(id).name };
+    let align = |id: ChunkId| Reverse(placed.chunk(id).align);
     match sort {
         Sort::Unsaid | Sort::Never => {}
         Sort::Name => chunks.sort_by_key(|&id| name(id)),

@@ -40,6 +40,7 @@ pub fn sort<'a>(placed: &mut Placed<'a>, plan: &mut Plan<'a>, markers: &[Marker<
         let leaving = tables::find(placed, plan, &group.parts, &constants)?;
         moved.extend(take_out(placed, &mut group.parts, &leaving));
     }
+    plan.state.has_moved = !moved.is_empty();
     let (named, wide): (Vec<_>, Vec<_>) = markers.iter().partition(|marker| matches!(marker.span, Span::Named(_)));
     let mut wide: Vec<Marker<'a>> = wide.into_iter().copied().collect();
     if placed.resolved.has_whole_script() {

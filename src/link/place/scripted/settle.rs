@@ -42,6 +42,8 @@ pub struct State<'a> {
     pub trailing: FxHashSet<ChunkId>,
     /// Moves of the dot between two segments that align the second, and the chunk that starts it.
     pub gaps: FxHashMap<StepId, ChunkId>,
+    /// Whether anything has left text for data.
+    pub has_moved: bool,
     /// The region that the program is in.
     pub region: Option<&'a Region>,
     /// The address that the script gives to text, if that is a plain number, and where it does.

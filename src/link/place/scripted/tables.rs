@@ -7,7 +7,8 @@
 //! - all from any other symbol to the next, or to the end of its section;
 //! - neighbours that the source has named, that the script has sorted, or that the script itself stores.
 //!
-//! A table that holds code cannot move. Nor can one whose last symbol may just as well mark the end of text.
+//! A table that holds code cannot move. Nor can one whose last symbol may just as well mark the end of text. Nor can one
+//! that the program may measure from a symbol that stays, since it uses that symbol without its partner.
 
 use std::ops::RangeInclusive;
 
@@ -49,6 +50,8 @@ struct Text<'t, 'a> {
     placed: &'t Placed<'a>,
     entries: Vec<Entry<'a>>,
     marks: Vec<Mark<'a>>,
+    /// Those such as `_etext`, which bound no table.
+    own_marks: Vec<Mark<'a>>,
     /// For each entry and for the end, how many before it take room.
     contents_before: Vec<usize>,
 }
@@ -78,14 +81,22 @@ pub fn find<'a>(placed: &Placed<'a>, plan: &Plan<'a>, parts: &[Part<'a>], consta
         }
     }
     let tables = text.tables(constants);
-    let chunks_of = |table: &Table| text.entries[table.span.clone()].iter().map(|(_, item)| item.chunk);
-    let pinned: FxHashSet<ChunkId> = tables.iter().filter(|table| table.is_pinned).flat_map(chunks_of).collect();
+    let chunks_of = |table: &Table| -> Vec<ChunkId> {
+        let items = text.entries[table.span.clone()].iter().map(|(_, item)| item);
+        items.filter(|item| !belongs_to_text(placed, plan, item)).map(|item| item.chunk).collect()
+    };
+    let movable: FxHashSet<ChunkId> = tables.iter().filter(|table| !table.is_pinned).flat_map(chunks_of).collect();
+    let mut pinned: FxHashSet<ChunkId> = tables.iter().filter(|table| table.is_pinned).flat_map(chunks_of).collect();
     // What one table or run takes along may be in another.
-    let mut groups: Vec<Vec<ChunkId>> = tables.iter().map(|table| chunks_of(table).collect()).collect();
+    let mut groups: Vec<Vec<ChunkId>> = tables.iter().map(chunks_of).collect();
     groups.extend(constants.runs.iter().cloned());
+    for marks in text.used_together(&movable) {
+        pinned.extend(marks.iter().filter(|id| !movable.contains(id)));
+        groups.push(marks);
+    }
     let staying = spread(&groups, pinned);
     if loader.text == TextAccess::InPlace {
-        text.refuse_pinned(&tables, &must_leave)?;
+        text.refuse_pinned(&tables, &must_leave.intersection(&staying).copied().collect())?;
     }
     moved.chunks = spread(&groups, must_leave.difference(&staying).copied().collect());
     for table in &tables {
@@ -93,9 +104,6 @@ pub fn find<'a>(placed: &Placed<'a>, plan: &Plan<'a>, parts: &[Part<'a>], consta
         if moved.chunks.contains(&first) {
             moved.starts.insert(first, text.alignment(plan, table));
         }
-    }
-    for (_, item) in text.entries.iter().filter(|(_, item)| belongs_to_text(placed, plan, item)) {
-        moved.chunks.remove(&item.chunk);
     }
     Ok(moved)
 }
@@ -121,7 +129,7 @@ fn belongs_to_text(placed: &Placed<'_>, plan: &Plan<'_>, item: &Item<'_>) -> boo
 impl<'t, 'a> Text<'t, 'a> {
     fn of(placed: &'t Placed<'a>, plan: &Plan<'a>, parts: &[Part<'a>]) -> Self {
         let resolved = placed.resolved;
-        let mut text = Self { placed, entries: Vec::new(), marks: Vec::new(), contents_before: vec![0] };
+        let mut text = Self { placed, entries: Vec::new(), marks: Vec::new(), own_marks: Vec::new(), contents_before: vec![0] };
         let used = resolved.globals.iter().filter(|global| global.is_used);
         let bounded: FxHashSet<&[u8]> = used.filter_map(|global| Some(bounded_section(global.name)?.0)).collect();
         let mut contents = 0;
@@ -131,12 +139,13 @@ impl<'t, 'a> Text<'t, 'a> {
             for item in part.items.iter().filter(|item| !matches!(item.role, Role::Room)) {
                 let index = text.entries.len();
                 match item.role {
-                    Role::Mark(id) if !belongs_to_text(placed, plan, item) => {
+                    Role::Mark(id) => {
                         let (step, line) = (&plan.steps[id], Some(&plan.steps[id].statement.line));
                         if let Some(assignment) = step.statement.assignment() {
                             let (edge, stem) = names::meaning(&assignment.name, |other| resolved.find(other).is_some());
                             let name = format!("`{}`", assignment.name);
-                            text.marks.push(Mark { index, edge, stem, name, line, is_live: step.is_live });
+                            let marks = if belongs_to_text(placed, plan, item) { &mut text.own_marks } else { &mut text.marks };
+                            marks.push(Mark { index, edge, stem, name, line, is_live: step.is_live });
                         }
                     }
                     Role::Bound(name, edge) => {
@@ -189,6 +198,25 @@ impl<'t, 'a> Text<'t, 'a> {
         join(tables, |last, next| {
             !last.is_pinned && !next.is_pinned && !self.has_content(*last.span.end() + 1, *next.span.start())
         })
+    }
+
+    /// For each chunk that uses a symbol without its partner, the symbols that it may pair that one with.
+    fn used_together(&self, movable: &FxHashSet<ChunkId>) -> Vec<Vec<ChunkId>> {
+        let placed = self.placed;
+        let live = self.marks.iter().chain(&self.own_marks).filter(|mark| mark.is_live);
+        let marks: FxHashMap<ChunkId, &Mark<'_>> = live.map(|mark| (self.entries[mark.index].1.chunk, mark)).collect();
+        let got = placed.got.as_ref().map(|got| got.chunk);
+        let mut groups = Vec::new();
+        for (_, chunk) in placed.kept_chunks().filter(|&(id, _)| !marks.is_empty() && Some(id) != got) {
+            let targets = chunk.relocations.iter().filter_map(|relocation| placed.symbol(relocation.symbol).chunk());
+            let used: FxHashSet<ChunkId> = targets.filter(|id| marks.contains_key(id)).collect();
+            let edges: FxHashSet<_> = used.iter().map(|id| (&marks[id].stem, marks[id].edge)).collect();
+            let is_paired = |id: &ChunkId| [Edge::Start, Edge::End].iter().all(|&edge| edges.contains(&(&marks[id].stem, Some(edge))));
+            if !used.iter().all(is_paired) {
+                groups.push(used.iter().copied().filter(|id| !is_paired(id) || movable.contains(id)).collect());
+            }
+        }
+        groups
     }
 
     /// Whether anything takes room from one entry up to another.
@@ -248,15 +276,16 @@ impl<'t, 'a> Text<'t, 'a> {
         before.chain(&self.entries[table.span.clone()]).map(of).fold(1, u64::max)
     }
 
-    fn refuse_pinned(&self, tables: &[Table], must_leave: &FxHashSet<ChunkId>) -> Result<()> {
+    /// `stuck` are the chunks that should leave text and cannot.
+    fn refuse_pinned(&self, tables: &[Table], stuck: &FxHashSet<ChunkId>) -> Result<()> {
         let cannot_stay = |id: &ChunkId| {
             let chunk = self.placed.chunk(*id);
             let holds_address = chunk.relocations.iter().any(|relocation| relocation.formula != Formula::Nothing);
-            must_leave.contains(id)
+            stuck.contains(id)
                 && (holds_address || chunk.kind != SectionKind::ReadOnly)
                 && chunk.name != b".eh_frame"
         };
-        for table in tables.iter().filter(|table| table.is_pinned) {
+        for table in tables {
             let Some(id) = self.entries[table.span.clone()].iter().map(|(_, item)| item.chunk).find(cannot_stay) else {
                 continue;
             };
@@ -267,7 +296,7 @@ impl<'t, 'a> Text<'t, 'a> {
                 Some(_) => format!("{} of {}", chunk.display(), self.placed.resolved.file_of(chunk)),
                 None => "what the linker script stores".to_owned(),
             };
-            let message = format!("{subject} cannot stay in text that executes in place, and {name} keeps it there");
+            let message = format!("{subject} cannot stay in text that executes in place, and {name} may measure that text");
             return Err(line.refuse(message, "put it in .data in the script, or drop --xip"));
         }
         Ok(())
