@@ -117,7 +117,12 @@ fn a_table_that_is_measured_from_text_stays_there() {
     ] {
         case.main("a.o", names, program);
         let data = ".data : { __global_pointer$ = . + 0x800; *(.sdata) }";
-        runs(&case, Route::Link, &format!("SECTIONS {{ .text : {{ *(.text) . = ALIGN(8); {text} }} {after} {data} }}"), "");
+        runs(
+            &case,
+            Route::Link,
+            &format!("SECTIONS {{ .text : {{ *(.text) . = ALIGN(8); {text} }} {after} {data} }}"),
+            "",
+        );
         case.refuses(Route::Link, "a.o -T s.ld --xip", &[words]);
     }
 }
@@ -232,4 +237,15 @@ fn a_symbol_before_a_table_goes_to_the_segment_of_constants_with_it() {
     scratch.flatlink("link a.o -T s.ld -f pe -o out").ok();
     let symbols = symbols(&scratch, "out.gdb");
     assert_eq!(symbols["table_start"], symbols["entry"]);
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn thread_local_data_keeps_its_own_layout() {
+    for board in [Board::Arm, Board::M68k, Board::Riscv64] {
+        let [_, (case, flags)] = placements(board);
+        case.c("runtime.o", &format!("{flags} -DLIKE_MUSL"), "#include \"fixtures/src/thread-runtime.c\"");
+        case.c("a.o", &format!("{flags} -ftls-model=initial-exec"), "#include \"fixtures/src/thread-variables.c\"");
+        runs(&case, Route::Link, &edited(TAGGED, "*(.data .data.*)", "*(.data .data.* .tbss .tdata)"), "runtime.o");
+    }
 }

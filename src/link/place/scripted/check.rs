@@ -44,7 +44,8 @@ pub fn check<'a>(placed: &mut Placed<'a>, plan: &Plan<'a>) -> Result<()> {
 fn overshoots_text(placed: &Placed<'_>, symbol: Symbol) -> bool {
     let Some((Anchor::Section(id), address)) = placed.address(&symbol, 0) else { return false };
     let section = &placed.outputs[id].section;
-    !matches!(section.kind, SectionKind::Data | SectionKind::Zero) && !(section.address..=section.end()).contains(&address)
+    !matches!(section.kind, SectionKind::Data | SectionKind::Zero)
+        && !(section.address..=section.end()).contains(&address)
 }
 
 /// A symbol does not take the alignment of what follows it.

@@ -129,7 +129,8 @@ fn belongs_to_text(placed: &Placed<'_>, plan: &Plan<'_>, item: &Item<'_>) -> boo
 impl<'t, 'a> Text<'t, 'a> {
     fn of(placed: &'t Placed<'a>, plan: &Plan<'a>, parts: &[Part<'a>]) -> Self {
         let resolved = placed.resolved;
-        let mut text = Self { placed, entries: Vec::new(), marks: Vec::new(), own_marks: Vec::new(), contents_before: vec![0] };
+        let mut text =
+            Self { placed, entries: Vec::new(), marks: Vec::new(), own_marks: Vec::new(), contents_before: vec![0] };
         let used = resolved.globals.iter().filter(|global| global.is_used);
         let bounded: FxHashSet<&[u8]> = used.filter_map(|global| Some(bounded_section(global.name)?.0)).collect();
         let mut contents = 0;
@@ -144,7 +145,8 @@ impl<'t, 'a> Text<'t, 'a> {
                         if let Some(assignment) = step.statement.assignment() {
                             let (edge, stem) = names::meaning(&assignment.name, |other| resolved.find(other).is_some());
                             let name = format!("`{}`", assignment.name);
-                            let marks = if belongs_to_text(placed, plan, item) { &mut text.own_marks } else { &mut text.marks };
+                            let marks =
+                                if belongs_to_text(placed, plan, item) { &mut text.own_marks } else { &mut text.marks };
                             marks.push(Mark { index, edge, stem, name, line, is_live: step.is_live });
                         }
                     }
@@ -211,7 +213,9 @@ impl<'t, 'a> Text<'t, 'a> {
             let targets = chunk.relocations.iter().filter_map(|relocation| placed.symbol(relocation.symbol).chunk());
             let used: FxHashSet<ChunkId> = targets.filter(|id| marks.contains_key(id)).collect();
             let edges: FxHashSet<_> = used.iter().map(|id| (&marks[id].stem, marks[id].edge)).collect();
-            let is_paired = |id: &ChunkId| [Edge::Start, Edge::End].iter().all(|&edge| edges.contains(&(&marks[id].stem, Some(edge))));
+            let is_paired = |id: &ChunkId| {
+                [Edge::Start, Edge::End].iter().all(|&edge| edges.contains(&(&marks[id].stem, Some(edge))))
+            };
             if !used.iter().all(is_paired) {
                 groups.push(used.iter().copied().filter(|id| !is_paired(id) || movable.contains(id)).collect());
             }
@@ -281,9 +285,7 @@ impl<'t, 'a> Text<'t, 'a> {
         let cannot_stay = |id: &ChunkId| {
             let chunk = self.placed.chunk(*id);
             let holds_address = chunk.relocations.iter().any(|relocation| relocation.formula != Formula::Nothing);
-            stuck.contains(id)
-                && (holds_address || chunk.kind != SectionKind::ReadOnly)
-                && chunk.name != b".eh_frame"
+            stuck.contains(id) && (holds_address || chunk.kind != SectionKind::ReadOnly) && chunk.name != b".eh_frame"
         };
         for table in tables {
             let Some(id) = self.entries[table.span.clone()].iter().map(|(_, item)| item.chunk).find(cannot_stay) else {
@@ -296,7 +298,8 @@ impl<'t, 'a> Text<'t, 'a> {
                 Some(_) => format!("{} of {}", chunk.display(), self.placed.resolved.file_of(chunk)),
                 None => "what the linker script stores".to_owned(),
             };
-            let message = format!("{subject} cannot stay in text that executes in place, and {name} may measure that text");
+            let message =
+                format!("{subject} cannot stay in text that executes in place, and {name} may measure that text");
             return Err(line.refuse(message, "put it in .data in the script, or drop --xip"));
         }
         Ok(())
