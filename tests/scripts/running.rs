@@ -104,7 +104,7 @@ fn a_table_that_is_measured_from_text_stays_there() {
     let case = Case::on(Board::Riscv64);
     let program = r#"int value = 42; __attribute__((used, section(".table"))) static int *const entry = &value;
         extern int *const FIRST[], *const LAST[];
-        int probe(void) { int *const *volatile last = LAST; return last - FIRST == 1 ? *FIRST[0] : 1; }"#;
+        int probe(void) { int *const *volatile end = LAST; return end - FIRST == 1 ? *FIRST[0] : 1; }"#;
     let table = "KEEP(*(.table))";
     for (names, text, after, words) in [
         ("-DFIRST=first -DLAST=_etext", format!("first = .; {table} _etext = .;"), String::new(), "may measure"),
