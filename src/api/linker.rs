@@ -139,7 +139,8 @@ pub(crate) fn write(
     shown_map: Option<&mut String>,
 ) -> Result<Output> {
     let map = |sections: &[Section<'_>]| {
-        link::map(placed, sections) + &paths.maps_references.then(|| link::cross_reference(placed)).unwrap_or_default()
+        let references = if paths.maps_references { link::cross_reference(placed) } else { String::new() };
+        link::map(placed, sections) + &references
     };
     // Lowering seldom moves a section, so the debug information is built meanwhile, for the addresses of the link.
     let (linked, mut debug_sections) = (placed.addresses(), None);

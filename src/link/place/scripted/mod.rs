@@ -1,13 +1,14 @@
 //! Placing by a linker script.
 //!
 //! Each statement gets a chunk: an empty one where it defines a symbol, padding where it moves the dot, and bytes where
-//! it stores a number. So a symbol is a place in a chunk like any other, and goes along when code shrinks or data moves.
+//! it stores a number. So a symbol is a place in a chunk like any other, and goes along when code shrinks or data
+//! moves.
 //!
 //! | File | What it does |
 //! |---|---|
 //! | `plan` | Gives each statement its chunk, and finds the symbols that the program uses |
 //! | `evaluate` | Works out an expression, as a number or as an address that moves |
-//! | `settle`, `check` | Run the statements each time that addresses are assigned, and report what is wrong in the end |
+//! | `settle`, `check` | Run the statements whenever addresses are assigned, and report what is wrong |
 //! | `outline`, `order`, `orphans` | Sort the chunks into the script's sections |
 //! | `sides` | Tells text from data, and what each symbol between the two belongs to |
 //! | `tables` | Moves to data what cannot stay in text, with the symbols around it |

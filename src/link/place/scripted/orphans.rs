@@ -1,9 +1,9 @@
 //! Orphans: the input sections that no description in a script takes.
 //!
-//! As in GNU ld, an orphan goes at the end of the output section of its name. If there is none, or just one of the two is
-//! zeroed data, a section is made. That follows `.text`, `.rodata`, `.data` or `.bss`, whichever is of its kind, or else
-//! the last section that is most like it. It also follows the symbols
-//! that are assigned there, up to the first move of the dot.
+//! As in GNU ld, an orphan goes at the end of the output section of its name. If there is none, or just one of the two
+//! is zeroed data, a section is made. That follows `.text`, `.rodata`, `.data` or `.bss`, whichever is of its kind, or
+//! else the last section that is most like it. It also follows the symbols that are assigned there, up to the first
+//! move of the dot.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 

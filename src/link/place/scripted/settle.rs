@@ -1,8 +1,8 @@
 //! Runs a script's statements until their results stop changing.
 //!
-//! A statement may use an address that its own result changes, or a symbol that is assigned later. Veneers and shortened
-//! code move things too. So every assignment of addresses ends with as many runs as it takes. What goes wrong in one run
-//! may come right in the next, so mistakes are only noted, and `check` reports those of the last.
+//! A statement may use an address that its own result changes, or a symbol that is assigned later. Veneers and
+//! shortened code move things too. So every assignment of addresses ends with as many runs as it takes. What goes wrong
+//! in one run may come right in the next, so mistakes are only noted, and `check` reports those of the last.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 

@@ -7,8 +7,8 @@
 //! - all from any other symbol to the next, or to the end of its section;
 //! - neighbours that the source has named, that the script has sorted, or that the script itself stores.
 //!
-//! A table that holds code cannot move. Nor can one whose last symbol may just as well mark the end of text. Nor can one
-//! that the program may measure from a symbol that stays, since it uses that symbol without its partner.
+//! A table that holds code cannot move. Nor can one whose last symbol may just as well mark the end of text. Nor can
+//! one that the program may measure from a symbol that stays, since it uses that symbol without its partner.
 
 use std::ops::RangeInclusive;
 
