@@ -34,10 +34,21 @@ mod lower;
 mod output;
 mod run;
 
+pub use api::analysis::Grouping;
+pub use api::corpus::{Corpus, Only};
+pub use api::executable::{Edit, Executable};
 pub use api::linker::Linker;
-pub use api::{convert, convert_file};
+pub use api::program::{Program, Size, SizePart, StackUse};
+pub use api::{convert, convert_file, headers};
 pub use error::{Diagnostic, Error, ErrorKind, Result};
 pub use format::bflt::{BfltLoader, Compression, Placement};
+pub use format::report::{Finding, Severity};
+pub use format::sample::{Region, Relocation, Sample};
 pub use format::{Format, Options};
 pub use image::Target;
 pub use output::Output;
+
+/// The examples in the manual are tests.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct Manual;

@@ -22,10 +22,15 @@ use crate::output;
 /// What the parts of a size are.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
 pub enum Grouping {
+    /// Each function and variable
     Symbol,
+    /// Each object and archive member
     Object,
+    /// Each archive, and each object that is in none
     Archive,
+    /// Each section
     Section,
 }
 

@@ -2,8 +2,12 @@
 
 pub mod analysis;
 pub mod budget;
+pub mod corpus;
+pub mod executable;
+pub mod headers;
 pub mod linker;
 mod pipeline;
+pub mod program;
 pub mod running;
 
 use std::path::Path;

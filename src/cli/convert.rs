@@ -6,13 +6,13 @@ use clap::Args;
 
 use super::flags::{Assumptions, Writing};
 use super::{reporting, terminal};
-use crate::api;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::format::bflt::settings::Level;
 use crate::format::manifest::parse_size;
-use crate::format::{Format, bflt, elf};
+use crate::format::{Format, bflt};
 use crate::input::Contents;
 use crate::output::{self, Mode, Outputs};
+use crate::{Executable, api};
 
 #[derive(Args)]
 pub struct Convert {
@@ -93,20 +93,13 @@ impl Edit {
             compression: self.compress,
             level: self.compress_level,
         };
-        let in_file = |error: Error| error.in_file(self.file.display());
+        let file = Contents::open(&self.file)?;
+        let mut image = Executable::of_format(&file, Format::Bflt);
+        image.reading = self.assumptions.reading();
         let edited =
-            bflt::edit::edit(&Contents::open(&self.file)?, &edit, &self.assumptions.reading()).map_err(in_file)?;
-        if let Some(note) = &edited.note {
-            terminal::note(note);
-        }
-        if !edited.harms.is_empty() {
-            return Err(in_file(Error::new(ErrorKind::Refused, edited.harms)));
-        }
-        terminal::warnings(&edited.warnings);
-        if self.xip && bflt::header::Header::parse(&edited.bytes)?.loads_text() {
-            return Err(in_file(Error::refused("compressed text cannot execute in place").help("add --compress data")));
-        }
-        output::write(self.output.as_ref().unwrap_or(&self.file), &edited.bytes, Mode::of(&self.file))
+            image.edit_noting(crate::Edit(edit), terminal::note).map_err(|error| error.in_file(self.file.display()))?;
+        terminal::warnings(edited.warnings());
+        output::write(self.output.as_ref().unwrap_or(&self.file), edited.bytes(), Mode::of(&self.file))
     }
 }
 
@@ -125,15 +118,13 @@ impl Extract {
     pub fn run(self) -> Result<()> {
         Outputs::one(&self.output)?.spare([&self.file])?;
         let file = Contents::open(&self.file)?;
-        let extract = || {
-            let format = Format::of(&file)?;
-            let extracted = format.backend().read(&file, &self.assumptions.reading(), api::write_own)?;
-            for note in &extracted.notes {
-                terminal::note(note);
-            }
-            elf::extract(&extracted)
-        };
-        let elf = extract().map_err(|error| error.in_file(self.file.display()))?;
-        output::write(&self.output, &elf, Mode::Executable)
+        let in_file = |error: Error| error.in_file(self.file.display());
+        let mut image = Executable::new(&file).map_err(in_file)?;
+        image.reading = self.assumptions.reading();
+        let elf = image.extract().map_err(in_file)?;
+        for guess in elf.warnings() {
+            terminal::note(&guess.message);
+        }
+        elf.write_to(&self.output)
     }
 }

@@ -53,7 +53,7 @@ enum Command {
     Size(size::Size),
     /// Run a bFLT on this computer, under qemu-user
     Run(run::Run),
-    /// Generate labelled files for testing loaders
+    /// Generate labelled files for testing loaders, or score a loader on them
     Corpus(corpus::Corpus),
     /// Make elf2flt, flthdr and ld-elf2flt lead to this program
     InstallLinks(compat::InstallLinks),
@@ -93,7 +93,7 @@ pub fn main() -> ExitCode {
         Command::Stack(command) => command.run(),
         Command::Size(command) => command.run(),
         Command::Run(command) => return command.run(),
-        Command::Corpus(command) => command.run(),
+        Command::Corpus(command) => return command.run(),
         Command::InstallLinks(command) => command.run(),
     };
     finish(done)

@@ -38,10 +38,13 @@ pub struct Table {
     pub rows: Vec<Vec<Value>>,
 }
 
+/// How much a [`Finding`] matters.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Severity {
     /// The loader would reject the file, or the program would go wrong.
     Error,
+    /// It works, but perhaps not everywhere.
     Warning,
     /// What had to be guessed.
     Note,
@@ -49,23 +52,26 @@ pub enum Severity {
 
 /// A rule that a file breaks.
 #[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct Finding {
     /// A stable name in kebab case.
     pub rule: &'static str,
+    /// How much it matters.
     pub severity: Severity,
+    /// It may hold text from the file as it was found.
     pub message: String,
 }
 
 impl Finding {
-    pub fn error(rule: &'static str, message: impl Into<String>) -> Self {
+    pub(crate) fn error(rule: &'static str, message: impl Into<String>) -> Self {
         Self { rule, severity: Severity::Error, message: message.into() }
     }
 
-    pub fn warning(rule: &'static str, message: impl Into<String>) -> Self {
+    pub(crate) fn warning(rule: &'static str, message: impl Into<String>) -> Self {
         Self { severity: Severity::Warning, ..Self::error(rule, message) }
     }
 
-    pub fn note(rule: &'static str, message: impl Into<String>) -> Self {
+    pub(crate) fn note(rule: &'static str, message: impl Into<String>) -> Self {
         Self { severity: Severity::Note, ..Self::error(rule, message) }
     }
 }

@@ -1,26 +1,31 @@
 //! Made-up programs for the corpora of formats whose samples are loaded and compared, but not run.
 
-use super::sample::{Random, Region, Sample};
+use std::ops::Range;
+
+use super::sample::{Random, Region, Relocation, Sample};
 use crate::error::{Error, Result};
 use crate::image::{Anchor, Field, Fixup, Image, Place, Section, SectionId, SectionKind, Symbol, SymbolKind, Target};
 
 /// A rule, and a change that makes a valid file break it and no other.
 pub type Flaw = (&'static str, fn(&mut Vec<u8>));
 
-/// The `index`th sample: in turn a valid case, and the first valid case with a flaw.
+/// The `index`th sample: in turn a valid case, and the first valid case with a flaw. A flaw may also change the
+/// `mended` bytes, so as not to be two.
 pub fn interleave(
     index: usize,
     random: &mut Random,
     valid: impl Fn(usize, &mut Random) -> Result<Sample>,
     flaws: &[Flaw],
+    mended: &[Range<usize>],
 ) -> Result<Sample> {
     if index.is_multiple_of(2) {
         return valid(index / 2, random);
     }
     let (rule, damage) = flaws[index / 2 % flaws.len()];
-    let mut bytes = valid(0, random)?.bytes;
+    let sound = valid(0, random)?.bytes;
+    let mut bytes = sound.clone();
     damage(&mut bytes);
-    Ok(Sample { name: rule.to_owned(), bytes, rule: Some(rule), ..Sample::default() })
+    Ok(Sample::damaged(rule, &sound, bytes, mended))
 }
 
 /// The sizes of a program's text, data and bss.
@@ -110,6 +115,15 @@ pub fn memory(image: &Image<'_>, shift: i64) -> Result<Vec<Region>> {
     }
     regions.retain(|region| !region.bytes.is_empty() || region.zeroed > 0);
     Ok(regions)
+}
+
+/// The fixups of such a program, once moved by `shift`.
+pub fn relocations(image: &Image<'_>, shift: i64) -> Vec<Relocation> {
+    let relocation = |fixup: &Fixup| Relocation {
+        address: image.address(fixup.place).wrapping_add_signed(shift),
+        points_to: fixup.value.wrapping_add(shift) as u64,
+    };
+    image.fixups.iter().map(relocation).collect()
 }
 
 /// Asserts, of a format's samples: a valid one has its fields and comes back whole from ELF, an invalid one breaks its

@@ -11,6 +11,7 @@ mod bflt_memory;
 mod bflt_runs;
 mod index;
 mod labels;
+mod scoring;
 
 use serde_json::Value;
 use support::Scratch;

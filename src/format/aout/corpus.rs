@@ -25,10 +25,11 @@ pub fn valid(case: usize, random: &mut Random, pipeline: Pipeline) -> Result<Sam
     ];
     let shift = if settings.relocations { PAGE * (1 + random.below(1 << 18)) } else { 0 };
     let memory = sketch::memory(&image, shift as i64)?;
+    let relocations = if settings.relocations { sketch::relocations(&image, shift as i64) } else { Vec::new() };
     let name = format!("{target}-{}-{}", magic.name().to_lowercase(), shape.name);
     let plan = write::plan(&image, settings.clone())?;
     let bytes = pipeline(image, plan)?;
-    Ok(Sample { name, bytes, target: Some(target), fields, memory, ..Sample::default() })
+    Ok(Sample { name, case: shape.name, bytes, target: Some(target), fields, memory, relocations, ..Sample::default() })
 }
 
 // The first valid case is an i386 OMAGIC with relocations. These are the indexes of its header's words.

@@ -55,7 +55,13 @@ impl Backend for Aout {
     }
 
     fn sample(&self, index: usize, random: &mut Random, pipeline: Pipeline) -> Result<Sample> {
-        super::sketch::interleave(index, random, |index, random| corpus::valid(index, random, pipeline), corpus::FLAWS)
+        super::sketch::interleave(
+            index,
+            random,
+            |index, random| corpus::valid(index, random, pipeline),
+            corpus::FLAWS,
+            &[],
+        )
     }
 }
 

@@ -1,6 +1,8 @@
 //! Executables for testing loaders. Each valid one checks that its code, constants, data and zeroed data are at their
 //! addresses, and that it can write to the last two. It returns the sample's exit status in EAX, or 1.
 
+use std::ops::Range;
+
 use super::cpus::PLATFORMS;
 use super::header::{self, ALL, Header, PAGE_SIZE};
 use super::inspect::facts;
@@ -20,6 +22,8 @@ const CMP_AT_EAX: &[u8] = &[0x81, 0x38];
 const STORE_AT_EAX: &[u8] = &[0xc7, 0x00];
 const RET: &[u8] = &[0xc3];
 const RETURN_1_IF_UNEQUAL: &[u8] = &[0x74, 6, 0xb8, 1, 0, 0, 0, 0xc3];
+
+const CRC: Range<usize> = 0x10..0x14;
 
 const SECTIONS: [(&str, SectionKind); 4] = [
     (".text", SectionKind::Code),
@@ -118,7 +122,8 @@ pub fn sample(index: usize, random: &mut Random, pipeline: Pipeline) -> Result<S
     if index % 2 == 1 {
         all_strings(&mut plan.settings);
         let (rule, damage) = INVALID[case % INVALID.len()];
-        let mut bytes = write::through(pipeline, program(target, plan.sizes, status, random), &plan.settings)?;
+        let sound = write::through(pipeline, program(target, plan.sizes, status, random), &plan.settings)?;
+        let mut bytes = sound.clone();
         match damage {
             Damage::Unsealed(damage) => damage(&mut bytes),
             Damage::Sealed(damage) => {
@@ -127,7 +132,7 @@ pub fn sample(index: usize, random: &mut Random, pipeline: Pipeline) -> Result<S
                 header.store(&mut bytes, None);
             }
         }
-        return Ok(Sample { name: rule.to_owned(), bytes, rule: Some(rule), ..Sample::default() });
+        return Ok(Sample::damaged(rule, &sound, bytes, &[CRC]));
     }
 
     let (name, choose) = VALID[case / 2 % VALID.len()];
@@ -147,7 +152,8 @@ pub fn sample(index: usize, random: &mut Random, pipeline: Pipeline) -> Result<S
         fields: facts(&bytes, &header),
         memory: vec![Region { name: "image", address: 0, bytes: bytes.clone(), zeroed: end - header.file_size }],
         bytes,
-        rule: None,
+        case: name,
+        ..Sample::default()
     })
 }
 

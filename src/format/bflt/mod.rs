@@ -1,7 +1,7 @@
 //! bFLT, the flat binary format of no-MMU Linux. `docs/bflt.md` describes it and its loaders.
 
 pub mod block;
-mod corpus;
+pub mod corpus;
 pub mod cpus;
 pub mod edit;
 mod extract;

@@ -1,5 +1,7 @@
 //! Generated FAE files for testing loaders and disassemblers.
 
+use std::ops::Range;
+
 use super::file::{self, DATA_ADDRESS, DEFINE, HEADER_SIZE, KINDS, Kind, RECORD_HEAD, RESERVE, Record};
 use super::instruction::{Encoding, JMP, WIDE_REGISTERS, opcodes, register_size};
 use crate::error::Result;
@@ -14,7 +16,7 @@ const EXIT: [u8; 6] = [JMP, 4, 0x7f, 0xff, 0xff, 0xff];
 /// Each ends at its first instruction. Every opcode follows, with random operands.
 pub fn valid(case: usize, random: &mut Random) -> Result<Sample> {
     let encoding = [Encoding::Tools, Encoding::Specification][case % 2];
-    let (name, counts): (&str, Vec<(Kind, u64)>) = match case / 2 % 5 {
+    let (name, counts): (&'static str, Vec<(Kind, u64)>) = match case / 2 % 5 {
         0 => ("every-record", KINDS.iter().map(|&kind| (kind, 1 + random.below(8))).collect()),
         1 => ("no-data", Vec::new()),
         2 => ("empty-records", KINDS.iter().map(|&kind| (kind, 0)).collect()),
@@ -56,7 +58,7 @@ pub fn valid(case: usize, random: &mut Random) -> Result<Sample> {
     ];
     let bytes = [file::start(version, &records, text.bytes.len() as u64), text.bytes].concat();
     memory.retain(|region| !region.bytes.is_empty() || region.zeroed > 0);
-    Ok(Sample { name: format!("{}-{name}", encoding.name()), bytes, fields, memory, ..Sample::default() })
+    Ok(Sample { name: format!("{}-{name}", encoding.name()), case: name, bytes, fields, memory, ..Sample::default() })
 }
 
 struct Text<'r> {
@@ -95,6 +97,9 @@ fn append_text(file: &mut Vec<u8>, code: &[u8]) {
     Endian::Big.write(&mut file[13..17], size);
     file.extend(code);
 }
+
+/// The size of the text, which grows with a faulty instruction.
+pub const MENDED: Range<usize> = 13..17;
 
 pub const FLAWS: &[Flaw] = &[
     ("magic", |file| file[3] = b'!'),

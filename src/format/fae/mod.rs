@@ -59,7 +59,7 @@ impl Backend for Fae {
     }
 
     fn sample(&self, index: usize, random: &mut Random, _: Pipeline) -> Result<Sample> {
-        super::sketch::interleave(index, random, corpus::valid, corpus::FLAWS)
+        super::sketch::interleave(index, random, corpus::valid, corpus::FLAWS, &[corpus::MENDED])
     }
 }
 

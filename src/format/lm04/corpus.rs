@@ -8,7 +8,7 @@ use super::header::{self, CODE, DATA, Header, IN_ORDER, READ_ONLY};
 use super::inspect::facts;
 use super::module::{ABSOLUTE, Call, Function, Implementation, Interface, MAX_NAME, Module, Text, Used};
 use crate::error::Result;
-use crate::format::sample::{Random, Region, Sample};
+use crate::format::sample::{Random, Region, Relocation, Sample};
 
 /// Where the expected memory has each block, and what it calls it.
 const LOADED: [(&str, u32); 3] = [("rodata", 0x3000_0000), ("data", 0x2000_0000), ("code", 0x5000_0000)];
@@ -118,6 +118,18 @@ const INVALID: &[(&str, Damage)] = &[
     ("shutdown", Damage::Module(|module| module.shutdown = Some(code_end(module)))),
 ];
 
+type Start = fn(&Header) -> u32;
+
+/// The faults that add to a table, and where that starts.
+const GROWN: &[(&str, Start)] = &[
+    ("strings-unique", |header| header.strings_start),
+    ("name-length", |header| header.strings_start),
+    ("import-place", |header| header.calls.start),
+    ("implementation-twice", |header| header.interfaces.start),
+    ("relocation-place", |header| header.relocations[CODE].start),
+    ("relocation-overlap", |header| header.relocations[DATA].start),
+];
+
 fn code_end(module: &Module<'_>) -> u32 {
     module.blocks[CODE].len() as u32
 }
@@ -135,14 +147,17 @@ pub fn sample(index: usize, random: &mut Random) -> Result<Sample> {
             target: Some(TARGET),
             exit_status: Some(status),
             fields: facts(&module, &bytes),
+            relocations: relocations(&module),
             memory: load(module),
             bytes,
-            rule: None,
+            case: name,
+            ..Sample::default()
         });
     }
     let (rule, damage) = INVALID[case % INVALID.len()];
     builder.everything();
     let mut module = builder.finish(status);
+    let sound = module.to_bytes()?;
     if let Damage::Module(damage) = damage {
         damage(&mut module);
     }
@@ -161,7 +176,22 @@ pub fn sample(index: usize, random: &mut Random) -> Result<Sample> {
             header::seal(&mut bytes);
         }
     }
-    Ok(Sample { name: rule.to_owned(), bytes, rule: Some(rule), ..Sample::default() })
+    // A table that has grown changes the header before it, and perhaps other tables.
+    let mut mended = vec![0..header::MAGIC_AT];
+    if let Some((_, table)) = GROWN.iter().find(|(grown, _)| *grown == rule) {
+        mended.push(0..table(&Header::parse(&bytes)?) as usize);
+    }
+    Ok(Sample::damaged(rule, &sound, bytes, &mended))
+}
+
+fn relocations(module: &Module<'_>) -> Vec<Relocation> {
+    let loaded = |block: usize, offset: u32| u64::from(LOADED[block].1) + u64::from(offset);
+    let own = module.words().filter_map(|(home, target, offset)| {
+        Some(Relocation { address: loaded(home, offset), points_to: loaded(target, module.word(home, offset)?) })
+    });
+    let imports =
+        module.calls.iter().map(|call| Relocation { address: loaded(CODE, call.offset), points_to: loaded(CODE, 0) });
+    own.chain(imports).collect()
 }
 
 /// Every import leads to the function at the start of the code.

@@ -24,7 +24,7 @@ pub fn valid(case: usize, random: &mut Random, pipeline: Pipeline) -> Result<Sam
     let (name, memory) = (format!("{target}-{}-{}", kind.name(), shape.name), sketch::memory(&image, 0)?);
     let plan = write::plan(&image, settings.clone())?;
     let bytes = pipeline(image, plan)?;
-    Ok(Sample { name, bytes, target: Some(target), fields, memory, ..Sample::default() })
+    Ok(Sample { name, case: shape.name, bytes, target: Some(target), fields, memory, ..Sample::default() })
 }
 
 // The offsets of the load commands in the first valid case, an x86-64 executable with three sections.

@@ -52,7 +52,13 @@ impl Backend for Macho {
     }
 
     fn sample(&self, index: usize, random: &mut Random, pipeline: Pipeline) -> Result<Sample> {
-        super::sketch::interleave(index, random, |index, random| corpus::valid(index, random, pipeline), corpus::FLAWS)
+        super::sketch::interleave(
+            index,
+            random,
+            |index, random| corpus::valid(index, random, pipeline),
+            corpus::FLAWS,
+            &[],
+        )
     }
 }
 

@@ -1,5 +1,7 @@
 //! Generated PE files for testing loaders.
 
+use std::ops::Range;
+
 use super::cpus::MACHINES;
 use super::file::CHECKSUM_FIELD;
 use super::firmware::PAGE;
@@ -39,11 +41,15 @@ pub fn valid(case: usize, random: &mut Random, pipeline: Pipeline) -> Result<Sam
         ("nx_compat", Value::Bool(settings.nx_compat)),
         ("build_date", Value::Number(settings.build_date.into())),
     ];
-    let memory = sketch::memory(&image, load_address.wrapping_sub(settings.image_base) as i64)?;
+    let shift = load_address.wrapping_sub(settings.image_base) as i64;
+    let (memory, relocations) = (sketch::memory(&image, shift)?, sketch::relocations(&image, shift));
     let plan = write::plan(&image, settings.clone())?;
     let (name, bytes) = (format!("{target}-{}", shape.name), pipeline(image, plan)?);
-    Ok(Sample { name, bytes, target: Some(target), fields, memory, ..Sample::default() })
+    Ok(Sample { name, case: shape.name, bytes, target: Some(target), fields, memory, relocations, ..Sample::default() })
 }
+
+/// Every flaw clears the checksum, which is not where it lies.
+pub const MENDED: Range<usize> = SIGNATURE + CHECKSUM_FIELD..SIGNATURE + CHECKSUM_FIELD + 4;
 
 // Offsets in the first valid case: x86-64, with .text, .data, .sbat and .reloc.
 const SIGNATURE: usize = 0x80;

@@ -53,7 +53,13 @@ impl Backend for Pe {
     }
 
     fn sample(&self, index: usize, random: &mut Random, pipeline: Pipeline) -> Result<Sample> {
-        super::sketch::interleave(index, random, |index, random| corpus::valid(index, random, pipeline), corpus::FLAWS)
+        super::sketch::interleave(
+            index,
+            random,
+            |index, random| corpus::valid(index, random, pipeline),
+            corpus::FLAWS,
+            &[corpus::MENDED],
+        )
     }
 }
 

@@ -16,10 +16,12 @@ pub struct Case {
     pub prepare: fn(&mut Shape),
     pub damage: fn(&mut Program),
     pub corrupt: fn(&mut Vec<u8>, &Header),
+    /// Its offset, where that is not the first byte to differ from the sound file.
+    pub fault: Option<fn(&Header) -> u32>,
 }
 
 pub const fn case(rule: &'static str, name: &'static str) -> Case {
-    Case { rule, name, targets: COMMON, prepare: |_| (), damage: |_| (), corrupt: |_, _| () }
+    Case { rule, name, targets: COMMON, prepare: |_| (), damage: |_| (), corrupt: |_, _| (), fault: None }
 }
 
 const fn compressed(name: &'static str) -> Case {
@@ -35,6 +37,10 @@ impl Case {
         Self { prepare, ..self }
     }
 
+    pub const fn at(self, fault: fn(&Header) -> u32) -> Self {
+        Self { fault: Some(fault), ..self }
+    }
+
     const fn damage(self, damage: fn(&mut Program)) -> Self {
         Self { damage, ..self }
     }
@@ -42,6 +48,15 @@ impl Case {
     const fn corrupt(self, corrupt: fn(&mut Vec<u8>, &Header)) -> Self {
         Self { corrupt, ..self }
     }
+}
+
+/// Offsets in the header.
+pub const DATA_START_FIELD: u32 = 12;
+const STACK_FIELD: u32 = 24;
+pub const FLAGS_FIELD: u32 = 36;
+
+fn last_entry(header: &Header) -> u32 {
+    header.reloc_start + 4 * (header.reloc_count - 1)
 }
 
 const STREAM: usize = header::SIZE as usize;
@@ -52,7 +67,7 @@ pub const CASES: &[Case] = &[
     case("revision", "revision-5").damage(|program| program.header.revision = 5),
     case("segment-order", "bss-ends-before-data")
         .damage(|program| program.header.bss_end = program.header.data_end - 4),
-    case("size-limit", "stack-of-256-mib").prepare(|shape| shape.header.stack_size = 1 << 28),
+    case("size-limit", "stack-of-256-mib").prepare(|shape| shape.header.stack_size = 1 << 28).at(|_| STACK_FIELD),
     case("table-position", "gap-before-table")
         .damage(|program| program.header.reloc_start += 4)
         .corrupt(|file, header| _ = file.splice(header.data_end as usize..header.data_end as usize, [0; 4])),
@@ -61,9 +76,9 @@ pub const CASES: &[Case] = &[
     case("entry", "entry-in-data").damage(|program| {
         program.header.entry = program.header.data_start + program.header.entry % 2;
     }),
-    case("relocation-place", "place-past-bss").damage(|program| list(program, program.ends.bss + 4)),
+    case("relocation-place", "place-past-bss").at(last_entry).damage(|program| list(program, program.ends.bss + 4)),
     case("relocation-value", "value-past-bss").damage(|program| program.table[0].value = program.ends.bss + 1),
-    case("relocation-overlap", "listed-twice").damage(|program| {
+    case("relocation-overlap", "listed-twice").at(last_entry).damage(|program| {
         program.table.push(program.table[0]);
         program.header.reloc_count += 1;
     }),
@@ -87,7 +102,7 @@ pub const CASES: &[Case] = &[
         .prepare(|shape| _ = shape.without_pointers())
         .corrupt(|file, header| file.truncate(header.data_start as usize + 4)),
     case("entry", "entry-past-16-mib").damage(|program| program.header.entry += 1 << 24),
-    case("relocation-place", "place-in-bss").damage(|program| list(program, program.ends.bss - 4)),
+    case("relocation-place", "place-in-bss").at(last_entry).damage(|program| list(program, program.ends.bss - 4)),
     compressed("gzip-reserved-flag").corrupt(|file, _| file[STREAM + 3] = 0x80),
     compressed("gzip-checksum").corrupt(|file, _| {
         let checksum = file.len() - 8;

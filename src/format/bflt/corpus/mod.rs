@@ -4,16 +4,19 @@
 
 mod cpus;
 mod invalid;
+pub mod ndless;
 mod program;
 mod shape;
 mod valid;
 
 use self::program::Program;
 use self::shape::Shape;
-use super::header::{FLAGS, Header};
+use super::BfltLoader;
+use super::header::{FLAGS, GZDATA, GZIP, Header};
 use crate::error::Result;
 use crate::format::report::Value;
 use crate::format::sample::{Random, Sample};
+use crate::image::Endian;
 
 /// Every third file is invalid.
 const PERIOD: usize = 3;
@@ -36,11 +39,14 @@ fn valid(index: usize, random: &mut Random) -> Result<Sample> {
     Ok(Sample {
         name: format!("{name}-{target}"),
         bytes: program.file()?,
-        rule: None,
+        case: name,
+        loaders: loaders(&shape, name),
+        relocations: program.relocations(),
         target: Some(target),
         exit_status: shape.is_runnable().then_some(shape.exit_status),
         fields: fields(&program.header),
         memory: program.memory(),
+        ..Sample::default()
     })
 }
 
@@ -51,11 +57,28 @@ fn invalid(index: usize, random: &mut Random) -> Result<Sample> {
     let mut shape = Shape { exit_status: UNHARMED, ..Shape::random(target, random) };
     (case.prepare)(&mut shape);
     let mut program = Program::new(&shape, random);
+    let sound = program.file()?;
     (case.damage)(&mut program);
     let mut bytes = program.file()?;
     (case.corrupt)(&mut bytes, &program.header);
-    let name = format!("{}-{target}", case.name);
-    Ok(Sample { name, bytes, rule: Some(case.rule), target: Some(target), ..Sample::default() })
+    let found = Sample::damaged(case.rule, &sound, bytes, &[]);
+    Ok(Sample {
+        name: format!("{}-{target}", case.name),
+        case: case.name,
+        fault_offset: case.fault.map(|fault| fault(&program.header) as usize).or(found.fault_offset),
+        target: Some(target),
+        loaders: loaders(&shape, case.name),
+        ..found
+    })
+}
+
+/// qemu-user has no gzip, revision 2 or libraries, and swaps the words of a big-endian CPU. It keeps the arguments in
+/// the stack's own room.
+fn loaders(shape: &Shape, case: &str) -> Vec<BfltLoader> {
+    let is_plain = shape.header.flags & (GZIP | GZDATA) == 0 && !shape.is_old() && shape.library_id == 0;
+    let has_cpu = BfltLoader::QemuUser.runs(shape.target.cpu) && shape.target.endian == Endian::Little;
+    let suits_qemu = is_plain && has_cpu && shape.kind.is_none() && case != "no-stack";
+    [BfltLoader::Linux].into_iter().chain(suits_qemu.then_some(BfltLoader::QemuUser)).collect()
 }
 
 fn fields(header: &Header) -> Vec<(&'static str, Value)> {

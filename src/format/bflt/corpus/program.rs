@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::format::bflt::gzip;
 use crate::format::bflt::header::{self, GOTPIC, Header};
 use crate::format::bflt::settings::Level;
-use crate::format::sample::{Random, Region};
+use crate::format::sample::{Random, Region, Relocation};
 use crate::image::Endian;
 
 const CELL: u32 = 8;
@@ -173,15 +173,29 @@ impl Program {
         (0..).zip([0, self.ends.text, self.ends.data]).filter(|&(_, start)| start <= address).last().unwrap_or_default()
     }
 
+    /// Where an address of the file is in [`memory`](Self::memory).
+    fn loaded(&self, address: u32) -> u32 {
+        match address.checked_sub(self.ends.text) {
+            Some(offset) if !cpus::TOGETHER.contains(&self.shape.target) => DATA_ADDRESS + offset,
+            _ => TEXT_ADDRESS + address,
+        }
+    }
+
+    pub fn relocations(&self) -> Vec<Relocation> {
+        let pointers = self.got.iter().chain(&self.table).filter(|pointer| pointer.value != 0);
+        pointers
+            .map(|it| Relocation { address: self.loaded(it.place).into(), points_to: self.loaded(it.value).into() })
+            .collect()
+    }
+
     pub fn memory(&self) -> Vec<Region> {
         let Ends { text: text_end, data: data_end, bss: bss_end } = self.ends;
-        let data_address =
-            if cpus::TOGETHER.contains(&self.shape.target) { TEXT_ADDRESS + text_end } else { DATA_ADDRESS };
+        let data_address = self.loaded(text_end);
         let mut text = self.image.clone();
         let (slots, listed) =
             (self.got.iter().map(|slot| (slot, None)), self.table.iter().map(|one| (one, self.shape.kind)));
         for (&Pointer { place, value }, kind) in slots.chain(listed).filter(|(pointer, _)| pointer.value != 0) {
-            let address = value.checked_sub(text_end).map_or(TEXT_ADDRESS + value, |offset| data_address + offset);
+            let address = self.loaded(value);
             match kind {
                 Some(kind) => store_parts(&mut text, place, (kind.loaded)(address), self.shape.target.endian),
                 None => store(&mut text, place, address, self.shape.target.endian),

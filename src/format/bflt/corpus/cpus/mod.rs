@@ -3,7 +3,7 @@
 pub mod checker;
 pub mod kinds;
 
-use super::invalid::{Case, case};
+use super::invalid::{Case, DATA_START_FIELD, FLAGS_FIELD, case};
 use crate::format::bflt::header::RAM;
 use crate::image::{Cpu, Endian, Target};
 
@@ -13,6 +13,8 @@ const RISCV32: Target = Target::new(Cpu::Riscv32, Endian::Little);
 const NIOS2: Target = Target::new(Cpu::Nios2, Endian::Little);
 const RISCV64: Target = Target::new(Cpu::Riscv64, Endian::Little);
 
+/// The one that Ndless runs on.
+pub const CALCULATOR: Target = ARM;
 /// The CPUs that most cases are made for, in turn.
 pub const COMMON: &[Target] = &[ARM, M68K, RISCV32, RISCV64];
 /// Those whose data may lie apart from text.
@@ -22,9 +24,11 @@ pub const TOGETHER: &[Target] = &[RISCV32, RISCV64];
 
 /// The faults that only those can have.
 pub const TOGETHER_IN_PLACE: Case =
-    case("riscv-ram", "riscv-in-place").on(TOGETHER).prepare(|shape| _ = shape.without(RAM));
-pub const TOGETHER_UNALIGNED: Case =
-    case("riscv-data-start", "riscv-unaligned-data-start").on(TOGETHER).prepare(|shape| shape.data_skew = 8);
+    case("riscv-ram", "riscv-in-place").on(TOGETHER).prepare(|shape| _ = shape.without(RAM)).at(|_| FLAGS_FIELD);
+pub const TOGETHER_UNALIGNED: Case = case("riscv-data-start", "riscv-unaligned-data-start")
+    .on(TOGETHER)
+    .prepare(|shape| shape.data_skew = 8)
+    .at(|_| DATA_START_FIELD);
 
 /// Those whose entries have tags that mean nothing.
 pub const WITH_SPARE_TAGS: &[Target] = &[NIOS2];
