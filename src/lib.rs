@@ -37,8 +37,9 @@ mod run;
 pub use api::analysis::Grouping;
 pub use api::corpus::{Corpus, Only};
 pub use api::executable::{Edit, Executable};
-pub use api::linker::Linker;
+pub use api::linker::{Linker, SectionOrder};
 pub use api::program::{Program, Size, SizePart, StackUse};
+pub use api::script::Script;
 pub use api::{convert, convert_file, headers};
 pub use error::{Diagnostic, Error, ErrorKind, Result};
 pub use format::bflt::{BfltLoader, Compression, Placement};
@@ -46,6 +47,7 @@ pub use format::report::{Finding, Severity};
 pub use format::sample::{Region, Relocation, Sample};
 pub use format::{Format, Options};
 pub use image::Target;
+pub use link::{CommonOrder, Folding, Target2};
 pub use output::Output;
 
 /// The examples in the manual are tests.

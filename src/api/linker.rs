@@ -8,7 +8,7 @@ use super::pipeline::{self, Paths};
 use crate::error::{Diagnostic, Result};
 use crate::format::Options;
 use crate::image::{Section, Target};
-use crate::link::{self, Demands, Input, Placed, Request};
+use crate::link::{self, CommonOrder, Definition, Demands, Folding, Input, Placed, Request, Target2};
 use crate::output::{self, Mode, Output, Outputs};
 
 /// Links objects and archives straight to an image.
@@ -24,6 +24,18 @@ use crate::output::{self, Mode, Output, Outputs};
 #[must_use]
 pub struct Linker {
     pub(crate) request: Request,
+    map: Option<PathBuf>,
+    omits_debug_file: bool,
+}
+
+/// The order of the input sections within a section.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum SectionOrder {
+    /// By name.
+    Name,
+    /// The most aligned first.
+    Alignment,
 }
 
 impl Linker {
@@ -65,6 +77,129 @@ impl Linker {
         self
     }
 
+    /// Adds every member of an archive, as `--whole-archive` does.
+    pub fn whole_archive(mut self, path: impl Into<PathBuf>) -> Self {
+        self.request.inputs.push((Input::Path(path.into()), true));
+        self
+    }
+
+    /// Adds a linker script, as `-T` does.
+    pub fn script(self, path: impl Into<PathBuf>) -> Self {
+        self.add(Input::Script(path.into()))
+    }
+
+    /// The folder that a leading `=` in a search path stands for.
+    pub fn sysroot(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.request.sysroot = folder.into();
+        self
+    }
+
+    /// Takes a symbol from the archives and keeps it, if any has it, as `-u` does.
+    pub fn keep(mut self, symbol: impl Into<String>) -> Self {
+        self.request.wanted.push(symbol.into());
+        self
+    }
+
+    /// The same, and fails if none has it, as `--require-defined` does.
+    pub fn require(mut self, symbol: impl Into<String>) -> Self {
+        self.request.required.push(symbol.into());
+        self
+    }
+
+    /// Defines a symbol as a number, as `--defsym` does.
+    pub fn define(self, symbol: impl Into<String>, value: i64) -> Self {
+        self.add_definition(symbol.into(), None, value)
+    }
+
+    /// Defines a symbol as another plus a number.
+    pub fn alias(self, symbol: impl Into<String>, base: impl Into<String>, offset: i64) -> Self {
+        self.add_definition(symbol.into(), Some(base.into()), offset)
+    }
+
+    /// Leads references to `symbol` to `__wrap_symbol`, and those to `__real_symbol` to it.
+    pub fn wrap(mut self, symbol: impl AsRef<str>) -> Self {
+        self.request.wrap(symbol.as_ref());
+        self
+    }
+
+    /// Whether the first of several definitions is used. The default is to fail.
+    pub fn allow_multiple_definitions(mut self, allow: bool) -> Self {
+        self.request.allow_multiple_definitions = allow;
+        self
+    }
+
+    /// Whether objects whose build attributes conflict are linked. The default is to fail.
+    pub fn allow_mismatch(mut self, allow: bool) -> Self {
+        self.request.allows_mismatch = allow;
+        self
+    }
+
+    /// Which identical functions become one, as with `--icf`.
+    pub fn folding(mut self, folding: Folding) -> Self {
+        self.request.folding = folding;
+        self
+    }
+
+    /// Sorts input sections, as `--sort-section` does.
+    pub fn sort_sections(mut self, order: SectionOrder) -> Self {
+        (self.request.sort_by_name, self.request.sort_by_alignment) =
+            (order == SectionOrder::Name, order == SectionOrder::Alignment);
+        self
+    }
+
+    /// Sorts common symbols.
+    pub fn sort_commons(mut self, order: CommonOrder) -> Self {
+        self.request.common_order = order;
+        self
+    }
+
+    /// Whether a warning tells of common symbols that are merged, as with `--warn-common`.
+    pub fn warn_of_commons(mut self, warn: bool) -> Self {
+        self.request.warns_of_commons = warn;
+        self
+    }
+
+    /// Whether code is shortened. The default is that it is.
+    pub fn relax(mut self, relax: bool) -> Self {
+        self.request.no_relax = !relax;
+        self
+    }
+
+    /// Whether that may use the global pointer. The default is that it may.
+    pub fn relax_gp(mut self, relax: bool) -> Self {
+        self.request.no_relax_gp = !relax;
+        self
+    }
+
+    /// Whether the program may write to its code and constants, as with `-N`.
+    pub fn writable_text(mut self, is_writable: bool) -> Self {
+        self.request.writable_text = is_writable;
+        self
+    }
+
+    /// Whether `R_ARM_TARGET1` is a distance. The default is an address.
+    pub fn target1_relative(mut self, is_relative: bool) -> Self {
+        self.request.target1_is_relative = is_relative;
+        self
+    }
+
+    /// What `R_ARM_TARGET2` means.
+    pub fn target2(mut self, meaning: Target2) -> Self {
+        self.request.target2 = meaning;
+        self
+    }
+
+    /// Has [`link_to`](Self::link_to) also write a map.
+    pub fn map(mut self, path: impl Into<PathBuf>) -> Self {
+        self.map = Some(path.into());
+        self
+    }
+
+    /// Whether [`link_to`](Self::link_to) writes the debug file. The default is that it does.
+    pub fn debug_file(self, writes: bool) -> Self {
+        Self { omits_debug_file: !writes, ..self }
+    }
+
     /// Links the image.
     ///
     /// # Errors
@@ -83,7 +218,7 @@ impl Linker {
     /// As [`link`](Self::link) and [`Output::write_to`], and if either file is an input. After an error, both files are
     /// as they were before.
     pub fn link_to(&self, output: impl AsRef<Path>, options: &Options) -> Result<Vec<Diagnostic>> {
-        let paths = Paths::new(output.as_ref(), true, None);
+        let paths = Paths::new(output.as_ref(), !self.omits_debug_file, self.map.clone());
         self.with_link(&paths.outputs()?, options, |placed, options| Ok(write(placed, &paths, options, None)?.warnings))
     }
 
@@ -91,6 +226,11 @@ impl Linker {
     #[cfg(feature = "cli")]
     pub(crate) fn files(&self) -> Result<Vec<PathBuf>> {
         Ok(link::open(&self.request)?.paths())
+    }
+
+    fn add_definition(mut self, name: String, base: Option<String>, offset: i64) -> Self {
+        self.request.definitions.push(Definition { name, base, offset, position: self.request.inputs.len() });
+        self
     }
 
     fn add(mut self, input: Input) -> Self {

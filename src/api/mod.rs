@@ -9,6 +9,7 @@ pub mod linker;
 mod pipeline;
 pub mod program;
 pub mod running;
+pub mod script;
 
 use std::path::Path;
 

@@ -4,15 +4,9 @@ use clap::Args;
 
 use super::flags::target_parser;
 use super::terminal;
-use crate::arch::Arch;
-use crate::error::{Error, Result};
-use crate::format::bflt::{library, references};
+pub use crate::api::script::Choices;
+use crate::error::Result;
 use crate::image::Target;
-use crate::input::linked::{SUMS_MOVE, mark_of};
-use crate::layout::{Layout, script};
-
-/// Tells GNU ld that a symbol plus a number moves with the symbol. It adds no line, so that line numbers stay true.
-const SANE_EXPR: &str = "LD_FEATURE(\"SANE_EXPR\") ";
 
 #[derive(Args)]
 pub struct Script {
@@ -29,91 +23,8 @@ pub struct Script {
 
 impl Script {
     pub fn run(self) -> Result<()> {
-        if !crate::BfltLoader::Linux.runs(self.target.cpu) {
-            return Err(Error::usage(format!("there is no bFLT for {}", self.target))
-                .help("use `flatlink link`, or ld's own script with -q"));
-        }
-        let choices =
-            Choices { move_rodata: self.move_rodata, library_id: self.library_id, ..Choices::new(self.target) };
-        terminal::print(choices.script()?)
-    }
-}
-
-/// What varies between scripts.
-#[derive(Debug, Clone, Copy)]
-pub struct Choices {
-    pub target: Target,
-    pub move_rodata: bool,
-    /// Lay a program out so that it can be rewritten to execute in place.
-    pub may_stay_in_place: bool,
-    pub library_id: u8,
-    /// The address of text, unless this is a library.
-    pub origin: u32,
-    /// The sum of a symbol and a number moves with the symbol. Only GNU ld needs to be told so, and only it understands.
-    pub sums_move: bool,
-}
-
-impl Choices {
-    pub fn new(target: Target) -> Self {
-        let origin = target.cpu.arch().layout.origin;
-        Self { target, move_rodata: false, may_stay_in_place: true, library_id: 0, origin, sums_move: false }
-    }
-
-    /// Our script.
-    pub fn script(&self) -> Result<String> {
-        self.script_setting_apart(&[])
-    }
-
-    /// The same, with an output section for these input sections of constants.
-    pub fn script_setting_apart(&self, with_addresses: &[String]) -> Result<String> {
-        let arch = self.target.cpu.arch();
-        let is_library = self.library_id != 0;
-        let (start, marks) = (format!("{}_start", arch.symbol_prefix), references::marks(self.library_id));
-        let may_stay = self.may_stay_in_place && !is_library;
-        let through_table = may_stay && arch.through_table.is_some();
-        let room = if through_table { arch.room_for_entry() } else { 0 };
-        let settings = script::Settings {
-            entry: if is_library { references::ENTRY } else { &start },
-            origin: if is_library { library::base(self.library_id) } else { self.origin },
-            gap: if is_library { library::TEXT_ROOM } else { self.target.pointer_size() + room },
-            pointer_size: self.target.pointer_size(),
-            symbol_prefix: arch.symbol_prefix,
-            constants_in_text: self.move_rodata,
-            through_table,
-            has_threads: arch.threads.is_some(),
-            with_addresses,
-            table_follows_got: may_stay && arch.layout.table_follows_got,
-            library_marks: is_library.then_some(&marks),
-        };
-        let script = script::print(&Layout::standard(&arch.layout), &settings)?;
-        Ok(if self.sums_move { format!("{SANE_EXPR}{script}{SUMS_MOVE} = 1;\n") } else { script })
-    }
-
-    /// Prepares a script that is written for elf2flt's wrapper, whose lines may start with tags. Drops each line whose
-    /// tag does not apply, and the tag of each other line.
-    pub fn untag(&self, script: &str) -> String {
-        let own = self.target.cpu.arch().script_tag;
-        // The `TOR:` lines clash with crtbegin.o, and elf2flt's wrapper drops them by default.
-        let mut tags = vec![
-            ("R_RODAT:", !self.move_rodata),
-            ("W_RODAT:", self.move_rodata),
-            ("TOR:", false),
-            ("SINGLE_LINK:", true),
-        ];
-        tags.extend(Arch::all().filter_map(|arch| arch.script_tag).map(|tag| (tag, Some(tag) == own)));
-        let mut untagged = String::from(if self.sums_move { SANE_EXPR } else { "" });
-        for line in script.split_inclusive('\n') {
-            match tags.iter().find_map(|&(tag, keep)| Some((line.strip_prefix(tag)?, keep))) {
-                None => untagged += line,
-                Some((rest, true)) => untagged += rest,
-                // Where elf2flt's script would have bounded a list of constructors, `convert` wants to know.
-                Some((rest, false)) => {
-                    if let Some(mark) = rest.trim_end().strip_suffix(" = .;").and_then(mark_of) {
-                        untagged += &format!("{mark} = .;\n");
-                    }
-                }
-            }
-        }
-        untagged
+        terminal::print(
+            crate::Script::new(self.target).move_rodata(self.move_rodata).library_id(self.library_id).text()?,
+        )
     }
 }

@@ -72,6 +72,16 @@ impl Options {
         self.with(bflt::Given { max_file: Some(bytes), ..bflt::Given::default() })
     }
 
+    /// bFLT: whether the program gets an auxiliary vector. The default is that it does if it reads one.
+    pub fn auxv(self, supplies: bool) -> Self {
+        self.with(bflt::Given { auxv: Some(supplies), ..bflt::Given::default() })
+    }
+
+    /// Whether a warning is an error.
+    pub fn fatal_warnings(self, fatal_warnings: bool) -> Self {
+        Self { fatal_warnings, ..self }
+    }
+
     /// bFLT: whether text is copied to RAM.
     pub fn placement(self, placement: Placement) -> Self {
         self.with(bflt::Given { placement: Some(placement), ..bflt::Given::default() })

@@ -34,30 +34,40 @@ pub struct Definition {
 
 /// Which identical functions become one.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Folding {
+    /// None do.
     #[default]
     None,
     /// Those whose address nothing takes.
     Safe,
+    /// Any.
     All,
 }
 
 /// What `R_ARM_TARGET2` means. It must agree with the C++ library.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Target2 {
+    /// The distance to the symbol, as on bare metal.
     #[default]
     Relative,
+    /// Its address, as on uClinux.
     Absolute,
+    /// The distance to its GOT slot, as on Linux with an MMU.
     GotRelative,
 }
 
 /// `--sort-common`: the order of common symbols in bss.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum CommonOrder {
+    /// That of the link.
     #[default]
     Input,
     /// The most aligned first.
     Descending,
+    /// The most aligned last.
     Ascending,
 }
 

@@ -84,3 +84,49 @@ fn the_stack_and_the_sizes_are_the_commands() {
     assert_eq!((size.file, &scratch.inspect("a")["ram_at_exec"]), (scratch.read("a").len() as u64, &size.ram.into()));
     assert_eq!(size.parts.iter().map(|part| part.file).sum::<u64>(), size.file);
 }
+
+#[test]
+fn the_script_is_the_commands() {
+    let script = flatlink::Script::new("m68k".parse().unwrap()).move_rodata(true).library_id(2);
+    assert_eq!(script.text().unwrap(), Scratch::new().flatlink("script m68k --move-rodata --library-id 2").ok().stdout);
+    assert_eq!(script.library_id(255).text().unwrap_err().kind(), ErrorKind::Usage);
+}
+
+/// Each must change the image, and just as the command's option does.
+#[test]
+#[ignore = "needs cross compilers"]
+fn the_linkers_options_are_the_commands() {
+    use flatlink::{CommonOrder, Folding, Linker, SectionOrder};
+    let case = support::Case::on(support::Board::Riscv32);
+    let source = "extern char number[] __attribute__((weak)); char small; long long large; int shared = 1, other = 2;
+        int z(void) { return 3; } int y(void) { return 3; } int f(void); int __wrap_f(void) { return 4; }
+        int probe(void) { return f() + (int)number + small + large + shared; }";
+    case.main("a.o", "-fcommon -ffunction-sections -fno-ipa-icf", source);
+    case.c("b.o", "", "int f(void) { return 5; }");
+    case.c("c.o", "", "int spare = 6;");
+    case.run("riscv64-linux-gnu-ar rcs libc.a c.o").ok();
+    case.write("a.ld", "number = 9;");
+    let base = || Linker::new().input(case.path("a.o")).input(case.path("b.o")).input(case.path("libc.a"));
+    let image = |linker: Linker| linker.link(&Options::default()).unwrap().bytes().to_vec();
+    for (linker, options) in [
+        (base().whole_archive(case.path("libc.a")), "--whole-archive libc.a"),
+        (base().script(case.path("a.ld")), "-T a.ld"),
+        (base().keep("spare"), "-u spare"),
+        (base().require("spare"), "--require-defined spare"),
+        (base().define("number", 7), "--defsym number=7"),
+        (base().alias("number", "other", 2), "--defsym number=other+2"),
+        (base().wrap("f"), "--wrap f"),
+        (base().input(case.path("b.o")).allow_multiple_definitions(true), "b.o --allow-multiple-definition"),
+        (base().folding(Folding::All), "--icf=all"),
+        (base().sort_sections(SectionOrder::Name), "--sort-section name"),
+        (base().sort_commons(CommonOrder::Ascending), "--sort-common=ascending"),
+        (base().relax(false), "--no-relax"),
+        (base().relax_gp(false), "--no-relax-gp"),
+        (base().writable_text(true), "-N"),
+    ] {
+        case.make(support::Route::Link, &format!("a.o b.o libc.a {options}")).ok();
+        assert!(image(linker) == case.read("out") && image(base()) != case.read("out"), "{options}");
+    }
+    base().map(case.path("map")).debug_file(false).link_to(case.path("lone"), &Options::default()).unwrap();
+    assert!(case.read("map").starts_with(b"Sections") && !case.path("lone.gdb").exists());
+}

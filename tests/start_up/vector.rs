@@ -43,6 +43,17 @@ fn a_static_pie_without_relocations_becomes_one_segment() {
 }
 
 #[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn link_defines_the_variable_that_uclibc_forgot() {
+    let case = Case::on(Board::Riscv64);
+    let library = "#include \"fixtures/src/vector.h\"\nextern volatile word _dl_pagesize; volatile word after;
+        void _dl_aux_init(word *sp) { _dl_pagesize = entry(sp, AT_PAGESZ); after = 1; }
+        int probe(word *sp) { _dl_aux_init(sp); return _dl_pagesize == 4096 ? 42 : 1; }";
+    case.c("a.o", "", library);
+    case.runs(Route::Link, "a.o");
+}
+
+#[test]
 #[ignore = "needs cross compilers"]
 fn a_program_that_reads_none_gets_none() {
     let case = Case::on(Board::Arm);

@@ -195,6 +195,7 @@ pub fn resolve<'a>(opened: &'a Opened<'_>, demands: &Demands<'a>) -> Result<Reso
         None => resolver.search_all_again()?,
     }
     resolver.join_weak_defaults();
+    resolver.supply_page_size();
     if !resolver.duplicates.is_empty() {
         return Err(Error::new(ErrorKind::Refused, resolver.duplicates));
     }
@@ -308,6 +309,18 @@ impl<'a> Resolver<'a> {
         self.add_symbols(&mut object).map_err(|error| error.in_file(name))?;
         self.objects.push(object);
         Ok(())
+    }
+
+    /// uClibc-ng 1.0.35 stores the page size from the auxiliary vector in a variable that only its dynamic loader
+    /// defines, and a bFLT has none. It becomes a common symbol.
+    fn supply_page_size(&mut self) {
+        let find = |name: &[u8]| self.by_name.get(name).copied();
+        let (Some(variable), Some(writer)) = (find(b"_dl_pagesize"), find(b"_dl_aux_init")) else { return };
+        if let Some(object) = self.globals[writer].defined_by.filter(|_| self.globals[variable].is_missing()) {
+            let (size, global) = (self.objects[object].elf.target.pointer_size(), &mut self.globals[variable]);
+            global.symbol = Symbol { size, kind: ::object::elf::STT_OBJECT, ..Symbol::new(Home::Undefined, size) };
+            (global.firmness, global.defined_by) = (Firmness::Common, Some(object));
+        }
     }
 
     fn check_target(&self, name: Name<'a>, target: Target) -> Result<()> {
