@@ -1,5 +1,6 @@
 //! What a linker must know of each CPU: one file a CPU, with its relocation table and its few pieces of code.
 
+pub mod aarch64;
 mod advice;
 pub mod arm;
 pub mod blackfin;
@@ -74,6 +75,8 @@ pub struct Arch {
     pub keeps_addends: bool,
     /// How many bytes from its place a PC-relative value may count from, without its addend saying so.
     pub pc_slack: i8,
+    /// Its position-independent code stays right if the whole program moves by a multiple of this.
+    pub moves_by: u64,
     /// Gives the row that applies when that depends on the instruction, or on the symbol being the GOT's.
     pub refine: fn(&'static Row, &Site<'_>) -> &'static Row,
     /// What a branch's relocation serves whose field is no instruction, given the code before it.
@@ -200,6 +203,7 @@ impl Arch {
             implicit_addends: false,
             keeps_addends: true,
             pc_slack: 0,
+            moves_by: 1,
             refine: |row, _| row,
             plain_branch: |_| BranchUse::Address,
             destination: |_, _| 0,
@@ -252,7 +256,9 @@ impl Arch {
     /// Whether a field keeps its value however sections move, and so needs no fixup.
     #[inline]
     pub fn never_changes(&self, fixup: &Fixup) -> bool {
-        fixup.target == fixup.base.map_or(Anchor::Fixed, Anchor::Section) && !self.can_make_absolute(fixup)
+        fixup.target == fixup.base.map_or(Anchor::Fixed, Anchor::Section)
+            && !fixup.field.counts_from_page()
+            && !self.can_make_absolute(fixup)
     }
 
     /// Whether `lower::got` may turn this distance from the GOT into an address. If so, it needs a fixup even when its

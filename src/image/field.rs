@@ -32,6 +32,21 @@ pub enum Part {
     Low,
 }
 
+/// The size of the pages of [`Paged`].
+pub const PAGE: u64 = 4096;
+
+/// A field's part in finding an address by its page.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Paged {
+    No,
+    /// Its value counts from the start of the page that the field lies in.
+    FromPlace,
+    /// Its value counts from the start of the page that the GOT's origin lies in.
+    FromGot,
+    /// It holds an address's offset in its page, which a move by whole pages does not change.
+    Offset,
+}
+
 /// Where a value's bits go in the unit.
 #[derive(Debug, Clone, Copy)]
 pub enum Codec {
@@ -55,6 +70,7 @@ pub struct Field {
     pub align: u8,
     /// Added before the bits are taken, to make up for a low part that the CPU sign-extends.
     pub round: u16,
+    pub paged: Paged,
 }
 
 impl PartialEq for Field {
@@ -84,7 +100,7 @@ pub static OPAQUE: Field = Field::new("instruction operand", Unit::Data(0), Code
 
 impl Field {
     pub const fn new(name: &'static str, unit: Unit, codec: Codec, range: Range) -> Self {
-        Self { name, unit, codec, range, part: Part::Whole, align: 1, round: 0 }
+        Self { name, unit, codec, range, part: Part::Whole, align: 1, round: 0, paged: Paged::No }
     }
 
     pub const fn bits(name: &'static str, unit: Unit, runs: &'static [(u8, u8, u8)], range: Range) -> Self {
@@ -101,6 +117,19 @@ impl Field {
 
     pub const fn high(self, round: u16) -> Self {
         Self { part: Part::High, round, ..self }
+    }
+
+    pub const fn paged(self, paged: Paged) -> Self {
+        Self { paged, ..self }
+    }
+
+    pub fn counts_from_page(&self) -> bool {
+        matches!(self.paged, Paged::FromPlace | Paged::FromGot)
+    }
+
+    /// The address that a distance in this field counts from, given that of its place or of the GOT.
+    pub fn origin(&self, base: u64) -> u64 {
+        if self.counts_from_page() { base & !(PAGE - 1) } else { base }
     }
 
     /// The field that holds one of `target`'s pointers.
@@ -217,7 +246,7 @@ impl Field {
         }
         // An irregular encoding may have no form for a value within its range.
         let is_irregular = matches!(self.codec, Codec::Custom { .. }) && matches!(self.range, Range::Signed(_));
-        if is_irregular && self.decode(encoded) != target.distance(0, value as u64) {
+        if is_irregular && self.part == Part::Whole && self.decode(encoded) != target.distance(0, value as u64) {
             return Err(if value % 4 == 0 { Misfit::OutOfRange } else { Misfit::Misaligned });
         }
         Ok(encoded)

@@ -16,7 +16,8 @@ pub enum Anchor {
 ///
 /// The value grows by as much as `target` moves, and shrinks by as much as `base` does. That covers addresses (no
 /// base), PC-relative operands (the base is the place's own section), offsets from a GOT or a global pointer, and
-/// label differences. A reference whose target and base are one section needs no fixup.
+/// label differences. A reference whose target and base are one section needs no fixup, unless it
+/// [counts from a page](Field::origin). Such a value shrinks by as much as the start of that page moves.
 #[derive(Debug, Clone, Copy)]
 pub struct Fixup {
     pub place: Place,

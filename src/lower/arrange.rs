@@ -2,9 +2,10 @@
 
 use super::Lowering;
 use crate::error::{Error, Result};
+use crate::image::field::Paged;
 use crate::image::layout::{self, Layout};
 use crate::image::loader::{AddressZero, Repair, Targets, TextAccess};
-use crate::image::{Anchor, Loader, Mobility, Motion, Section, SectionId, Start};
+use crate::image::{Anchor, Fixup, Loader, Mobility, Motion, Section, SectionId, Start};
 
 impl Lowering<'_, '_> {
     pub(super) fn assign_segments(&mut self) -> Result<()> {
@@ -63,9 +64,10 @@ impl Lowering<'_, '_> {
             return Ok(());
         }
         for index in 0..self.image.fixups.len() {
+            let base = self.shift_of_base(&self.image.fixups[index], &shifts)?;
             let fixup = &mut self.image.fixups[index];
             let target = if let Anchor::Section(section) = fixup.target { shifts[section.index()] } else { 0 };
-            let change = target.wrapping_sub(fixup.base.map_or(0, |base| shifts[base.index()]));
+            let change = target.wrapping_sub(base);
             if change != 0 {
                 fixup.value = fixup.value.wrapping_add(change);
                 let fixup = *fixup;
@@ -73,6 +75,19 @@ impl Lowering<'_, '_> {
             }
         }
         Ok(())
+    }
+
+    /// How far the address that a fixup counts from has moved, now that the sections have.
+    fn shift_of_base(&self, fixup: &Fixup, shifts: &[i64]) -> Result<i64> {
+        let shift = fixup.base.map_or(0, |base| shifts[base.index()]);
+        let base = match fixup.field.paged {
+            Paged::No | Paged::Offset => return Ok(shift),
+            Paged::FromPlace => fixup.place,
+            Paged::FromGot => self.image.got.ok_or_else(|| Error::internal("the GOT is missing"))?.origin,
+        };
+        let now = self.image.address(base);
+        let before = now.wrapping_sub(shift as u64);
+        Ok(fixup.field.origin(now).wrapping_sub(fixup.field.origin(before)) as i64)
     }
 
     fn plan(&self) -> Result<Layout> {
@@ -122,7 +137,8 @@ impl Lowering<'_, '_> {
         let mut shifts =
             shifts.filter(|&(id, _)| self.image.section(SectionId::new(id)).size > 0).map(|(_, shift)| shift);
         let first = shifts.next();
-        shifts.all(|shift| Some(shift) == first)
+        let step = self.image.target.cpu.arch().moves_by;
+        first.is_none_or(|shift| (shift as u64).is_multiple_of(step)) && shifts.all(|shift| Some(shift) == first)
     }
 
     pub(super) fn lacks_relocations(&self, need: String) -> Error {

@@ -2,7 +2,7 @@
 
 use super::Lowering;
 use crate::error::{Error, Result};
-use crate::image::field::WORD32;
+use crate::image::field::{PAGE, Paged, WORD32};
 use crate::image::loader::{AddressZero, Targets, TextAccess, Undefined};
 use crate::image::{Anchor, Fixup, Mobility, Motion, Section, SectionId, SectionKind};
 
@@ -168,6 +168,9 @@ impl Lowering<'_, '_> {
             (target, base) if target == base => return Verdict::Constant,
             (Some(_), Some(_)) => Cause::Apart,
             (None, _) => Cause::ToFixed,
+            (Some(segment), _) if fixup.field.paged == Paged::Offset && self.moves_by_pages(segment) => {
+                return Verdict::Constant;
+            }
             _ if !loader.fields.contains(&fixup.field) => Cause::Field,
             _ if loader.text == TextAccess::InPlace && in_text() => Cause::InPlace,
             _ if image.target.is_64() && *fixup.field == WORD32 && self.is_code(fixup.target) => Cause::Narrow,
@@ -175,6 +178,10 @@ impl Lowering<'_, '_> {
             _ => return Verdict::Relocate,
         };
         Verdict::Trouble(cause)
+    }
+
+    fn moves_by_pages(&self, segment: usize) -> bool {
+        self.loader.segments[segment].keeps_alignment >= PAGE
     }
 
     fn is_code(&self, anchor: Anchor) -> bool {

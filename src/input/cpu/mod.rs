@@ -3,6 +3,7 @@
 //!
 //! Every method has a default that suits a CPU whose linkers change nothing but the fields of relocations.
 
+pub mod aarch64;
 pub mod arm;
 pub mod blackfin;
 pub mod h8300;
@@ -53,6 +54,16 @@ pub trait Reading: Sync {
         _symbol: &Symbol,
     ) -> Option<Rewritten> {
         None
+    }
+
+    /// Checks and records a reference in the CPU's own way. False leaves it to the usual one.
+    fn take(&self, _reader: &mut Reader<'_, '_>, _reference: &Reference) -> Result<bool> {
+        Ok(false)
+    }
+
+    /// Records the references that [`take`](Self::take) has put off, once all have been read.
+    fn take_deferred(&self, _reader: &mut Reader<'_, '_>, _references: Vec<Reference>) -> Result<()> {
+        Ok(())
     }
 
     /// The bits that tell the kind of the instruction with this field, and their value. Only REL needs these.

@@ -2,6 +2,7 @@
 //!
 //! Every method has a default that suits a CPU whose relocation table says all there is to know.
 
+pub mod aarch64;
 pub mod arm;
 pub mod m68k;
 pub mod riscv;
@@ -108,8 +109,8 @@ pub trait Linking: Sync {
 
     /// The address that a PC-relative field at `place` counts from. For a field that holds a distance in pages, that is
     /// the start of its own page.
-    fn counts_from(&self, _field: &Field, place: u64) -> u64 {
-        place
+    fn counts_from(&self, field: &Field, place: u64) -> u64 {
+        field.origin(place)
     }
 
     /// The value of a branch to an undefined weak function. As a rule, code tests the function first and never takes it.
