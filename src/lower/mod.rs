@@ -6,6 +6,7 @@ mod arrange;
 mod check;
 mod detour;
 mod entry;
+pub mod errata;
 mod explain;
 mod got;
 pub mod in_place;
@@ -60,6 +61,7 @@ pub fn lower<'a>(mut image: Image<'a>, loader: &Loader) -> Result<(Image<'a>, Pa
     }
     lowering.count_from_zero()?;
     lowering.add_thunks()?;
+    lowering.avoid_errata()?;
     let finish = lowering.rewrite_for_place()?;
     let prologue = lowering.add_prologue(pages.as_ref(), vector)?;
 
