@@ -26,6 +26,9 @@ pub use crate::cpus::Cpu;
 
 use crate::error::{Diagnostic, Error, Result};
 
+/// The symbol that gnu-efi's linker scripts put before everything else, for the address at which the image is loaded.
+pub const BASE_MARK: &str = "ImageBase";
+
 /// An index in [`Image::sections`]. It counts from 1 inside, so that an optional one keeps a [`Fixup`] small.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct SectionId(NonZeroU32);
@@ -92,6 +95,11 @@ impl<'a> Section<'a> {
 
     pub fn contains(&self, address: u64) -> bool {
         address.wrapping_sub(self.address) < self.size
+    }
+
+    /// Only a dynamic linker reads these.
+    pub fn is_hash_table(&self) -> bool {
+        matches!(&*self.name, b".hash" | b".gnu.hash")
     }
 
     pub fn name(&self) -> Cow<'_, str> {
@@ -232,6 +240,8 @@ pub struct Image<'a> {
     pub mobility: Mobility,
     /// The offset is odd for Thumb code.
     pub entry: Option<Place>,
+    /// The program has the [`BASE_MARK`]. Every reference to that has a fixup, even from its own section.
+    pub has_base_mark: bool,
     pub got: Option<Got>,
     /// In no particular order.
     pub got_references: Vec<GotReference>,
@@ -262,6 +272,7 @@ impl<'a> Image<'a> {
             fixups: Vec::new(),
             mobility: Mobility::Free,
             entry: None,
+            has_base_mark: false,
             got: None,
             got_references: Vec::new(),
             small_data_references: Vec::new(),

@@ -6,11 +6,11 @@ use super::source::Linked;
 use super::{is_undefined_weak, thread_model};
 use crate::arch::Meaning;
 use crate::error::{Error, Result};
-use crate::image::{Anchor, Field, Fixup, Image, Origin, Place, demangle};
+use crate::image::{Anchor, BASE_MARK, Field, Fixup, Image, Origin, Place, demangle};
 use crate::input::elf::{Home, Relocation, Section};
 
-/// A linker defines these, if they are used, at the ELF header, which lies at 0.
-const HEADER_SYMBOLS: [&str; 2] = ["__ehdr_start", "__executable_start"];
+/// A linker or its script defines these at the ELF header, which lies at 0.
+const HEADER_SYMBOLS: [&str; 3] = ["__ehdr_start", "__executable_start", BASE_MARK];
 
 /// Stores each dynamic relocation's value as for a load at the linked address, and returns the fixups.
 pub fn apply<'a>(file: &Linked<'a>, image: &mut Image<'a>) -> Result<Vec<Fixup>> {

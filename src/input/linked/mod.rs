@@ -34,7 +34,7 @@ use super::elf::{Elf, Home};
 use crate::arch::Meaning;
 use crate::error::{Error, Result};
 use crate::image::layout::MAX_IMAGE_SIZE;
-use crate::image::{Fixup, Image, Mobility, Section, SectionId, SectionKind};
+use crate::image::{BASE_MARK, Fixup, Image, Mobility, Section, SectionId, SectionKind};
 
 /// Reads a linked file. With `complete`, it is known to have been linked with its relocations kept, so that having
 /// none means that it needs none.
@@ -63,6 +63,7 @@ fn read_with<'a>(data: &'a [u8], complete: bool, wanted: &[u32]) -> Result<(Imag
     image.warnings = warnings;
     image.entry = image.place(elf.entry).filter(|entry| image.section(entry.section).kind.is_code());
     let file = Linked::new(elf, ids, &image.sections);
+    image.has_base_mark = has_base_mark(&file, &image);
     threads::read_block(&file, &mut image)?;
 
     let rebased = dynamic::apply(&file, &mut image)?;
@@ -90,6 +91,13 @@ fn read_with<'a>(data: &'a [u8], complete: bool, wanted: &[u32]) -> Result<(Imag
     image.warnings.extend(replaced::warnings(&file));
     image.source = Box::new(file);
     Ok((image, missed))
+}
+
+/// A variable or a label may have the same name, but those lie in code or data.
+fn has_base_mark(file: &Linked<'_>, image: &Image<'_>) -> bool {
+    let is_mark = |symbol: super::elf::Symbol| symbol.value == 0 && matches!(symbol.home, Home::Section(_));
+    file.elf.symbols.find(BASE_MARK).is_some_and(is_mark)
+        && image.place(0).is_none_or(|start| image.section(start.section).is_hash_table())
 }
 
 /// Notes and stack-trace tables are found through program headers, which an image does not have. So they are loaded
@@ -247,6 +255,6 @@ fn remove_repeats(file: &Linked<'_>, image: &mut Image<'_>) -> Result<()> {
 }
 
 /// GNU ld makes such a symbol local in a position-independent executable.
-fn is_undefined_weak(symbol: &super::elf::Symbol) -> bool {
+pub fn is_undefined_weak(symbol: &super::elf::Symbol) -> bool {
     symbol.home == Home::Undefined && symbol.binding != elf::STB_GLOBAL && symbol.name != 0
 }

@@ -11,7 +11,7 @@ use super::{absolute, frames, is_undefined_weak, marks, thread_model};
 use crate::arch::{BranchUse, GOT_SYMBOL, INDIRECT_FUNCTION, Meaning, Row, Site, ThreadUse};
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
 use crate::image::field::{Codec, Part, WORD32, sign_extend};
-use crate::image::{Anchor, Fixup, GotReference, Image, Origin, Place, SectionId, Source, demangle};
+use crate::image::{Anchor, BASE_MARK, Fixup, GotReference, Image, Origin, Place, SectionId, Source, demangle};
 use crate::input::elf::{Home, Relocation, Symbol};
 
 /// A relocation with what it refers to.
@@ -48,6 +48,8 @@ pub struct Reader<'r, 'a> {
     pub image: &'r mut Image<'a>,
     pub gots: Gots,
     pub halves: Halves,
+    /// For [`take_deferred`](crate::input::cpu::Reading::take_deferred).
+    pub deferred: Vec<Reference>,
     /// The first half of a label difference.
     minuend: Option<Reference>,
     imports: FxHashMap<u32, u32>,
@@ -89,6 +91,7 @@ pub fn read<'a>(file: &Linked<'a>, image: &mut Image<'a>) -> Result<Findings> {
         image,
         gots: Gots::default(),
         halves: Halves::default(),
+        deferred: Vec::new(),
         minuend: None,
         imports: FxHashMap::default(),
         got_names: file.elf.symbols.offsets_of(GOT_SYMBOL),
@@ -132,6 +135,8 @@ pub fn read<'a>(file: &Linked<'a>, image: &mut Image<'a>) -> Result<Findings> {
         reader.finish_difference(None);
         reader.pair_halves()?;
     }
+    let deferred = std::mem::take(&mut reader.deferred);
+    file.cpu.take_deferred(&mut reader, deferred)?;
     reader.image.fixups.extend(frames.filter(|_| kept).unwrap_or_default());
     reader.finish_got()?;
     Ok(Findings { kept, missed: reader.missed })
@@ -251,6 +256,9 @@ impl Reader<'_, '_> {
             self.image.warnings.extend(stray.or(between));
         }
         self.file.cpu.check(self, &reference)?;
+        if self.file.cpu.take(self, &reference)? {
+            return Ok(());
+        }
         if self.agrees(&reference)? { self.interpret(reference) } else { self.explain_mismatch(reference) }
     }
 
@@ -394,7 +402,7 @@ impl Reader<'_, '_> {
     /// to lie in the image or in a shared library.
     #[inline]
     pub fn push(&mut self, mut fixup: Fixup) {
-        if fixup.base.is_some() && self.file.elf.arch.never_changes(&fixup) {
+        if fixup.base.is_some() && self.file.elf.arch.never_changes(&fixup) && !self.names_base(&fixup) {
             return;
         }
         // An address just below 0 is stored as one just below 4 GiB.
@@ -403,6 +411,12 @@ impl Reader<'_, '_> {
             fixup.value = (start as i64).wrapping_add(self.image.target.distance(start, fixup.value as u64));
         }
         self.image.fixups.push(fixup);
+    }
+
+    fn names_base(&self, fixup: &Fixup) -> bool {
+        let symbols = &self.file.elf.symbols;
+        let is_mark = |index| symbols.try_get(index).is_some_and(|symbol| symbols.is_named(&symbol, BASE_MARK));
+        self.image.has_base_mark && fixup.origin.symbol.is_some_and(is_mark)
     }
 
     fn anchor(&mut self, index: u32, symbol: &Symbol) -> Anchor {

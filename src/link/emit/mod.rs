@@ -23,12 +23,13 @@ use super::chunk::{Base, Formula};
 use super::in_order;
 use super::index::ChunkId;
 use super::place::Placed;
-use super::symbol::{Firmness, Ref};
+use super::symbol::{Firmness, Ref, Scripted};
 use crate::arch::GOT_SYMBOL;
 use crate::error::Result;
 use crate::image::loader::{DataAccess, Spacing};
 use crate::image::{
-    Anchor, Fixup, Got, GotReference, GotReferenceKind, Image, Pair, Place, Section, SectionKind, ThreadLocal, demangle,
+    Anchor, BASE_MARK, Fixup, Got, GotReference, GotReferenceKind, Image, Pair, Place, Section, SectionKind,
+    ThreadLocal, demangle,
 };
 use crate::input::linked::{GLIBC_SYMBOLS, glibc};
 
@@ -39,6 +40,7 @@ pub fn image<'a>(placed: &'a Placed<'a>) -> Result<Image<'a>> {
     undefined::check(placed)?;
     let mut image = Image::new(resolved.target, placed.sections());
     image.thread_local = thread_local(placed)?;
+    image.has_base_mark = base_mark(placed).is_some();
     image.fixups = fill(placed, &mut image.sections)?;
     image.segments.clone_from(&placed.segments);
 
@@ -111,6 +113,14 @@ fn fill_with_nops(mut padding: &mut [u8], nops: &[&[u8]]) {
         }
         padding = before;
     }
+}
+
+/// The [`BASE_MARK`], if a script has put it before everything else.
+fn base_mark(placed: &Placed<'_>) -> Option<Ref> {
+    let id = placed.resolved.find(BASE_MARK).filter(|&id| placed.resolved.globals[id].scripted != Scripted::No)?;
+    let place = place_of(placed, Ref::Global(id))?;
+    let mut earlier = placed.outputs.iter().take(place.section.index());
+    (place.offset == 0 && earlier.all(|output| output.section.size == 0)).then_some(Ref::Global(id))
 }
 
 fn place_of(placed: &Placed<'_>, reference: Ref) -> Option<Place> {

@@ -29,6 +29,7 @@ pub struct Relocator<'p> {
     placed: &'p Placed<'p>,
     got: Option<Address>,
     global_pointer: Option<Address>,
+    base_mark: Option<Ref>,
 }
 
 impl<'p> Relocator<'p> {
@@ -37,6 +38,7 @@ impl<'p> Relocator<'p> {
         let pointer = placed.resolved.cpu.global_pointer().and_then(|pointer| placed.resolved.find(pointer.name));
         Self {
             placed,
+            base_mark: super::base_mark(placed),
             got: placed.got.as_ref().and_then(|got| address(Ref::Chunk(got.chunk))),
             global_pointer: pointer.and_then(|id| address(Ref::Global(id))),
         }
@@ -67,7 +69,7 @@ impl<'p> Relocator<'p> {
             let place = Place { offset: start.offset + relocation.offset, ..start };
             let fixup =
                 Fixup { place, field: relocation.field, target, base, value, origin: origin(resolved, relocation) };
-            if !resolved.arch.never_changes(&fixup) {
+            if !resolved.arch.never_changes(&fixup) || Some(relocation.symbol) == self.base_mark {
                 fixups.push(fixup);
                 // At another distance this addend could carry into the high part, so the distance must be kept.
                 if matches!(relocation.formula, Formula::LowOf(_)) && relocation.addend != 0 {
@@ -85,7 +87,7 @@ impl<'p> Relocator<'p> {
         let from = |base: Base| match base {
             Base::Zero => Some(ZERO),
             Base::Place => Some((here.0, cpu.counts_from(relocation.field, here.1))),
-            Base::Got => self.got,
+            Base::Got => self.got.map(|(anchor, got)| (anchor, relocation.field.origin(got))),
             Base::GlobalPointer => self.global_pointer,
         };
         let symbol = placed.symbol(relocation.symbol);

@@ -44,6 +44,12 @@ pub fn define_symbols<'a>(placed: &mut Placed<'a>) -> Result<Vec<Marker<'a>>> {
         if global.name == GOT_SYMBOL.as_bytes() {
             let table = got::table(placed).chunk;
             placed.redefine(id, Symbol::new(Home::Chunk(table), 0));
+        } else if global.name == b"_DYNAMIC" && global.is_needed {
+            // Start-up code that relocates the program finds a table with nothing but its end.
+            let size = resolved.target.pointer_size();
+            let table = placed.add(Chunk::new(b".dynamic", SectionKind::Data, size, vec![0; 2 * size as usize]));
+            placed.kept.push(table);
+            placed.redefine(id, Symbol::new(Home::Chunk(table), 0));
         } else if let Some(slot) = resolved.loader.own_slot
             && resolved.arch.library_slot.is_some_and(|(name, _)| name.as_bytes() == global.name)
         {
