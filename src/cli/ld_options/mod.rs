@@ -117,6 +117,7 @@ pub enum Action {
     NoEnumSizeWarning,
     NoWcharSizeWarning,
     InPlace,
+    Shared,
     Report(Report),
 }
 

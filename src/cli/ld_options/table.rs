@@ -186,7 +186,9 @@ const LAYOUT: &[Row] = &[
 
 #[rustfmt::skip]
 const DYNAMIC_LINKING: &[Row] = &[
-    row(&["-shared", "-Bshareable"], No, Lacks(SHARED), Takes(Meaning::Shared, "needs `-shared-lib-id`")),
+    row(&["-shared", "-Bshareable"], No,
+        Does(Action::Shared, "harmless with `-f pe`, as gnu-efi links; otherwise refused: shared libraries"),
+        Takes(Meaning::Shared, "needs `-shared-lib-id`")),
     row(&["-soname", "-h", "-f", "--auxiliary", "-F", "--filter"], Required("NAME"), Lacks(SHARED), Passes),
     row(&["-R", "--just-symbols"], Required("FILE"), Lacks(SHARED), Takes(Meaning::Reads, PASSED)),
     row(&["-pie", "--pic-executable"], No, Harmless(MOVES), Drops(MOVES)),
@@ -219,6 +221,10 @@ const CPUS: &[Row] = &[
         Warns("flatlink does not work around the Cortex-A8's erratum with Thumb branches across pages"),
         PassesAndWarns("the fix counts on where pages begin, and the loader does not keep to that")),
     row(&["--fix-arm1176"], No, Warns("flatlink does not work around the ARM1176's erratum with BLX"), Passes),
+    row(&["--fix-cortex-a53-843419"], Optional("HOW"), Harmless(ALWAYS), Passes),
+    row(&["--fix-cortex-a53-835769"], No,
+        Warns("flatlink does not work around the Cortex-A53's erratum with multiplications; the compiler does"), Passes),
+    row(&["--no-apply-dynamic-relocs"], No, Harmless(DYNAMIC), Passes),
     row(&["--vfp11-denorm-fix"], Required("HOW"), Lacks("working around errata"), Passes),
     row(&["--fix-stm32l4xx-629360"], Optional("HOW"), Lacks("working around errata"), Passes),
     row(&["--no-fix-cortex-a8", "--no-fix-arm1176"], No, Harmless(ALWAYS), Passes),

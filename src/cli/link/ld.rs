@@ -29,6 +29,8 @@ pub struct Parsed {
     /// The words of each `-elf2flt=`. None if there is no such option.
     pub elf2flt: Option<Vec<OsString>>,
     pub prints_version: bool,
+    /// The refusal of `-shared`, which holds unless the format turns out to be PE.
+    pub shared: Option<Error>,
     /// From `-z stack-size`.
     pub stack: Option<u32>,
     pub reporting: Reporting,
@@ -78,6 +80,10 @@ fn refusal(given: &Given<'_>, what: &str) -> Error {
     Error::refused(format!("`flatlink link` does not do {what} ({})", given.text()))
 }
 
+fn lack(given: &Given<'_>, what: &str) -> Error {
+    refusal(given, what).help("link with GNU ld, through flatlink's `ld` wrapper")
+}
+
 impl Parsed {
     fn add(&mut self, input: Input) {
         self.linker.request.inputs.push((input, self.whole_archive));
@@ -95,9 +101,7 @@ impl Parsed {
             InLink::Does(action, _) => self.act(action, given)?,
             InLink::Harmless(_) => self.unread_files.extend(given.file()),
             InLink::Warns(loss) => self.ignore(&given.text(), loss),
-            InLink::Lacks(what) => {
-                return Err(refusal(given, what).help("link with GNU ld, through flatlink's `ld` wrapper"));
-            }
+            InLink::Lacks(what) => return Err(lack(given, what)),
             InLink::Refuses(what) => return Err(refusal(given, what).help("drop that option")),
         }
         if let (Value::No, Some(value)) = (given.row.value, &given.value) {
@@ -130,6 +134,7 @@ impl Parsed {
             Action::Script => self.add(Input::Script(value.into())),
             Action::DefaultScript => request.default_script = Some(value.into()),
             Action::MoveRodata => request.moves_rodata = true,
+            Action::Shared => self.shared = Some(lack(given, "shared libraries").lacking()),
             Action::Sysroot => request.sysroot = value.into(),
             Action::WholeArchive(on) => self.whole_archive = on,
             Action::PushState => self.pushed_states.push(self.whole_archive),

@@ -158,6 +158,9 @@ impl Link {
     fn options(&self, parsed: &mut ld::Parsed) -> Result<Options> {
         let mut options = Options::new(self.writing.format.unwrap_or_default());
         options.fatal_warnings = parsed.reporting.is_fatal();
+        if let Some(refusal) = parsed.shared.take().filter(|_| options.format != Format::Pe) {
+            return Err(refusal);
+        }
         let mut flags = Flags::default();
         if options.format == Format::Bflt {
             flags = elf2flt_flags(parsed.elf2flt.take().unwrap_or_default(), &mut parsed.warnings)?;
