@@ -30,7 +30,7 @@ fn in_cargo_toml_it_has_its_line() {
 fn in_the_target() {
     refused("", "build", 2, &["no target", "--target"]);
     refused("", "build --target thumb7", 1, &["`thumb7`", "target-list"]);
-    refused("", "build --target aarch64-unknown-none", 1, &["aarch64, a CPU"]);
+    refused("", "build --target loongarch64-unknown-none", 1, &["loongarch64, a CPU"]);
     refused("", "build --target x86_64-unknown-none", 1, &["does not load bFLT files for x86-64"]);
 }
 
