@@ -10,7 +10,7 @@ use crate::input::cpu::{self as input, Reading};
 use crate::link::cpu::{self as link, Linking};
 use crate::lower::in_place::{self, Rewrite};
 use crate::lower::registers::{self, Check};
-use crate::lower::threads;
+use crate::lower::{errata, threads};
 
 /// A CPU family.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -29,6 +29,7 @@ pub enum Cpu {
     H8300,
     Sparc,
     V850,
+    Aarch64,
 }
 
 /// Each CPU in each byte order that it has.
@@ -54,6 +55,7 @@ pub const TARGETS: &[(&str, Target)] = {
         ("v850", Target::new(Cpu::V850, Little)),
         ("i386", Target::new(Cpu::I386, Little)),
         ("x86-64", Target::new(Cpu::X86_64, Little)),
+        ("aarch64", Target::new(Cpu::Aarch64, Little)),
     ]
 };
 
@@ -65,7 +67,7 @@ pub const RUST_NAMES: &[(&str, &str, &str)] = &[("arm", "big", "armeb"), ("x86",
 
 impl Cpu {
     pub const fn is_64(self) -> bool {
-        matches!(self, Self::Riscv64 | Self::X86_64)
+        matches!(self, Self::Riscv64 | Self::X86_64 | Self::Aarch64)
     }
 
     /// The bits of a function's address that tell its instruction set.
@@ -90,6 +92,7 @@ impl Cpu {
             Self::H8300 => &arch::h8300::H8300,
             Self::Sparc => &arch::sparc::SPARC,
             Self::V850 => &arch::v850::V850,
+            Self::Aarch64 => &arch::aarch64::AARCH64,
         }
     }
 
@@ -109,6 +112,7 @@ impl Cpu {
             Self::H8300 => &input::h8300::MARKS,
             Self::Sparc => &input::sparc::MARKS,
             Self::V850 => &input::v850::MARKS,
+            Self::Aarch64 => &input::aarch64::Aarch64,
         }
     }
 
@@ -120,6 +124,7 @@ impl Cpu {
             Self::Riscv32 | Self::Riscv64 => Some(&link::riscv::Riscv),
             Self::Sh => Some(&link::sh::Sh),
             Self::I386 | Self::X86_64 => Some(&link::x86::X86),
+            Self::Aarch64 => Some(&link::aarch64::Aarch64),
             _ => None,
         }
     }
@@ -130,6 +135,14 @@ impl Cpu {
             Self::Arm => Some(in_place::arm::rewrite),
             Self::M68k => Some(in_place::m68k::rewrite),
             Self::Riscv32 | Self::Riscv64 => Some(in_place::riscv::rewrite),
+            _ => None,
+        }
+    }
+
+    /// How to keep code clear of a flaw that depends on where the code lies.
+    pub fn workaround(self) -> Option<errata::Workaround> {
+        match self {
+            Self::Aarch64 => Some(errata::aarch64::move_adrp),
             _ => None,
         }
     }

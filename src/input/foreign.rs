@@ -26,7 +26,6 @@ const MACHINES: &[(u16, &str)] = &[
     (140, "TI C6000"),
     (164, "Hexagon"),
     (173, "Renesas RX"),
-    (183, "AArch64"),
     (195, "ARC"),
     (247, "BPF"),
     (252, "C-SKY"),

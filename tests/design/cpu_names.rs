@@ -8,6 +8,7 @@ use crate::project;
 /// Each CPU's file or folder, and the words that name it.
 const CPUS: &[(&str, &[&str])] = &[
     ("arm", &["arm", "armeb", "armbe8", "thumb", "thumb1", "thumb2", "aeabi"]),
+    ("aarch64", &["aarch64", "arm64"]),
     ("thumb", &["arm", "thumb"]),
     ("m68k", &["m68k", "68k", "coldfire"]),
     ("riscv", &["riscv", "riscv32", "riscv64", "risc", "rv32", "rv64"]),

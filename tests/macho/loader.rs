@@ -1,7 +1,7 @@
 //! A test loader on goblin. It maps the segments and takes the entry point from the thread, as a kernel does.
 
 use goblin::mach::MachO;
-use goblin::mach::cputype::{CPU_TYPE_ARM, CPU_TYPE_X86, CPU_TYPE_X86_64};
+use goblin::mach::cputype::{CPU_TYPE_ARM, CPU_TYPE_ARM64, CPU_TYPE_X86, CPU_TYPE_X86_64};
 
 use crate::process::{Mapping, Process};
 
@@ -12,6 +12,7 @@ pub fn load(file: &[u8]) -> Process {
         CPU_TYPE_X86_64 => "x86_64",
         CPU_TYPE_X86 => "i386",
         CPU_TYPE_ARM => "arm",
+        CPU_TYPE_ARM64 => "aarch64",
         other => panic!("CPU {other}"),
     };
     let accessible = macho.segments.iter().filter(|segment| segment.initprot != 0);

@@ -8,6 +8,7 @@ mod process;
 #[path = "../support/mod.rs"]
 mod support;
 
+mod aarch64;
 mod corpus;
 mod loader;
 mod readers;
@@ -16,7 +17,7 @@ mod settings;
 
 use support::{FREESTANDING, Run, Scratch};
 
-const COMPILERS: [&str; 3] = ["gcc", "gcc -m32", "arm-none-eabi-gcc -mthumb -march=armv7-a"];
+const COMPILERS: [&str; 4] = ["gcc", "gcc -m32", "arm-none-eabi-gcc -mthumb -march=armv7-a", "aarch64-linux-gnu-gcc"];
 const KINDS: [&str; 2] = ["executable", "preload"];
 
 /// Makes `probe.o`, and `a.elf` of it with the linker's own script.

@@ -10,12 +10,12 @@ fn is_sound_but_refused(run: Run, words: &[&str]) {
 }
 
 #[test]
-#[ignore = "needs clang"]
+#[ignore = "needs clang and a cross compiler"]
 fn another_machine_is_named_in_words() {
     let scratch = Scratch::new();
     scratch.write("a.c", "int f(void) { return 1; }");
     for (target, name) in [
-        ("aarch64-linux-gnu", "AArch64"),
+        ("aarch64_be-linux-gnu", "big-endian AArch64"),
         ("x86_64-linux-gnux32", "x32"),
         ("mips-linux-gnu", "MIPS"),
         ("sparcel-unknown-elf", "little-endian SPARC"),
@@ -23,6 +23,8 @@ fn another_machine_is_named_in_words() {
         scratch.run(&format!("clang-19 --target={target} -fintegrated-as -c a.c")).ok();
         is_sound_but_refused(scratch.flatlink("link a.o -o out"), &[name, "a.o"]);
     }
+    scratch.run("aarch64-linux-gnu-gcc -mabi=ilp32 -c a.c").ok();
+    is_sound_but_refused(scratch.flatlink("link a.o -o out"), &["ILP32", "-mabi=lp64"]);
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 use object::macho::{self, CpuType};
 
+use super::PAGE;
 use crate::error::{Error, Result};
 use crate::image::{Cpu, Endian, Target};
 
@@ -9,16 +10,15 @@ use crate::image::{Cpu, Endian, Target};
 pub const ODD_FUNCTION: macho::SymbolDesc = macho::N_ARM_THUMB_DEF;
 
 /// For messages.
-pub const NAMES: &str = "x86-64, i386 or arm";
-
-/// The fix for a 64-bit image whose addresses do not fit 32 bits.
-pub const HIGH_ADDRESS_ADVICE: &str = "above 2 GiB, x86-64 code needs -fPIE";
+pub const NAMES: &str = "x86-64, i386, arm or aarch64";
 
 pub struct Machine {
     pub target: Target,
     pub cpu_type: CpuType,
-    /// Any x86, or ARMv7.
+    /// Any x86, ARMv7, or any AArch64.
     pub subtype: u32,
+    /// Segments start at multiples of this.
+    pub page: u64,
     /// Which state a thread command holds.
     flavor: u64,
     registers: usize,
@@ -31,10 +31,11 @@ const fn little(cpu: Cpu) -> Target {
 }
 
 #[rustfmt::skip]
-pub static MACHINES: [Machine; 3] = [
-    Machine { target: little(Cpu::X86_64), cpu_type: macho::CPU_TYPE_X86_64, subtype: 3, flavor: 4, registers: 21, pc: 16 },
-    Machine { target: little(Cpu::I386),   cpu_type: macho::CPU_TYPE_X86,    subtype: 3, flavor: 1, registers: 16, pc: 10 },
-    Machine { target: little(Cpu::Arm),    cpu_type: macho::CPU_TYPE_ARM,    subtype: 9, flavor: 1, registers: 17, pc: 15 },
+pub static MACHINES: [Machine; 4] = [
+    Machine { target: little(Cpu::X86_64), cpu_type: macho::CPU_TYPE_X86_64, subtype: 3, page: PAGE, flavor: 4, registers: 21, pc: 16 },
+    Machine { target: little(Cpu::I386),   cpu_type: macho::CPU_TYPE_X86,    subtype: 3, page: PAGE, flavor: 1, registers: 16, pc: 10 },
+    Machine { target: little(Cpu::Arm),    cpu_type: macho::CPU_TYPE_ARM,    subtype: 9, page: PAGE, flavor: 1, registers: 17, pc: 15 },
+    Machine { target: little(Cpu::Aarch64), cpu_type: macho::CPU_TYPE_ARM64, subtype: 0, page: 4 * PAGE, flavor: 6, registers: 34, pc: 32 },
 ];
 
 impl Machine {
@@ -43,6 +44,11 @@ impl Machine {
             Error::refused(format!("there is no Mach-O for {target}"))
                 .help(format!("build for {NAMES}, or choose another format with -f"))
         })
+    }
+
+    /// The fix for an image at this address, if its code may hold addresses in 32 bits and they would not fit.
+    pub fn advice_for(&self, address: u64) -> Option<&'static str> {
+        (self.target.cpu == Cpu::X86_64 && address >> 31 != 0).then_some("above 2 GiB, x86-64 code needs -fPIE")
     }
 
     /// A thread command's contents: the flavor, the size in 32-bit words, and registers that are 0 but for one.

@@ -19,6 +19,7 @@ use super::{Backend, Extracted, Options, Pipeline, Plan, Reading};
 use crate::error::Result;
 use crate::image::{Image, Loader, Target};
 
+/// The smallest page that any CPU has.
 const PAGE: u64 = 4096;
 
 pub struct Macho;
@@ -27,8 +28,8 @@ pub static BACKEND: Macho = Macho;
 
 impl Backend for Macho {
     fn loader(&self, target: Target, options: &Options) -> Result<Loader> {
-        cpus::Machine::for_target(target)?;
-        Ok(write::loader(&options.tables.macho(), PAGE))
+        let page = cpus::Machine::for_target(target)?.page;
+        Ok(write::loader(&options.tables.macho(), page, page))
     }
 
     fn plan(&self, image: &mut Image<'_>, options: &Options) -> Result<Plan> {

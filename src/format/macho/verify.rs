@@ -3,7 +3,6 @@
 use object::macho::{self, VM_PROT_EXECUTE, VM_PROT_READ};
 use object::write::macho::SegmentCommand;
 
-use super::PAGE;
 use super::file::{File, Segment, display, is_zeroed};
 use super::settings::Kind;
 use crate::format::report::{Finding, Findings};
@@ -43,15 +42,16 @@ fn commands<'f>(file: &'f File<'_>) -> impl Iterator<Item = &'f SegmentCommand> 
 
 /// What XNU asks beyond a preload image.
 fn check_executable(file: &File<'_>, findings: &mut Findings) {
+    let page = file.machine.page;
     let is_code = |segment: &SegmentCommand| segment.initprot.contains(VM_PROT_READ | VM_PROT_EXECUTE);
     if !commands(file).any(|segment| segment.fileoff == 0 && segment.filesize > 0 && is_code(segment)) {
         findings.push(Finding::error("header-segment", "no readable, executable segment holds the headers"));
     }
-    let is_guard = |segment: &SegmentCommand| segment.vmaddr == 0 && segment.vmsize >= PAGE && segment.maxprot.0 == 0;
+    let is_guard = |segment: &SegmentCommand| segment.vmaddr == 0 && segment.vmsize >= page && segment.maxprot.0 == 0;
     if file.machine.target.is_64() && !commands(file).any(is_guard) {
         findings.push(Finding::error("page-zero", "no segment keeps the first page inaccessible"));
     }
-    for segment in commands(file).filter(|segment| !(segment.vmaddr | segment.fileoff).is_multiple_of(PAGE)) {
+    for segment in commands(file).filter(|segment| !(segment.vmaddr | segment.fileoff).is_multiple_of(page)) {
         let message = format!("{} does not start on a page, in memory or in the file", display(&segment.segname));
         findings.push(Finding::error("segment-alignment", message));
     }

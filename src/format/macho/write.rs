@@ -7,10 +7,10 @@ use object::LittleEndian as LE;
 use object::macho::{self, CpuSubtype, SectionFlags, VM_PROT_EXECUTE, VM_PROT_READ, VM_PROT_WRITE, VmProt};
 use object::write::macho::{Encoder, MachHeader, Nlist, SectionHeader, SegmentCommand, SymtabCommand};
 
-use super::cpus::{HIGH_ADDRESS_ADVICE, Machine, ODD_FUNCTION};
+use super::cpus::{Machine, ODD_FUNCTION};
 use super::file::Segment;
 use super::settings::Kind;
-use super::{PAGE, Settings, names};
+use super::{Settings, names};
 use crate::error::{Error, Result};
 use crate::format::Plan;
 use crate::image::layout::MAX_IMAGE_SIZE;
@@ -23,10 +23,10 @@ const MAX_SECTIONS: u64 = 255;
 const HEADERS: (u64, u64) = (640, 80);
 
 /// `headers` is the room that they take.
-pub fn loader(settings: &Settings, headers: u64) -> Loader {
+pub fn loader(settings: &Settings, headers: u64, page: u64) -> Loader {
     let rule = |role, start| SegmentRule { role, start, keeps_alignment: MAX_IMAGE_SIZE };
     let code = settings.address + if settings.kind == Kind::Executable { headers } else { 0 };
-    let segments = vec![rule(Role::Text, Start::At(code)), rule(Role::Data, Start::After { align: PAGE, gap: 0 })];
+    let segments = vec![rule(Role::Text, Start::At(code)), rule(Role::Data, Start::After { align: page, gap: 0 })];
     Loader::new("a Mach-O loader", Motion::Never, segments)
 }
 
@@ -36,22 +36,27 @@ pub fn plan(image: &Image<'_>, settings: Settings) -> Result<Plan> {
         return Err(Error::usage("an executable leaves its first page unmapped, so it cannot start at address 0")
             .help("raise `address`, or set `kind = \"preload\"`"));
     }
-    let count = image.sections.iter().filter(|section| section.size > 0).count() as u64;
+    let page = machine.page;
+    if !settings.address.is_multiple_of(page) {
+        return Err(Error::usage(format!("{:#x} is not the start of a page on {}", settings.address, image.target))
+            .help(format!("make `address` a multiple of {page:#x}")));
+    }
+    // Lowering may add one, to work around a flaw of the CPU.
+    let added = u64::from(image.target.cpu.workaround().is_some());
+    let count = image.sections.iter().filter(|section| section.size > 0).count() as u64 + added;
     if count > MAX_SECTIONS {
         return Err(Error::refused(format!("the program has {count} sections, and Mach-O allows {MAX_SECTIONS}"))
             .help("merge them in a linker script"));
     }
-    let headers = (HEADERS.0 + HEADERS.1 * count).next_multiple_of(PAGE);
-    let is_high = image.target.is_64() && settings.address >> 31 != 0;
-    let advice = is_high.then_some(HIGH_ADDRESS_ADVICE);
+    let headers = (HEADERS.0 + HEADERS.1 * count).next_multiple_of(page);
     Ok(Plan {
-        advice,
-        ..Plan::new(loader(&settings, headers), move |image, _| write(image, machine, headers, &settings))
+        advice: machine.advice_for(settings.address),
+        ..Plan::new(loader(&settings, headers, page), move |image, _| write(image, machine, headers, &settings))
     })
 }
 
 fn write(image: &Image<'_>, machine: &Machine, headers: u64, settings: &Settings) -> Result<Output> {
-    let is_executable = settings.kind == Kind::Executable;
+    let (is_executable, page) = (settings.kind == Kind::Executable, machine.page);
     let entry = image.address(image.entry_point()?);
 
     let mut bytes = vec![0; if is_executable { 0 } else { headers as usize }];
@@ -64,16 +69,16 @@ fn write(image: &Image<'_>, machine: &Machine, headers: u64, settings: &Settings
         let Some(first) = sections.first() else { continue };
         let (name, permissions, address) = match segment.role {
             Role::Text => ("__TEXT", VM_PROT_READ | VM_PROT_EXECUTE, settings.address),
-            _ => ("__DATA", VM_PROT_READ | VM_PROT_WRITE, first.address / PAGE * PAGE),
+            _ => ("__DATA", VM_PROT_READ | VM_PROT_WRITE, first.address / page * page),
         };
-        segments.push(append_segment(bare_segment(name, permissions, address, 0), &sections, &mut bytes));
+        segments.push(append_segment(bare_segment(name, permissions, address, 0), &sections, page, &mut bytes));
     }
     let encoder = Encoder::new(LE, image.target.is_64());
     let symbols = append_symbols(image, &segments, settings, &mut bytes);
     let mut end = segments.last().map_or(0, |last| last.command.vmaddr + last.command.vmsize);
     if is_executable {
         let (fileoff, filesize) = (symbols.symoff.into(), bytes.len() as u64 - u64::from(symbols.symoff));
-        let mut segment = bare_segment("__LINKEDIT", VM_PROT_READ, end, filesize.next_multiple_of(PAGE));
+        let mut segment = bare_segment("__LINKEDIT", VM_PROT_READ, end, filesize.next_multiple_of(page));
         segment.command = SegmentCommand { fileoff, filesize, ..segment.command };
         end += segment.command.vmsize;
         segments.push(segment);
@@ -102,6 +107,9 @@ fn write(image: &Image<'_>, machine: &Machine, headers: u64, settings: &Settings
     };
     encoder.mach_header(&mut start, &header);
     start.append(&mut commands);
+    if start.len() as u64 > headers {
+        return Err(Error::internal("the load commands have outgrown their room"));
+    }
     bytes[..start.len()].copy_from_slice(&start);
     Ok(Output::new(bytes))
 }
@@ -122,7 +130,7 @@ fn bare_segment(name: &str, permissions: VmProt, vmaddr: u64, vmsize: u64) -> Se
 }
 
 /// Appends the sections' bytes, and returns `segment` with them in it.
-fn append_segment(mut segment: Segment, sections: &[&Section<'_>], out: &mut Vec<u8>) -> Segment {
+fn append_segment(mut segment: Segment, sections: &[&Section<'_>], page: u64, out: &mut Vec<u8>) -> Segment {
     let command = &mut segment.command;
     command.fileoff = out.len() as u64;
     let stored = sections.iter().rposition(|section| section.kind != SectionKind::Zero).map_or(0, |last| last + 1);
@@ -154,9 +162,9 @@ fn append_segment(mut segment: Segment, sections: &[&Section<'_>], out: &mut Vec
             reserved2: 0,
             reserved3: 0,
         });
-        command.vmsize = (section.end() - command.vmaddr).next_multiple_of(PAGE);
+        command.vmsize = (section.end() - command.vmaddr).next_multiple_of(page);
     }
-    out.resize(out.len().next_multiple_of(PAGE as usize), 0);
+    out.resize(out.len().next_multiple_of(page as usize), 0);
     (command.filesize, command.maxprot) = (out.len() as u64 - command.fileoff, command.initprot);
     command.nsects = sections.len() as u32;
     segment
