@@ -7,8 +7,9 @@ use clap::Args;
 use super::compat::elf2flt::Flags;
 use crate::error::{Error, Result};
 use crate::format::bflt::settings::{Given, Level, StackSize};
-use crate::format::manifest::parse_size;
-use crate::format::{Format, Options, Reading};
+use crate::format::manifest::{decode, parse_size};
+use crate::format::{Format, Options, Reading, pe};
+use crate::input::Contents;
 use crate::{BfltLoader, Compression, Placement, Target};
 
 /// How to write an image.
@@ -22,6 +23,38 @@ pub struct Writing {
     manifest: Option<PathBuf>,
     #[command(flatten, next_help_heading = "bFLT options")]
     bflt: Bflt,
+    #[command(flatten, next_help_heading = "PE options")]
+    pe: Pe,
+}
+
+#[derive(Args, Default, PartialEq)]
+struct Pe {
+    /// What kind of EFI image it is; ld's 10, 11 and 12 do too [default: application]
+    #[arg(long, value_name = "KIND")]
+    subsystem: Option<pe::Subsystem>,
+    /// A CSV file for the section .sbat, which shim demands
+    #[arg(long, value_name = "FILE")]
+    sbat: Option<PathBuf>,
+}
+
+impl Pe {
+    fn apply(&self, mut options: Options) -> Result<Options> {
+        if *self == Self::default() {
+            return Ok(options);
+        }
+        if options.format != Format::Pe {
+            return Err(Error::usage(format!("the PE options do not apply to {}", options.format))
+                .help("drop them, or pass -f pe"));
+        }
+        let mut given = pe::Given { subsystem: self.subsystem, ..pe::Given::default() };
+        if let Some(path) = &self.sbat {
+            let text = decode(&Contents::open(path)?).map_err(|error| error.in_file(path.display()))?;
+            let malformed = |fault: String| Error::malformed(fault).in_file(path.display());
+            given.sbat = Some(text.try_into().map_err(malformed)?);
+            options.files.push(path.clone());
+        }
+        Ok(options.with(given))
+    }
 }
 
 #[derive(Args, Default, PartialEq)]
@@ -121,7 +154,7 @@ impl Writing {
             (false, true) => Some(Placement::Xip),
             (false, false) => None,
         };
-        Ok(options.with(Given {
+        Ok(self.pe.apply(options)?.with(Given {
             stack: bflt.stack,
             default_stack: bflt.default_stack,
             max_ram: bflt.max_ram,

@@ -9,7 +9,7 @@ mod lm04;
 mod macho;
 pub mod manifest;
 mod options;
-mod pe;
+pub mod pe;
 mod record;
 pub mod report;
 pub mod sample;

@@ -19,15 +19,40 @@ const EDK2_ARM: Machine = ("qemu-system-arm -M virt -bios /usr/share/AAVMF/AAVMF
 pub const U_BOOT_RISCV64: Machine =
     ("qemu-system-riscv64 -M virt -m 256 -kernel /usr/lib/u-boot/qemu-riscv64_smode/u-boot.bin", "BOOTRISCV64.EFI");
 
+/// Boots `a.efi`, which must greet. Returns all that the machine printed.
 #[track_caller]
-pub fn boots(scratch: &Scratch, (qemu, name): Machine) {
+pub fn boots(scratch: &Scratch, machine: Machine) -> String {
+    let output = start(scratch, machine);
+    assert!(output.contains("Hello from flatlink!"), "{output}");
+    output
+}
+
+/// Makes an `a.efi` that starts each of `images`, so that one boot serves for all.
+pub fn chain(scratch: &Scratch, compiler: &str, images: &[Vec<u8>], options: &str) {
+    let mut file = Vec::new();
+    for image in images {
+        file.extend((image.len() as u64).to_le_bytes().iter().chain(image));
+        file.resize(file.len().next_multiple_of(8), 0);
+    }
+    scratch.write("images", file);
+    scratch.run(&format!("{compiler} -O2 -ffreestanding -fno-stack-protector -c fixtures/pe/chain.c")).ok();
+    scratch.flatlink(&format!("link -f pe -e efi_main chain.o -o a.efi {options}")).ok();
+}
+
+/// What came of each image in a [`chain`].
+pub fn outcomes(output: &str) -> Vec<&str> {
+    output.lines().filter_map(|line| Some(line.trim_end().strip_suffix('>')?.rsplit_once('<')?.1)).collect()
+}
+
+/// Boots `a.efi`, and returns all that the machine printed.
+#[track_caller]
+pub fn start(scratch: &Scratch, (qemu, name): Machine) -> String {
     assert_eq!(scratch.flatlink("verify a.efi").ok().stderr, "");
     fs::create_dir_all(scratch.path("disk/EFI/BOOT")).unwrap();
     scratch.write(&format!("disk/EFI/BOOT/{name}"), scratch.read("a.efi"));
     let disk = "-drive if=virtio,format=raw,readonly=on,file=fat:disk";
     let run = scratch.run(&format!("timeout 200 {qemu} {disk} -nic none -display none -vga none -serial stdio"));
-    assert!(run.stdout.contains("Hello from flatlink!"), "{run:?}");
-    run.ok();
+    run.ok().stdout
 }
 
 fn converted_boots(compiler: &str, machine: Machine) -> Scratch {

@@ -5,11 +5,14 @@ mod expected;
 #[path = "../support/mod.rs"]
 mod support;
 
+mod aarch64;
 mod corpus;
 mod firmware;
+mod gnu_efi;
 mod link;
 mod readers;
 mod refusals;
+mod secure_boot;
 mod settings;
 
 use support::Scratch;
@@ -19,6 +22,7 @@ const I386: &str = "gcc -m32 -fno-pie";
 const ARM: &str = "arm-none-eabi-gcc -mthumb -march=armv7-a -mword-relocations";
 /// It builds addresses with `MOVW` and `MOVT`.
 const ARM_PAIRS: &str = "arm-none-eabi-gcc -mthumb -march=armv7-a";
+const AARCH64: &str = "aarch64-linux-gnu-gcc";
 const RISCV64: &str = "riscv64-linux-gnu-gcc -fno-pie -mcmodel=medany";
 
 fn compile(scratch: &Scratch, compiler: &str) {
@@ -30,6 +34,7 @@ fn build(scratch: &Scratch, compiler: &str, flags: &str) {
     compile(scratch, compiler);
     let ld = match compiler {
         I386 => "ld -m elf_i386",
+        AARCH64 => "aarch64-linux-gnu-ld",
         _ if compiler.starts_with("arm") => "arm-none-eabi-ld",
         _ if compiler.starts_with("riscv") => "riscv64-linux-gnu-ld",
         _ => "ld",

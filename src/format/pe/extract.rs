@@ -12,7 +12,7 @@ use crate::image::{Anchor, Fixup, Image, Place, Section, SectionId, Symbol};
 use crate::input::expansion::check_stored;
 
 pub fn read<'a>(file: &File<'a>) -> Result<Extracted<'a>> {
-    require_sound(verify::check(file))?;
+    require_sound(verify::check_image(file))?;
     if file.image_base >> 60 != 0 {
         return Err(Error::refused(format!("the image base, {:#x}, is too high for flatlink", file.image_base)));
     }
@@ -42,6 +42,7 @@ pub fn read<'a>(file: &File<'a>) -> Result<Extracted<'a>> {
     let settings = Settings {
         subsystem: Subsystem::of(file.subsystem).unwrap_or_default(),
         sections: kept,
+        sbat: None,
         image_base: file.image_base,
         nx_compat: file.nx_compat,
         symbols: true,

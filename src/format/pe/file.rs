@@ -4,7 +4,7 @@ use object::read::coff::{SectionTable, SymbolTable};
 use object::read::pe::{DataDirectories, ImageNtHeaders, ImageOptionalHeader, optional_header_magic};
 use object::{LittleEndian as LE, pe};
 
-use super::cpus::{MACHINES, Machine, NAMES, Relocation};
+use super::cpus::{Machine, NAMES, Relocation};
 use crate::format::report::Finding;
 use crate::image::{Endian, SectionKind};
 
@@ -71,8 +71,7 @@ impl<'a> File<'a> {
         let table = nt.sections(bytes, end).map_err(broken_headers)?;
         let (header, optional) = (nt.file_header(), nt.optional_header());
         let number = header.machine.get(LE);
-        let machine = MACHINES
-            .iter()
+        let machine = Machine::all()
             .find(|machine| machine.numbers.contains(&number))
             .ok_or_else(|| Finding::error("machine", format!("the machine is {number:#x}, not {NAMES}")))?;
         Ok(Self {
@@ -100,6 +99,15 @@ impl<'a> File<'a> {
     pub fn section_at(&self, address: u64) -> Option<&Section<'a>> {
         let after = self.sections.partition_point(|section| section.address <= address);
         self.sections[..after].last().filter(|section| (section.address..section.end()).contains(&address))
+    }
+
+    /// Where the headers and the sections end in the file.
+    pub fn stored_end(&self) -> u64 {
+        let stored = self.table.iter().filter(|header| header.size_of_raw_data.get(LE) != 0);
+        let end = |header: &pe::ImageSectionHeader| {
+            u64::from(header.pointer_to_raw_data.get(LE)) + u64::from(header.size_of_raw_data.get(LE))
+        };
+        stored.map(end).fold(self.headers_size.into(), u64::max)
     }
 
     pub fn symbols(&self) -> Result<SymbolTable<'a>, Finding> {

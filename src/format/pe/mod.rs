@@ -5,12 +5,17 @@ mod cpus;
 mod extract;
 mod file;
 mod firmware;
+mod gnu_efi;
 mod inspect;
+mod sbat;
 mod settings;
+mod signature;
 mod symbols;
 mod verify;
 mod write;
 
+#[cfg(feature = "cli")]
+pub use settings::Subsystem;
 pub use settings::{Given, Settings};
 
 use super::report::{Finding, Report};
@@ -33,7 +38,8 @@ impl Backend for Pe {
     }
 
     fn plan(&self, image: &mut Image<'_>, options: &Options) -> Result<Plan> {
-        write::plan(image, options.tables.pe())
+        let settings = options.tables.pe();
+        if image.has_base_mark { write::plan_for_gnu_efi(image, settings) } else { write::plan(image, settings) }
     }
 
     fn recognises(&self, file: &[u8]) -> bool {

@@ -3,6 +3,7 @@
 use object::pe;
 use serde::{Deserialize, Deserializer, Serialize, de};
 
+use super::sbat::{self, Sbat};
 use crate::format::settings::settings;
 
 /// The sections that the writer names itself.
@@ -13,11 +14,15 @@ const MAX_SECTIONS: usize = 64;
 
 /// What firmware does with an image once its entry point returns.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 pub enum Subsystem {
     #[default]
+    #[cfg_attr(feature = "cli", value(alias = "10"))]
     Application,
+    #[cfg_attr(feature = "cli", value(alias = "11"))]
     BootServiceDriver,
+    #[cfg_attr(feature = "cli", value(alias = "12"))]
     RuntimeDriver,
 }
 
@@ -50,6 +55,8 @@ settings! {
     /// Input sections that keep their names, besides `.sbat`.
     #[serde(deserialize_with = "sections")]
     sections: Vec<String> = Vec::new(),
+    /// The text of `.sbat`, for a program that has no such section.
+    sbat: Sbat,
     #[serde(deserialize_with = "image_base")]
     image_base: u64 = 0,
     /// The image says that no page of it is both written and executed.
@@ -61,9 +68,8 @@ settings! {
 impl Settings {
     /// The sections that keep their names, in order.
     pub fn kept_sections(&self) -> impl Iterator<Item = &str> {
-        const SBAT: &str = ".sbat";
-        let is_listed = self.sections.iter().any(|name| name == SBAT);
-        self.sections.iter().map(String::as_str).chain((!is_listed).then_some(SBAT))
+        let is_listed = self.sections.iter().any(|name| name == sbat::SECTION);
+        self.sections.iter().map(String::as_str).chain((!is_listed).then_some(sbat::SECTION))
     }
 }
 

@@ -5,11 +5,22 @@ use object::{LittleEndian as LE, pe};
 use super::file::{Entry, File, checksum};
 use super::firmware::PAGE;
 use super::settings::Subsystem;
+use super::{sbat, signature};
 use crate::format::report::{Finding, Findings};
 use crate::image::SectionKind;
 
 /// The rules that a readable file breaks.
 pub fn check(file: &File<'_>) -> Vec<Finding> {
+    let mut findings = Findings::default();
+    sbat::check(file, &mut findings);
+    if let Err(finding) = signature::check(file) {
+        findings.push(finding);
+    }
+    [check_image(file), findings.finish()].concat()
+}
+
+/// Those that hold without Secure Boot too.
+pub fn check_image(file: &File<'_>) -> Vec<Finding> {
     let mut findings = Findings::default();
     check_headers(file, &mut findings);
     match check_layout(file) {

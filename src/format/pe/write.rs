@@ -6,29 +6,45 @@ use object::write::pe::{NtHeaders, Writer};
 use super::cpus::Machine;
 use super::file::{CHECKSUM_FIELD, SYMBOL_TABLE_FIELD, checksum};
 use super::firmware::{self, PAGE};
-use super::{Settings, symbols};
+use super::{Settings, gnu_efi, sbat, symbols};
 use crate::error::{Error, Result};
 use crate::format::Plan;
-use crate::image::{Endian, Image, Patches, Role, SectionKind, Segment};
+use crate::image::{Endian, Image, Loader, Mobility, Patches, Role, SectionKind, Segment};
 use crate::output::Output;
 
 const FILE_ALIGNMENT: u32 = 512;
 
 pub fn plan(image: &Image<'_>, settings: Settings) -> Result<Plan> {
+    let (machine, loader) = prepare(image, &settings)?;
+    Ok(Plan::new(loader, move |image, patches| write(image, &image.segments, patches, machine, &settings)))
+}
+
+pub fn plan_for_gnu_efi(image: &mut Image<'_>, settings: Settings) -> Result<Plan> {
+    let (machine, mut loader) = prepare(image, &settings)?;
+    if image.mobility == Mobility::Rigid {
+        let segments = gnu_efi::keep_addresses(image, &loader, &settings)?;
+        return Ok(Plan::new(loader, move |image, patches| write(image, &segments, patches, machine, &settings)));
+    }
+    gnu_efi::follow_headers(image, &mut loader, &settings);
+    Ok(Plan::new(loader, move |image, patches| write(image, &image.segments, patches, machine, &settings)))
+}
+
+fn prepare(image: &Image<'_>, settings: &Settings) -> Result<(&'static Machine, Loader)> {
     let machine = Machine::for_target(image.target)?;
-    refuse_unfit(image, &settings)?;
-    let mut loader = firmware::describe(machine, &settings);
+    refuse_unfit(image, settings)?;
+    let mut loader = firmware::describe(machine, settings);
     loader.fields.extend((machine.more_fields)(image));
-    Ok(Plan::new(loader, move |image, patches| write(image, patches, machine, &settings)))
+    Ok((machine, loader))
 }
 
 fn write(
     image: &Image<'_>,
+    segments: &[Segment],
     Patches { relocations, .. }: Patches,
     machine: &Machine,
     settings: &Settings,
 ) -> Result<Output> {
-    let segments: Vec<&Segment> = image.segments.iter().filter(|segment| segment.size > 0).collect();
+    let segments: Vec<&Segment> = segments.iter().filter(|segment| segment.size > 0).collect();
     let end = segments.last().map_or(0, |last| last.end());
     // The base relocations, which follow, take less room than what they describe.
     if end.saturating_sub(settings.image_base) >> 31 != 0 {
@@ -37,6 +53,7 @@ fn write(
     if !image.target.is_64() && end >> 32 != 0 {
         return Err(Error::refused("the program ends past 4 GiB").help("lower `image-base`"));
     }
+    refuse_padded_names(image, &segments)?;
     let relative = |address: u64| (address - settings.image_base) as u32;
     let entry = relative(image.address(image.entry_point()?));
 
@@ -51,13 +68,19 @@ fn write(
     let mut writer = Writer::new(image.target.is_64(), PAGE as u32, FILE_ALIGNMENT, &mut bytes);
     writer.reserve_dos_header_and_stub();
     writer.reserve_nt_headers(pe::IMAGE_NUMBEROF_DIRECTORY_ENTRIES);
-    writer.reserve_section_headers(segments.len() as u16 + 1 + u16::from(count > 0));
+    writer
+        .reserve_section_headers(segments.len() as u16 + u16::from(settings.sbat.is_some()) + 1 + u16::from(count > 0));
     let mut offsets = Vec::new();
     for segment in &segments {
         let (flags, size, stored) = (flags(image, segment), segment.size as u32, segment.file_size as u32);
         writer.reserve_virtual_until(relative(segment.address));
         offsets.push(writer.reserve_section(name(&segment.role), flags, size, stored).file_offset);
     }
+    let constant = pe::IMAGE_SCN_CNT_INITIALIZED_DATA | pe::IMAGE_SCN_MEM_READ;
+    let list = settings.sbat.as_ref().map(|list| {
+        let (name, size) = (name(&Role::Named(sbat::SECTION.to_owned())), list.bytes().len() as u32);
+        (writer.reserve_section(name, constant, size, size).file_offset, list.bytes())
+    });
     for fixup in &relocations {
         if let Some(kind) = machine.relocations.iter().find(|kind| kind.fields[0] == fixup.field) {
             writer.add_reloc(relative(image.address(fixup.place)), kind.number);
@@ -68,7 +91,7 @@ fn write(
         writer.add_reloc(PAGE as u32, pe::IMAGE_REL_BASED_ABSOLUTE);
     }
     writer.reserve_reloc_section();
-    let table_flags = pe::IMAGE_SCN_CNT_INITIALIZED_DATA | pe::IMAGE_SCN_MEM_READ | pe::IMAGE_SCN_MEM_DISCARDABLE;
+    let table_flags = constant | pe::IMAGE_SCN_MEM_DISCARDABLE;
     let table_name = name(&Role::Named(symbols::SECTION.to_owned()));
     let table =
         (count > 0).then(|| writer.reserve_section(table_name, table_flags, table_size, table_size).file_offset);
@@ -80,6 +103,9 @@ fn write(
         let mut contents = Vec::new();
         image.append_segment(segment, &mut contents);
         writer.write_section(offset, &contents);
+    }
+    if let Some((offset, text)) = list {
+        writer.write_section(offset, text);
     }
     writer.write_reloc_section();
     let signature = writer.nt_headers_offset() as usize;
@@ -99,13 +125,32 @@ fn refuse_unfit(image: &Image<'_>, settings: &Settings) -> Result<()> {
             .help(format!("declare it with `.section {name}, \"a\"`, and link it in")));
     }
     let filled = || image.sections.iter().filter(|section| section.size > 0);
-    if let Some(name) = settings.sections.iter().find(|name| !filled().any(|section| section.name() == **name)) {
+    let has = |name: &str| filled().any(|section| section.name() == name);
+    if settings.sbat.is_some() && has(sbat::SECTION) {
+        return Err(Error::refused("the program has a section .sbat, and another list is given for it")
+            .help("drop --sbat or the manifest's `sbat`, or take the section out of the program"));
+    }
+    let is_given = |name: &str| name == sbat::SECTION && settings.sbat.is_some();
+    if let Some(name) = settings.sections.iter().find(|name| !has(name) && !is_given(name)) {
         return Err(Error::refused(format!("`sections` lists {name}, and the program has nothing in it"))
             .help("keep it with KEEP in the linker script, or take it off the list"));
     }
     if let Some(section) = filled().find(|section| settings.nx_compat && section.kind == SectionKind::WritableCode) {
         return Err(Error::refused(format!("{} is writable code, which firmware may not allow", section.name()))
             .help("move the variables in it to a data section and link without -N, or set `nx-compat = false`"));
+    }
+    Ok(())
+}
+
+/// Whoever looks a section up by its name expects its contents at its start.
+fn refuse_padded_names(image: &Image<'_>, segments: &[&Segment]) -> Result<()> {
+    for segment in segments.iter().filter(|segment| matches!(segment.role, Role::Named(_))) {
+        let first = segment.sections.first().map(|&id| image.section(id));
+        if let Some(section) = first.filter(|first| first.align == PAGE && first.address != segment.address) {
+            let name = section.name();
+            return Err(Error::refused(format!("{name} must start a page, and code counts on its place in one"))
+                .help(format!("align {name} to {PAGE} bytes, or use `flatlink link`")));
+        }
     }
     Ok(())
 }

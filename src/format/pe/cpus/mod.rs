@@ -9,7 +9,7 @@ use crate::image::field::{WORD32, WORD64};
 use crate::image::{Cpu, Endian, Field, Image, Target};
 
 /// For messages.
-pub const NAMES: &str = "x86-64, i386, arm or riscv64";
+pub const NAMES: &str = "x86-64, i386, arm, aarch64 or riscv64";
 
 pub struct Machine {
     pub target: Target,
@@ -42,6 +42,7 @@ const fn machine(cpu: Cpu, numbers: &'static [pe::Machine], relocations: &'stati
     }
 }
 
+/// Those that the corpus has. A seed always gives the same files, so this list does not grow.
 pub static MACHINES: [Machine; 4] = [
     machine(Cpu::X86_64, &[pe::IMAGE_FILE_MACHINE_AMD64], &[&DIR64, &HIGHLOW]),
     machine(Cpu::I386, &[pe::IMAGE_FILE_MACHINE_I386], &[&HIGHLOW]),
@@ -57,9 +58,15 @@ pub static MACHINES: [Machine; 4] = [
     machine(Cpu::Riscv64, &[pe::IMAGE_FILE_MACHINE_RISCV64], &[&DIR64, &HIGHLOW]),
 ];
 
+static AARCH64: Machine = machine(Cpu::Aarch64, &[pe::IMAGE_FILE_MACHINE_ARM64], &[&DIR64, &HIGHLOW]);
+
 impl Machine {
+    pub fn all() -> impl Iterator<Item = &'static Self> {
+        MACHINES.iter().chain([&AARCH64])
+    }
+
     pub fn for_target(target: Target) -> Result<&'static Self> {
-        MACHINES.iter().find(|machine| machine.target == target).ok_or_else(|| {
+        Self::all().find(|machine| machine.target == target).ok_or_else(|| {
             Error::refused(format!("there is no PE for {target}"))
                 .help(format!("build for {NAMES}, or choose another format with -f"))
         })
