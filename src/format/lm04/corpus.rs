@@ -177,11 +177,11 @@ pub fn sample(index: usize, random: &mut Random) -> Result<Sample> {
         }
     }
     // A table that has grown changes the header before it, and perhaps other tables.
-    let mut mended = vec![0..header::MAGIC_AT];
-    if let Some((_, table)) = GROWN.iter().find(|(grown, _)| *grown == rule) {
-        mended.push(0..table(&Header::parse(&bytes)?) as usize);
-    }
-    Ok(Sample::damaged(rule, &sound, bytes, &mended))
+    let mended = match GROWN.iter().find(|(grown, _)| *grown == rule) {
+        Some((_, table)) => 0..table(&Header::parse(&bytes)?) as usize,
+        None => 0..header::MAGIC_AT,
+    };
+    Ok(Sample::damaged(rule, &sound, bytes, &[mended]))
 }
 
 fn relocations(module: &Module<'_>) -> Vec<Relocation> {
