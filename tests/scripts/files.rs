@@ -88,3 +88,25 @@ fn every_script_that_flatlink_prints_is_understood() {
         }
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn provide_counts_from_its_place_among_the_scripts_inputs() {
+    let case = Case::on(Board::Arm);
+    case.main("a.o", "", "int hook(void); int fallback(void) { return 1; } int probe(void) { return hook(); }");
+    case.c("hook.o", "", "int hook(void) { return 2; }");
+    case.run("arm-none-eabi-ar rcs libhook.a hook.o").ok();
+    for (script, inputs, falls_back) in [
+        ("GROUP(libhook.a) PROVIDE(hook = fallback);", "a.o s.ld", false),
+        ("PROVIDE(hook = fallback); GROUP(libhook.a)", "a.o s.ld", true),
+        ("INPUT(a.o) PROVIDE(hook = fallback);", "s.ld libhook.a", true),
+    ] {
+        case.write("s.ld", script);
+        case.run(&format!("arm-none-eabi-ld {inputs} -o reference")).ok();
+        case.flatlink(&format!("link {inputs} -o out")).ok();
+        for file in ["reference", "out.gdb"] {
+            let symbols = symbols(&case, file);
+            assert_eq!(symbols["hook"] == symbols["fallback"], falls_back, "{script} {file}");
+        }
+    }
+}

@@ -249,3 +249,63 @@ fn thread_local_data_keeps_its_own_layout() {
         runs(&case, Route::Link, &edited(TAGGED, "*(.data .data.*)", "*(.data .data.* .tbss .tdata)"), "runtime.o");
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn room_beside_a_symbol_is_writable() {
+    let case = Case::on(Board::Riscv64);
+    case.main(
+        "a.o",
+        "",
+        "extern volatile char buffer_end[]; int v = 41; int probe(void) { return v + ++buffer_end[-8]; }",
+    );
+    let room = ". = ALIGN(8); . += 256; buffer_end = .;";
+    for middle in [room.to_owned(), format!(".rodata : {{ *(.rodata*) LONG(1) {room} }}")] {
+        case.write("s.ld", around(&middle, ""));
+        case.flatlink("link a.o -T s.ld --xip -o out")
+            .fails(1, &["room that the linker script leaves", "`buffer_end`"]);
+        case.flatlink("link a.o -T s.ld -o out").ok();
+        case.flatlink("run out").fails(42, &[]);
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_table_that_is_picked_by_file_stays_whole() {
+    let case = Case::on(Board::Riscv64).in_place();
+    let row = "struct row { const char *name; long value; };";
+    let count = "extern const struct row first[], last[]; int probe(void) { return 40 + (last - first); }";
+    case.main("a.o", "", &format!("{row} {count}"));
+    for (name, text) in [("first", "0"), ("middle", "\"m\""), ("last", "0")] {
+        case.c(&format!("{name}.o"), "-fno-pic", &format!("{row} const struct row {name} = {{{text}, 1}};"));
+    }
+    let table = ".table : { KEEP(first.o(.rodata)) KEEP(middle.o(.rodata)) KEEP(last.o(.rodata)) }";
+    runs(&case, Route::Link, &around(table, ""), "first.o middle.o last.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn symbols_that_count_on_one_row_of_addresses_are_refused() {
+    let case = Case::on(Board::Riscv64);
+    let code = ".late : { *(.late) }";
+    let link = |first: &str, second: &str, end: &str| {
+        let late = "__attribute__((section(\".late\"))) void late(void) {} int d __attribute__((section(\".d\"))) = 1;";
+        let user =
+            format!("extern char {first}[], {second}[]; int probe(void) {{ return 41 + ({second} > {first}); }}");
+        case.main("a.o", "", &format!("{late} {user}"));
+        case.write("s.ld", around("_etext = .;", end));
+        case.flatlink("link a.o -T s.ld -o out")
+    };
+    link("_sdata", "_end", &format!("{code} _end = .;")).fails(1, &["`_end` at .late", "before the data"]);
+    link("x_start", "x_end", &format!("{code} x_start = .; . += 8; x_end = .;")).fails(1, &["room beside .late"]);
+    link("x_start", "x_end", &format!("x_start = .; {code} .d : {{ *(.d) }} x_end = .;")).fails(1, &["both text and"]);
+    link("_etext", "_sdata", "").fails(1, &["a.o may copy data from `_etext` to `_sdata`"]);
+    link("x_start", "x_end", &format!("x_start = .; {code} x_end = .;")).ok();
+    case.flatlink("run out").fails(42, &[]);
+}
+
+/// A small layout for RISC-V, with more before its data and after it.
+fn around(before: &str, after: &str) -> String {
+    let data = ".data : { _sdata = .; __global_pointer$ = . + 0x800; *(.data* .sdata*) } .bss : { *(.sbss* .bss*) }";
+    format!("SECTIONS {{ .text : {{ *(.text*) }} {before} {data} {after} }}")
+}

@@ -1,7 +1,7 @@
 //! The symbols that a linker script assigns, and those that it uses. Their values come later, in `place`.
 //!
 //! An assignment replaces an object's definition. `PROVIDE` gives way to one, and counts only if something refers to
-//! the symbol. From the script's place on the command line, no member of an archive is taken for a symbol that it
+//! the symbol. From a statement's place among the inputs, no member of an archive is taken for a symbol that it
 //! defines.
 
 use rustc_hash::FxHashMap;
@@ -21,11 +21,15 @@ pub struct Provisions<'a> {
 }
 
 impl<'a> Resolver<'a> {
-    /// Enters the statements of each script that comes just before the input at `position`.
+    /// Enters the statements that come just before the input at `position`.
     pub(super) fn add_assignments(&mut self, script: &'a Script, position: usize) {
-        for block in script.blocks.iter().filter(|block| block.position == position) {
+        for block in &script.blocks {
+            let mut here = block.statements.iter().filter(|statement| statement.position == position).peekable();
+            if here.peek().is_none() {
+                continue;
+            }
             let mut expressions = Vec::new();
-            for statement in block.all_statements() {
+            for statement in here.flat_map(Statement::flattened) {
                 if self.add_assignment(statement) {
                     expressions.extend(statement.expression());
                 }

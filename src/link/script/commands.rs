@@ -57,7 +57,7 @@ impl Loader<'_> {
             if matches!(statement.action, Action::Move(_)) || statement.expression().is_some_and(Expression::uses_dot) {
                 return Err(statement.line.lacks("the dot outside SECTIONS", "use a symbol such as `_end`"));
             }
-            pending.statements.push(statement);
+            pending.statements.push(Statement { position: self.position(), ..statement });
         }
         Ok(())
     }
@@ -79,7 +79,10 @@ impl Loader<'_> {
             "SECTIONS" => {
                 pending.sections.get_or_insert(line);
                 scanner.expect("{")?;
-                self.sections(scanner, &mut pending.statements)?;
+                let mut statements = Vec::new();
+                self.sections(scanner, &mut statements)?;
+                let position = self.position();
+                pending.statements.extend(statements.into_iter().map(|statement| Statement { position, ..statement }));
                 scanner.expect("}")?;
             }
             "INSERT" => {
@@ -92,7 +95,7 @@ impl Loader<'_> {
                 }
                 let scope = Scope::Insert(Insert { line, section: scanner.label("a section")?.to_owned(), is_before });
                 let statements = std::mem::take(pending).statements;
-                self.script.blocks.push(Block { scope, position: self.position(), statements });
+                self.script.blocks.push(Block { scope, statements });
             }
             "MEMORY" => {
                 scanner.expect("{")?;
@@ -225,7 +228,7 @@ pub fn assignment_or_assertion(scanner: &mut Scanner<'_>) -> Result<Option<State
         if !scanner.eat(",")? {
             scanner.expect(";")?;
         }
-        return Ok(Some(Statement { line, action }));
+        return Ok(Some(Statement::new(line, action)));
     }
     scanner.expect(keyword)?;
     scanner.expect("(")?;
@@ -241,7 +244,7 @@ pub fn assignment_or_assertion(scanner: &mut Scanner<'_>) -> Result<Option<State
         Action::Assign(Assignment { is_provided: keyword != "HIDDEN", is_hidden: keyword != "PROVIDE", ..inner })
     };
     scanner.expect(")")?;
-    Ok(Some(Statement { line, action }))
+    Ok(Some(Statement::new(line, action)))
 }
 
 /// `NAME = VALUE` or its like. None if something else is next.

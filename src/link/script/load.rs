@@ -151,7 +151,7 @@ impl Loader<'_> {
             self.push(input, file);
             return Ok(());
         }
-        let (position, blocks, mut pending) = (self.position(), self.script.blocks.len(), Pending::default());
+        let (blocks, mut pending) = (self.script.blocks.len(), Pending::default());
         self.read(&file, |loader, scanner| loader.commands(scanner, &mut pending))?;
         let scope = match pending.sections {
             None => Scope::Symbols,
@@ -166,7 +166,7 @@ impl Loader<'_> {
             }
             Some(_) => Scope::Whole,
         };
-        self.script.blocks.push(Block { scope, position, statements: pending.statements });
+        self.script.blocks.push(Block { scope, statements: pending.statements });
         Ok(())
     }
 

@@ -44,8 +44,6 @@ pub struct Script {
 /// The statements of one script, or those up to an `INSERT`.
 pub struct Block {
     pub scope: Scope,
-    /// How many inputs come before it.
-    pub position: usize,
     pub statements: Vec<Statement>,
 }
 
@@ -68,6 +66,8 @@ pub struct Insert {
 
 pub struct Statement {
     pub line: Line,
+    /// How many inputs come before it. Inside an output section, the section's counts.
+    pub position: usize,
     pub action: Action,
 }
 
@@ -140,16 +140,7 @@ impl Script {
 impl Block {
     /// Its statements and those in its sections, in order.
     pub fn all_statements(&self) -> Vec<&Statement> {
-        let mut all = Vec::new();
-        for statement in &self.statements {
-            match &statement.action {
-                Action::Section(section) => {
-                    all.extend(section.address.iter().chain(&section.align).chain(&section.statements));
-                }
-                _ => all.push(statement),
-            }
-        }
-        all
+        self.statements.iter().flat_map(Statement::flattened).collect()
     }
 
     /// The index at which it takes inserted statements, if it has their section.
@@ -177,6 +168,20 @@ impl Insert {
 }
 
 impl Statement {
+    fn new(line: Line, action: Action) -> Self {
+        Self { line, position: 0, action }
+    }
+
+    /// Itself, or the statements of its section.
+    pub fn flattened(&self) -> Vec<&Self> {
+        match &self.action {
+            Action::Section(section) => {
+                section.address.iter().chain(&section.align).chain(&section.statements).collect()
+            }
+            _ => vec![self],
+        }
+    }
+
     pub fn expression(&self) -> Option<&Expression> {
         match &self.action {
             Action::Assign(Assignment { value, .. })

@@ -89,6 +89,11 @@ impl Sort {
 }
 
 impl Inputs {
+    /// Whether it picks out some files, whose sections the script may so put in an order.
+    pub fn names_files(&self) -> bool {
+        self.file != "*"
+    }
+
     /// None for `CONSTRUCTORS`, which stands for nothing in ELF.
     pub(super) fn parse(scanner: &mut Scanner<'_>, output: &str) -> Result<Option<Self>> {
         let line = scanner.line();

@@ -24,7 +24,7 @@ impl Loader<'_> {
                 self.script.entry = Some(scanner.argument("a symbol")?.to_owned());
             } else if !scanner.eat(";")? {
                 refuse_lacked(scanner)?;
-                statements.push(Statement { line, action: Action::Section(Box::new(self.section(scanner)?)) });
+                statements.push(Statement::new(line, Action::Section(Box::new(self.section(scanner)?))));
             }
         }
         Ok(())
@@ -57,7 +57,7 @@ impl Loader<'_> {
             } else if scanner.eat_keyword("INCLUDE")? {
                 self.include(scanner, |loader, inner| loader.contents(inner, section))?;
             } else if let Some(action) = self.content(scanner, &section.name)? {
-                section.statements.push(Statement { line, action });
+                section.statements.push(Statement::new(line, action));
             }
         }
         Ok(())
@@ -105,7 +105,7 @@ fn add(statements: &mut Vec<Statement>, statement: Statement) {
 /// All that comes before the opening brace.
 fn head(scanner: &mut Scanner<'_>) -> Result<Section> {
     let (line, name) = (scanner.line(), scanner.label("an output section")?.to_owned());
-    let moving = |to: Expression| Some(Statement { line: line.clone(), action: Action::Move(to) });
+    let moving = |to: Expression| Some(Statement::new(line.clone(), Action::Move(to)));
     let (mut address, mut align, mut input_align) = (None, None, None);
     let mut storage = storage(scanner)?;
     if storage.is_none() && !scanner.sees(":") {

@@ -11,6 +11,7 @@
 //! | `settle`, `check` | Run the statements whenever addresses are assigned, and report what is wrong |
 //! | `outline`, `order`, `orphans` | Sort the chunks into the script's sections |
 //! | `sides` | Tells text from data, and what each symbol between the two belongs to |
+//! | `spans` | Refuses symbols that count on text and data lying together |
 //! | `tables` | Moves to data what cannot stay in text, with the symbols around it |
 //! | `outputs`, `whole`, `inserts` | Make the image's sections of all that, and add what the linker builds |
 
@@ -25,6 +26,7 @@ mod outputs;
 mod plan;
 mod settle;
 mod sides;
+mod spans;
 mod tables;
 mod whole;
 

@@ -51,7 +51,7 @@ pub struct Item<'a> {
 
 #[derive(Clone, Copy)]
 pub enum Role<'a> {
-    /// An input section, and whether a description has sorted it.
+    /// An input section, and whether a description has sorted it or named its file.
     Input {
         is_sorted: bool,
     },
@@ -262,6 +262,7 @@ fn part_of<'a>(
             Action::Fill(bytes) => part.fill = if bytes.iter().all(|&byte| byte == 0) { &[] } else { bytes },
             &Action::Inputs(inputs) => {
                 let (chunks, is_sorted) = order::sort(placed, &plan.script.inputs[inputs], &taken.by_inputs[inputs])?;
+                let is_sorted = is_sorted || plan.script.inputs[inputs].names_files();
                 for chunk in chunks {
                     part.push(Item::new(chunk, Role::Input { is_sorted }));
                 }

@@ -125,6 +125,7 @@ fn groups<'a>(
             pieces.push(Piece::Section(Part::new(b".symbols", Bounds::new(placed))));
         }
         let parts = sides::divide(placed, plan, pieces, start)?;
+        super::spans::check(placed, plan, &parts, start)?;
         if start == Start::Program || parts.iter().any(|part| part.region.is_some()) {
             sides::find_region(plan, &parts)?;
         }

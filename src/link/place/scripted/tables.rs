@@ -5,7 +5,7 @@
 //!
 //! - all that lies between two symbols whose names make a pair, such as `__commands_start` and `__commands_end`;
 //! - all from any other symbol to the next, or to the end of its section;
-//! - neighbours that the source has named, that the script has sorted, or that the script itself stores.
+//! - neighbours that the source has named, that the script has sorted or picked by file, or that it stores.
 //!
 //! A table that holds code cannot move. Nor can one whose last symbol may just as well mark the end of text. Nor can
 //! one that the program may measure from a symbol that stays, since it uses that symbol without its partner.
@@ -80,6 +80,8 @@ pub fn find<'a>(placed: &Placed<'a>, plan: &Plan<'a>, parts: &[Part<'a>], consta
             must_leave.insert(item.chunk);
         }
     }
+    let buffers = text.buffers();
+    must_leave.extend(&buffers);
     let tables = text.tables(constants);
     let chunks_of = |table: &Table| -> Vec<ChunkId> {
         let items = text.entries[table.span.clone()].iter().map(|(_, item)| item);
@@ -96,7 +98,7 @@ pub fn find<'a>(placed: &Placed<'a>, plan: &Plan<'a>, parts: &[Part<'a>], consta
     }
     let staying = spread(&groups, pinned);
     if loader.text == TextAccess::InPlace {
-        text.refuse_pinned(&tables, &must_leave.intersection(&staying).copied().collect())?;
+        text.refuse_pinned(&tables, &must_leave.intersection(&staying).copied().collect(), &buffers)?;
     }
     moved.chunks = spread(&groups, must_leave.difference(&staying).copied().collect());
     for table in &tables {
@@ -170,6 +172,22 @@ impl<'t, 'a> Text<'t, 'a> {
     fn is_fixed(&self, item: &Item<'_>) -> bool {
         let (cpu, chunk) = (self.placed.resolved.cpu, self.placed.chunk(item.chunk));
         chunk.kind.is_code() && chunk.size > 0 || cpu.is_unwind_index(chunk) || cpu.stays_with_code(chunk)
+    }
+
+    /// Room that the dot leaves beside a symbol, other than to reach code. The program may write there.
+    fn buffers(&self) -> FxHashSet<ChunkId> {
+        let symbols =
+            self.marks.iter().filter(|it| it.is_live && matches!(self.entries[it.index].1.role, Role::Mark(_)));
+        let marked: FxHashSet<usize> = symbols.map(|mark| self.contents_before[mark.index]).collect();
+        let mut buffers = FxHashSet::default();
+        for (at, (part, item)) in self.entries.iter().enumerate().filter(|(_, it)| matches!(it.1.role, Role::Move(_))) {
+            let mut rest = self.entries[at..].iter().take_while(|(other, _)| other == part);
+            let is_marked = self.contents_before[at..=at + 1].iter().any(|count| marked.contains(count));
+            if is_marked && !rest.any(|(_, next)| self.is_fixed(next)) {
+                buffers.insert(item.chunk);
+            }
+        }
+        buffers
     }
 
     /// In order, and no two overlap.
@@ -281,11 +299,12 @@ impl<'t, 'a> Text<'t, 'a> {
     }
 
     /// `stuck` are the chunks that should leave text and cannot.
-    fn refuse_pinned(&self, tables: &[Table], stuck: &FxHashSet<ChunkId>) -> Result<()> {
+    fn refuse_pinned(&self, tables: &[Table], stuck: &FxHashSet<ChunkId>, buffers: &FxHashSet<ChunkId>) -> Result<()> {
         let cannot_stay = |id: &ChunkId| {
             let chunk = self.placed.chunk(*id);
             let holds_address = chunk.relocations.iter().any(|relocation| relocation.formula != Formula::Nothing);
-            stuck.contains(id) && (holds_address || chunk.kind != SectionKind::ReadOnly) && chunk.name != b".eh_frame"
+            let is_variable = chunk.kind != SectionKind::ReadOnly || buffers.contains(id);
+            stuck.contains(id) && (holds_address || is_variable) && chunk.name != b".eh_frame"
         };
         for table in tables {
             let Some(id) = self.entries[table.span.clone()].iter().map(|(_, item)| item.chunk).find(cannot_stay) else {
@@ -296,6 +315,7 @@ impl<'t, 'a> Text<'t, 'a> {
             let chunk = self.placed.chunk(id);
             let subject = match chunk.object {
                 Some(_) => format!("{} of {}", chunk.display(), self.placed.resolved.file_of(chunk)),
+                None if buffers.contains(&id) => "the room that the linker script leaves".to_owned(),
                 None => "what the linker script stores".to_owned(),
             };
             let message =
