@@ -97,3 +97,29 @@ fn the_advice_to_emulate_it_works() {
     case.main("b.o", "", "void *__emutls_get_address(void **control) { return control[3]; }");
     case.runs(Route::Link, "a.o b.o");
 }
+
+#[test]
+#[ignore = "needs cross compilers and LLVM"]
+fn what_lld_misplaces_is_refused() {
+    let case = Case::on(Board::Riscv64);
+    case.c("runtime.o", "-DLIKE_MUSL", RUNTIME);
+    let user = "__thread int first = 1; int in_thread(void) { return first + other[0]; }";
+    case.c("common.o", "", &format!("__thread int other[10] __attribute__((common)); {user}"));
+    case.refuses(Route::Lld, "runtime.o common.o", &["`other` is thread-local", "`common`"]);
+    case.c("far.o", "", &format!("__thread char other[3000] __attribute__((aligned(4096))); {user}"));
+    case.refuses(Route::Lld, "runtime.o far.o", &["has not aligned its template"]);
+}
+
+#[test]
+#[ignore = "needs cross compilers and LLVM"]
+fn an_addend_on_a_slot_is_refused() {
+    let case = Case::on(Board::Riscv64);
+    case.c("runtime.o", "-DLIKE_MUSL", RUNTIME);
+    case.c("x.o", "", "__thread long x[4] = {1};");
+    for load in ["la.tls.ie", "la.tls.gd"] {
+        case.assemble("a.o", &format!(".globl in_thread\nin_thread: {load} a0, x+8\nret"));
+        for route in [Route::Link, Route::Lld] {
+            case.refuses(route, "runtime.o a.o x.o", &["`x` has an addend"]);
+        }
+    }
+}

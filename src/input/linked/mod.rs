@@ -29,7 +29,7 @@ pub use self::constructors::mark_of;
 pub use self::recompute::has_bits_of;
 pub use self::relocations::{Reader, Reference, Rewritten};
 pub use self::source::{LLD, Linked, has_position_name};
-pub use self::threads::thread_model;
+pub use self::threads::{addend_on_slot, thread_model};
 use super::elf::{Elf, Home};
 use crate::arch::Meaning;
 use crate::error::{Error, Result};

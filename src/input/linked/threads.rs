@@ -7,9 +7,13 @@ use super::relocations::{Reader, Reference};
 use super::source::Linked;
 use crate::arch::{SlotBase, SlotKind};
 use crate::error::{Error, Result};
+use crate::image::field::Part;
 use crate::image::{Anchor, Fixup, Image, ThreadLocal, WITHOUT_THREAD_LOCAL, demangle};
+use crate::input::elf::Home;
 
 const MUSL_SET_UP: &str = "__init_tls";
+/// How far one RISC-V instruction reaches from the thread pointer.
+const SHORT_OFFSETS: u64 = 2048;
 
 /// The refusal of a relocation type for thread-local data that flatlink lacks.
 pub fn thread_model(name: &[u8]) -> Error {
@@ -19,8 +23,15 @@ pub fn thread_model(name: &[u8]) -> Error {
         .help(format!("or {WITHOUT_THREAD_LOCAL}"))
 }
 
+/// An addend counts from the slot, not from the variable, so the code would load another word.
+pub fn addend_on_slot(name: &[u8]) -> Error {
+    Error::refused(format!("the reference to the GOT slot of thread-local `{}` has an addend", demangle(name)))
+        .help("name the variable alone, and add the offset with another instruction")
+}
+
 pub fn read_block(file: &Linked<'_>, image: &mut Image<'_>) -> Result<()> {
     let elf = &file.elf;
+    refuse_strays(file)?;
     let mut parts: Vec<_> = (0..).zip(&elf.sections).filter(|(_, it)| it.has(elf::SHF_TLS) && it.size > 0).collect();
     parts.sort_by_key(|(_, section)| section.address);
     let Some(&(index, first)) = parts.first() else { return Ok(()) };
@@ -38,9 +49,12 @@ pub fn read_block(file: &Linked<'_>, image: &mut Image<'_>) -> Result<()> {
         let error = block.refuse("the script has not made one template of it");
         return Err(error.help("or link with the script that `flatlink script` prints, or with `flatlink link`"));
     }
-    // lld aligns the template only for its stored part. Only musl is known to make up for that.
-    if !first.address.is_multiple_of(block.align) && (block.stored.is_none() || elf.symbols.find(MUSL_SET_UP).is_none())
-    {
+    // lld aligns the template only for its stored part. Only musl is known to make up for that. The offsets then also
+    // change while lld relaxes, so one that it has shortened may no longer fit.
+    let is_made_up_for = block.stored.is_some()
+        && elf.symbols.find(MUSL_SET_UP).is_some()
+        && block.size.saturating_add(block.align) < SHORT_OFFSETS;
+    if !first.address.is_multiple_of(block.align) && !is_made_up_for {
         let help = format!("or align a thread-local variable with a value to {}, or use `flatlink link`", block.align);
         return Err(block.refuse("the linker has not aligned its template").help(help));
     }
@@ -48,6 +62,22 @@ pub fn read_block(file: &Linked<'_>, image: &mut Image<'_>) -> Result<()> {
         image.sections[id.index()].align = block.align;
     }
     image.thread_local = Some(block);
+    Ok(())
+}
+
+/// lld puts a thread-local common among the ordinary ones.
+fn refuse_strays(file: &Linked<'_>) -> Result<()> {
+    let elf = &file.elf;
+    for (_, symbol) in elf.symbols.iter().filter(|(_, symbol)| symbol.kind == elf::STT_TLS && symbol.size > 0) {
+        if let Home::Section(index) = symbol.home
+            && elf.sections.get(index as usize).is_some_and(|section| !section.has(elf::SHF_TLS))
+        {
+            let name = demangle(elf.symbols.name(&symbol));
+            let error =
+                Error::refused(format!("`{name}` is thread-local, and the linker has put it among other variables"));
+            return Err(error.help("take its `common` attribute away, or link with `flatlink link`"));
+        }
+    }
     Ok(())
 }
 
@@ -66,6 +96,9 @@ impl Reader<'_, '_> {
         else {
             return Err(thread_model(self.file.elf.symbols.name(symbol)));
         };
+        if reference.row.field.part == Part::High && reference.addend.is_some_and(|addend| addend != 0) {
+            return Err(addend_on_slot(self.file.elf.symbols.name(symbol)));
+        }
         let template = block.stored.map_or(0, |id| self.image.section(id).address);
         let words = abi.slot(kind, symbol.value as i64, abi.start_of_block(template, block.align));
         let section = match reference.addend {

@@ -10,7 +10,9 @@ use rustc_hash::FxHashMap;
 use super::Placed;
 use crate::arch::{SlotBase, SlotKind, ThreadUse, Threads};
 use crate::error::{Error, Result};
+use crate::image::field::Part;
 use crate::image::{SectionId, SectionKind, demangle};
+use crate::input::linked::addend_on_slot;
 use crate::link::chunk::{Base, Chunk, Formula, Relocation};
 use crate::link::emit::site;
 use crate::link::index::ChunkId;
@@ -102,6 +104,13 @@ fn resolve_references(placed: &mut Placed<'_>, block: &mut Block, abi: Threads) 
             let (base, symbol, value) = match usage {
                 ThreadUse::FromPointer => (Base::Zero, nothing, start.wrapping_add(offset)),
                 ThreadUse::InBlock => (Base::Zero, nothing, abi.offset_in_block(offset)),
+                // On ARM, an addend is the distance to the instruction that adds the pc.
+                ThreadUse::Slot(_, base)
+                    if relocation.addend != 0 && (base == SlotBase::Got || relocation.field.part == Part::High) =>
+                {
+                    let error = addend_on_slot(placed.resolved.name(relocation.symbol));
+                    return Err(error.at(site(placed, id, &relocation)));
+                }
                 ThreadUse::Slot(kind, base) => {
                     is_in_got |= base == SlotBase::Got;
                     let offset = if kind == SlotKind::Block { 0 } else { offset };
