@@ -114,6 +114,11 @@ impl Libc {
     }
 }
 
+/// The tarball of musl's release.
+pub fn musl_source() -> Result<PathBuf> {
+    musl::SOURCE.fetch()
+}
+
 fn recipe(board: Board, target: &Target) -> String {
     match board {
         Board::Riscv32 => format!("{target:?} {}", musl::recipe()),

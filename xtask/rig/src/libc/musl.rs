@@ -11,7 +11,7 @@ use crate::source::{self, Upstream};
 use crate::{make, run};
 
 /// The first release with RV32. Debian 12 has 1.2.3.
-const SOURCE: Upstream = Upstream {
+pub(super) const SOURCE: Upstream = Upstream {
     release: "trixie",
     package: "musl",
     tarball: "musl_1.2.5.orig.tar.gz",
