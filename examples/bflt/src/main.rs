@@ -5,14 +5,13 @@
 
 extern crate alloc;
 
-#[macro_use]
-mod runtime;
-
 use alloc::boxed::Box;
 use alloc::vec;
 use alloc::vec::Vec;
 use core::f64::consts::PI;
 use core::fmt::Debug;
+
+use flatlink_rt::{args, entry, println};
 
 trait Shape: Debug {
     fn area(&self) -> f64;
@@ -36,9 +35,11 @@ impl Shape for Square {
     }
 }
 
-fn main(arguments: &[&str]) -> u8 {
+entry!(main);
+
+fn main() {
     let mut shapes: Vec<Box<dyn Shape>> = vec![Box::new(Circle(1.5)), Box::new(Square(2))];
-    for argument in arguments.iter().skip(1) {
+    for argument in args().skip(1) {
         let side = argument.parse().unwrap_or_else(|_| panic!("`{argument}` is not a whole number"));
         shapes.push(Box::new(Square(side)));
     }
@@ -46,5 +47,4 @@ fn main(arguments: &[&str]) -> u8 {
     for shape in &shapes {
         println!("{shape:?} covers {:.2}", shape.area());
     }
-    0
 }
