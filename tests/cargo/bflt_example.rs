@@ -1,9 +1,7 @@
 //! The bFLT example runs on real kernels.
 
 use crate::support::{Board, Scratch};
-use crate::{THUMB, example};
-
-const RISCV32: &str = "riscv32imac-unknown-none-elf";
+use crate::{RISCV32, THUMB, example};
 
 /// Linux gives a script's interpreter the word after its name, then the script's path.
 fn with_arguments(board: Board, image: &[u8], word: &str) -> flatlink_rig::Outcome {

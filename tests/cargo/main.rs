@@ -5,7 +5,9 @@ mod support;
 
 mod bflt_example;
 mod building;
+mod flags;
 mod mistakes;
+mod new_crate;
 mod running;
 mod x86_examples;
 
@@ -16,6 +18,7 @@ use support::{Run, Scratch};
 
 const CARGO_FLATLINK: &str = env!("CARGO_BIN_EXE_cargo-flatlink");
 const THUMB: &str = "thumbv7m-none-eabi";
+const RISCV32: &str = "riscv32imac-unknown-none-elf";
 
 /// `cargo flatlink ARGUMENTS`, through Cargo, with nothing of this build's settings.
 fn command(scratch: &Scratch, arguments: &str) -> Command {

@@ -42,5 +42,5 @@ fn in_the_choice() {
     let two = format!("--target {THUMB} --target thumbv6m-none-eabi");
     refused("", &format!("build -o x {two}"), 2, &["-o names one file", "there are 2"]);
     refused("", &format!("run --runner true {two}"), 2, &["starts one image", "there are 2"]);
-    refused("", &format!("run --target {THUMB}"), 2, &["no runner", "--runner"]);
+    refused("", "run -f bcos --target x86_64-unknown-none", 2, &["no runner", "--runner"]);
 }

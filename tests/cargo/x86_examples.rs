@@ -1,7 +1,7 @@
 //! The LM04 and BCOS examples run under the test loaders, and say what their packages do.
 
 use crate::support::{FREESTANDING, Run, Scratch};
-use crate::{command, example, package};
+use crate::{command, example, package, with_targets};
 
 const I586: &str = "i586-unknown-linux-gnu";
 const X86_64: &str = "x86_64-unknown-none";
@@ -23,6 +23,41 @@ fn lm04() {
     }
     let facts = scratch.inspect("powers");
     assert_eq!([&facts["version"], &facts["comment"]], ["1.4.2", "powers, MIT OR Apache-2.0"]);
+}
+
+/// The precompiled `core` is position-independent, and its code for formatting uses data.
+#[test]
+#[ignore = "needs Rust's library for other targets, gcc and QEMU"]
+fn lm04_needs_no_lto() {
+    let scratch = Scratch::new();
+    scratch.run(&format!("gcc -m32 -O1 {FREESTANDING} fixtures/lm04/loader.c -o loader")).ok();
+    let export = "lm04.export = [{ interface = \"A\", implementation = \"B\", functions = [\"sum\"] }]";
+    package(&scratch, ".", "app", &format!("[profile.dev]\npanic = \"abort\"\n[package.metadata.flatlink]\n{export}"));
+    scratch.write("src/runtime.rs", include_str!("../../examples/lm04/src/runtime.rs"));
+    let source = r#"#![no_std]
+        #![no_main]
+        mod runtime;
+        use core::fmt::{Result, Write};
+        struct Sum(u32);
+        impl Write for Sum {
+            fn write_str(&mut self, text: &str) -> Result {
+                Ok(text.bytes().for_each(|digit| self.0 += u32::from(digit - b'0')))
+            }
+        }
+        #[unsafe(no_mangle)]
+        unsafe extern "C" fn memset(to: *mut u8, byte: u8, count: usize) -> *mut u8 {
+            (0..count).for_each(|index| unsafe { to.add(index).write_volatile(byte) });
+            to
+        }
+        #[unsafe(no_mangle)]
+        extern "C" fn sum(number: u32) -> u32 {
+            let mut sum = Sum(0);
+            write!(sum, "{number}").map_or(0, |()| sum.0)
+        }"#;
+    scratch.write("src/main.rs", source);
+    Run::of(with_targets(&mut command(&scratch, &format!("build --target {I586} -o module")), &[I586])).ok();
+    let run = scratch.run("qemu-i386 loader module -- A B 0 98765");
+    assert!(run.stdout.contains("call 35\n"), "{run:?}");
 }
 
 #[test]

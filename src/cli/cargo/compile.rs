@@ -1,5 +1,6 @@
-//! Calls Cargo.
+//! Calls Cargo: to describe the workspace, to resolve the names of packages, and to build.
 
+use std::io::{BufRead, BufReader};
 use std::path::{self, Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::{env, fs};
@@ -7,9 +8,12 @@ use std::{env, fs};
 use cargo_metadata::{Message, Metadata, Package};
 use clap::{ArgAction, Args};
 
-use super::failed;
-use super::plan::Job;
+use super::messages::Messages;
+use super::plan::{Job, Plan};
+use super::select::Purpose;
+use super::{failed, wrapper};
 use crate::cli::script::Choices;
+use crate::cli::terminal;
 use crate::error::{Error, Result};
 use crate::format::Format;
 use crate::output::{self, Mode};
@@ -25,13 +29,13 @@ pub struct Cargo {
     profile: Option<String>,
     /// Features to enable, separated by spaces or commas
     #[arg(short = 'F', long)]
-    features: Vec<String>,
+    pub features: Vec<String>,
     /// Enable every feature
     #[arg(long)]
-    pub all_features: bool,
+    all_features: bool,
     /// Do not enable the `default` feature
     #[arg(long)]
-    pub no_default_features: bool,
+    no_default_features: bool,
     /// The path of Cargo.toml
     #[arg(long, value_name = "PATH")]
     manifest_path: Option<PathBuf>,
@@ -41,6 +45,26 @@ pub struct Cargo {
     /// The number of parallel jobs
     #[arg(short, long, value_name = "N", allow_negative_numbers = true)]
     jobs: Option<String>,
+    /// Build as much as possible after an error
+    #[arg(long)]
+    pub keep_going: bool,
+    /// Build packages that ask for a newer Rust
+    #[arg(long)]
+    ignore_rust_version: bool,
+    /// Write a report of how long each crate took
+    #[arg(long)]
+    timings: bool,
+    /// Report code that a future Rust will refuse
+    #[arg(long)]
+    future_incompat_report: bool,
+    /// Override a value of Cargo's configuration
+    #[arg(long, value_name = "KEY=VALUE|PATH")]
+    pub config: Vec<String>,
+    #[command(flatten)]
+    pub messages: Messages,
+    /// When Cargo is to use colour
+    #[arg(long, value_name = "WHEN", value_parser = ["auto", "always", "never"])]
+    color: Option<String>,
     /// Fail if Cargo.lock would change
     #[arg(long)]
     locked: bool,
@@ -61,59 +85,112 @@ pub struct Cargo {
     verbose: u8,
 }
 
+/// A program that Cargo has built.
+pub struct Executable {
+    pub name: String,
+    pub elf: PathBuf,
+}
+
 impl Cargo {
     pub fn metadata(&self) -> Result<Metadata> {
-        let mut command = self.command("metadata");
-        command.args(["--format-version=1", "--no-deps"]);
-        command.args(self.manifest_path.iter().flat_map(|path| ["--manifest-path".as_ref(), path.as_os_str()]));
-        let json = run(&mut command, "read the workspace")?;
-        serde_json::from_slice(&json).map_err(|error| failed("cannot understand `cargo metadata`", &error))
+        let mut command = self.question("metadata");
+        let json = output_of(command.args(["--format-version=1", "--no-deps"]), "Cargo could not read the workspace")?;
+        serde_json::from_str(&json).map_err(|error| failed("cannot understand `cargo metadata`", &error))
     }
 
-    /// The features that are asked of a package, where `PACKAGE/FEATURE` is one of its own.
-    pub fn features_of(&self, package: &Package) -> Vec<&str> {
-        let features = self.features.iter().flat_map(|list| list.split([' ', ','])).filter(|name| !name.is_empty());
-        let own = format!("{}/", package.name);
-        features.map(|feature| feature.strip_prefix(&own).unwrap_or(feature)).collect()
+    /// The members that `--package` or `--exclude` select. Of Cargo's commands, `tree` can tell without building.
+    pub fn resolve<'a>(&self, arguments: &[String], members: &[&'a Package]) -> Result<Vec<&'a Package>> {
+        let mut command = self.question("tree");
+        command.args(arguments).args(["--depth=0", "--prefix=none", "--format={p}"]);
+        let tree = output_of(&mut command, "Cargo could not find the packages")?;
+        let is_listed = |package: &&Package| {
+            let start = format!("{} v{} (", package.name, package.version);
+            tree.lines().any(|line| line.starts_with(&start))
+        };
+        Ok(members.iter().copied().filter(is_listed).collect())
     }
 
-    /// Builds one program, and returns the path of its ELF file.
-    ///
-    /// What follows `--` reaches only the last crate, so rustflags stay the user's and no library is rebuilt.
-    pub fn build(&self, job: &Job) -> Result<PathBuf> {
-        let program = &job.program;
-        let mut command = self.command("rustc");
-        command.arg("--manifest-path").arg(&program.package.manifest_path);
-        command.args([&format!("--package={}", program.package.id), &format!("--{}={}", program.kind, program.name)]);
-        command.args([&format!("--target={}", job.triple), "--message-format=json-render-diagnostics"]);
-        command.arg("--target-dir").arg(&job.target_folder);
+    /// Builds one package for one target, and returns the programs that are to have images.
+    pub fn build(&self, plan: &Plan, job: &Job) -> Result<Vec<Executable>> {
+        let mut command = self.build_command(plan, job)?;
+        let cargo = PathBuf::from(command.get_program());
+        let mut child = command.stdout(Stdio::piped()).spawn().map_err(|error| Error::io("start", &cargo, &error))?;
+        let built = child.stdout.take().map_or(Ok(Vec::new()), |pipe| self.follow(BufReader::new(pipe), plan, job));
+        let status = child.wait().map_err(|error| Error::io("wait for", &cargo, &error))?;
+        let mut built = built?;
+        if !status.success() {
+            let error = Error::refused(format!("Cargo could not build `{}`", job.package.name));
+            return Err(if plan.purpose == Purpose::Test { error.help(NO_HARNESS) } else { error });
+        }
+        // Cargo reports them as they are finished.
+        built.sort_by(|one, other| one.elf.cmp(&other.elf));
+        Ok(built)
+    }
+
+    fn build_command(&self, plan: &Plan, job: &Job) -> Result<Command> {
+        let is_test = plan.purpose == Purpose::Test;
+        let mut command = self.command(if is_test { "test" } else { "build" });
+        command.arg("--manifest-path").arg(&job.package.manifest_path).arg(format!("--package={}", job.package.id));
+        command.args(&job.choice.arguments).args(&job.feature_arguments);
+        command.arg(format!("--target={}", job.triple)).arg(self.messages.argument());
+        command.arg("--target-dir").arg(&plan.target_folder);
         command.args(self.profile.iter().map(|name| format!("--profile={name}")));
         command.args(self.jobs.iter().map(|count| format!("--jobs={count}")));
-        command.args(self.features_of(&program.package).iter().map(|name| format!("--features={name}")));
         command.args(given([
+            (is_test, "--no-run"),
             (self.release, "--release"),
             (self.all_features, "--all-features"),
             (self.no_default_features, "--no-default-features"),
+            (self.keep_going && !is_test, "--keep-going"),
+            (self.ignore_rust_version, "--ignore-rust-version"),
+            (self.timings, "--timings"),
+            (self.future_incompat_report, "--future-incompat-report"),
         ]));
-        command.arg("--").args(RUSTC_ARGUMENTS);
-        command.args(job.linker_arguments.iter().map(|argument| format!("-Clink-arg={argument}")));
-        if job.options.format == Format::Bflt {
-            command.arg(format!("-Clink-arg=--script={}", write_script(job)?.display()));
-        }
 
-        let messages = run(&mut command, &format!("build `{}`", program.name))?;
-        let executables = Message::parse_stream(&messages[..]).filter_map(|message| match message {
-            Ok(Message::CompilerArtifact(artifact)) => artifact.executable,
-            _ => None,
-        });
-        executables.last().map(PathBuf::from).ok_or_else(|| {
-            Error::refused(format!("`{}` is not an executable", program.name)).help("remove its `crate-type`")
-        })
+        let mut arguments = Vec::from(RUSTC_ARGUMENTS.map(str::to_owned));
+        arguments.extend(job.linker_arguments.iter().map(|argument| format!("-Clink-arg={argument}")));
+        if job.options.format == Format::Bflt {
+            arguments.push(format!("-Clink-arg=--script={}", write_script(job, &plan.target_folder)?.display()));
+        }
+        let folder = job.package.manifest_path.parent().map(PathBuf::from).unwrap_or_default();
+        wrapper::install(&mut command, wrapper::Request { folder, arguments, inner: plan.config.workspace_wrapper() })?;
+        Ok(command)
+    }
+
+    /// Reads Cargo's messages as they come.
+    fn follow(&self, output: impl BufRead, plan: &Plan, job: &Job) -> Result<Vec<Executable>> {
+        let mut built = Vec::new();
+        for line in output.split(b'\n') {
+            let line = line.map_err(|error| Error::io("read", Path::new("Cargo's output"), &error))?;
+            match serde_json::from_slice(&line) {
+                Ok(Message::BuildFinished(_)) => continue,
+                Ok(Message::CompilerArtifact(artifact)) if artifact.package_id == job.package.id => {
+                    let is_asked_for = plan.purpose != Purpose::Test && job.choice.has(&artifact.target.name);
+                    if let Some(elf) = artifact.executable.filter(|_| artifact.profile.test || is_asked_for) {
+                        built.push(Executable { name: artifact.target.name, elf: elf.into() });
+                    }
+                }
+                _ => {}
+            }
+            if self.messages.are_json() {
+                terminal::print([&line[..], b"\n"].concat())?;
+            }
+        }
+        Ok(built)
+    }
+
+    /// A command about the whole workspace.
+    fn question(&self, subcommand: &str) -> Command {
+        let mut command = self.command(subcommand);
+        command.args(self.manifest_path.iter().flat_map(|path| ["--manifest-path".as_ref(), path.as_os_str()]));
+        command
     }
 
     fn command(&self, subcommand: &str) -> Command {
         let mut command = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
         command.arg(subcommand).args(self.unstable.iter().map(|flag| format!("-Z{flag}")));
+        command.args(self.config.iter().map(|value| format!("--config={value}")));
+        command.args(self.color.iter().map(|when| format!("--color={when}")));
         command.args(std::iter::repeat_n("--verbose", self.verbose.into()));
         command.args(given([
             (self.locked, "--locked"),
@@ -133,16 +210,22 @@ pub fn sources(elf: &Path) -> Vec<PathBuf> {
     rule.split_whitespace().skip(1).map(|path| path.replace('\0', " ").into()).collect()
 }
 
-fn given<const N: usize>(flags: [(bool, &str); N]) -> impl Iterator<Item = &str> {
+pub fn given<const N: usize>(flags: [(bool, &str); N]) -> impl Iterator<Item = &str> {
     flags.into_iter().filter_map(|(given, flag)| given.then_some(flag))
 }
 
-/// Returns Cargo's standard output. It explains its own failures.
-fn run(command: &mut Command, purpose: &str) -> Result<Vec<u8>> {
+/// Returns a command's standard output. It explains its own failures.
+pub fn output_of(command: &mut Command, failure: &str) -> Result<String> {
     let output = command.stderr(Stdio::inherit()).output();
     let output = output.map_err(|error| Error::io("start", Path::new(command.get_program()), &error))?;
-    output.status.success().then_some(output.stdout).ok_or_else(|| Error::refused(format!("Cargo could not {purpose}")))
+    if !output.status.success() {
+        return Err(Error::refused(failure));
+    }
+    Ok(String::from_utf8_lossy(&output.stdout).into_owned())
 }
+
+const NO_HARNESS: &str = "if rustc cannot find the crate `test`, Rust's test harness is not built for this target: \
+    in Cargo.toml give each [[test]] `harness = false`, and each [[bin]] and the [lib] `test = false`";
 
 /// A target for Linux would otherwise link a position-independent program through the host's C compiler, and a
 /// profile's `strip` would take the symbols that the relocations need. The image holds none anyway.
@@ -150,10 +233,10 @@ const RUSTC_ARGUMENTS: [&str; 4] =
     ["-Clinker=rust-lld", "-Clinker-flavor=ld.lld", "-Crelocation-model=static", "-Cstrip=none"];
 
 /// The name tells the contents, because Cargo links again when an argument changes and not when a file does.
-fn write_script(job: &Job) -> Result<PathBuf> {
+fn write_script(job: &Job, target_folder: &Path) -> Result<PathBuf> {
     let library_id = job.options.tables.bflt().library_id.unwrap_or(0);
     let script = Choices { library_id, ..Choices::new(job.target) }.script()?;
-    let folder = job.target_folder.join("flatlink");
+    let folder = target_folder.join("flatlink");
     let folder = fs::create_dir_all(&folder)
         .and_then(|()| path::absolute(&folder))
         .map_err(|error| Error::io("create", &folder, &error))?;

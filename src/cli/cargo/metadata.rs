@@ -29,13 +29,13 @@ struct Layer {
 
 #[derive(Clone, Deserialize)]
 #[serde(untagged, expecting = "expected a string or a list of strings")]
-enum Words {
+pub enum Words {
     Line(String),
     List(Vec<String>),
 }
 
 impl Words {
-    fn split(&self) -> Vec<String> {
+    pub fn split(&self) -> Vec<String> {
         match self {
             Self::Line(line) => line.split_whitespace().map(str::to_owned).collect(),
             Self::List(words) => words.clone(),

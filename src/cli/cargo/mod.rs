@@ -2,63 +2,49 @@
 //!
 //! Cargo builds each program with the `rust-lld` that comes with the compiler, told to keep its relocations, and the
 //! result is converted. So a changed setting needs no new link.
+//!
+//! `select` finds the packages, `plan` makes a job of each for each target, `compile` has Cargo do a job, and `build`
+//! makes the images.
 
+mod build;
 mod compile;
+mod config;
+mod cpus;
+mod features;
+mod messages;
 mod metadata;
+mod new;
 mod plan;
+mod run;
 mod runner;
 mod select;
+mod test;
+mod wrapper;
 
 use std::ffi::OsString;
 use std::fmt::Display;
-use std::path::PathBuf;
-use std::process::ExitCode;
+use std::process::{ExitCode, ExitStatus};
 
-use clap::{Args, Parser};
+use clap::Parser;
 
-use self::plan::Job;
-use super::flags::Writing;
-use super::{finish, memory, reporting, terminal};
-use crate::api;
-use crate::error::{Error, Result};
+use super::{finish, memory};
+use crate::error::Error;
 
 /// Builds Rust programs as bFLT and the other executable formats of small systems
 #[derive(Parser)]
 #[command(name = "cargo-flatlink", bin_name = "cargo flatlink", version)]
 enum Command {
+    /// Make a crate for no-MMU Linux that is ready to run
+    New(new::New),
     /// Build programs, and package them as [package.metadata.flatlink] says
     #[command(visible_alias = "b")]
-    Build(Build),
-    /// Build and package one program, and hand the image to a runner
+    Build(build::Build),
+    /// Build and package one program, and run the image
     #[command(visible_alias = "r")]
-    Run(Run),
-}
-
-#[derive(Args)]
-struct Build {
-    /// Write the image here, instead of beside the ELF file
-    #[arg(short, long, value_name = "OUT")]
-    output: Option<PathBuf>,
-    #[command(flatten)]
-    reporting: reporting::Flags,
-    #[command(flatten)]
-    writing: Writing,
-    #[command(flatten, next_help_heading = "What to build")]
-    selection: select::Selection,
-    #[command(flatten, next_help_heading = "Cargo options")]
-    cargo: compile::Cargo,
-}
-
-#[derive(Args)]
-struct Run {
-    /// The command that runs the image, split at spaces
-    #[arg(long, value_name = "COMMAND")]
-    runner: Option<String>,
-    /// Arguments that follow the image's path
-    #[arg(trailing_var_arg = true, value_name = "ARGS")]
-    arguments: Vec<OsString>,
-    #[command(flatten)]
-    build: Build,
+    Run(run::Run),
+    /// Build and package the tests, and run each image
+    #[command(visible_alias = "t")]
+    Test(test::Test),
 }
 
 /// The command line's definition, for manual pages.
@@ -68,70 +54,31 @@ pub fn definition() -> clap::Command {
 
 /// Runs `cargo flatlink` with the process's arguments.
 pub fn main() -> ExitCode {
+    let mut arguments: Vec<OsString> = std::env::args_os().collect();
+    if arguments.first().is_some_and(|name| name == runner::FLATLINK) {
+        return super::main();
+    }
     memory::exit_when_exhausted();
-    // Cargo passes the subcommand's name, and someone who calls `cargo-flatlink` does not.
-    let arguments = std::env::args_os().enumerate().filter(|(index, word)| *index != 1 || word != "flatlink");
-    match Command::parse_from(arguments.map(|(_, word)| word)) {
-        Command::Build(command) => finish(command.run()),
-        Command::Run(command) => command.run().unwrap_or_else(|error| finish(Err(error))),
-    }
-}
-
-impl Build {
-    fn run(self) -> Result<()> {
-        let jobs = plan::plan(&self, &config()?, false)?;
-        if self.output.is_some() {
-            only(&jobs, "-o names one file")?;
+    let status = if let Some(request) = wrapper::request(&arguments) {
+        wrapper::compile(&request, &arguments)
+    } else {
+        // Cargo passes the subcommand's name, and someone who calls `cargo-flatlink` does not.
+        if arguments.get(1).is_some_and(|word| word == "flatlink") {
+            arguments.remove(1);
         }
-        for job in jobs.iter() {
-            self.package(job)?;
+        match Command::parse_from(arguments) {
+            Command::New(command) => command.run().map(|()| ExitCode::SUCCESS),
+            Command::Build(command) => command.run().map(|()| ExitCode::SUCCESS),
+            Command::Run(command) => command.run(),
+            Command::Test(command) => command.run(),
         }
-        Ok(())
-    }
-
-    /// Returns the image's path.
-    fn package(&self, job: &Job) -> Result<PathBuf> {
-        let elf = self.cargo.build(job)?;
-        let image = self.output.clone().unwrap_or_else(|| {
-            let mut name = elf.clone().into_os_string();
-            name.push(format!(".{}", job.options.format));
-            name.into()
-        });
-        let reporting = self.reporting.reporting();
-        let mut options = job.options.clone();
-        options.fatal_warnings = reporting.is_fatal();
-        options.files.extend(compile::sources(&elf));
-        let converted = api::convert_to(&elf, &api::Paths::new(&image, true, None), &options);
-        reporting.warn(&converted.map_err(|error| reporting.prepare(error))?)?;
-        if !self.cargo.quiet {
-            terminal::note(&format!("wrote {}", image.display()));
-        }
-        Ok(image)
-    }
-}
-
-impl Run {
-    fn run(self) -> Result<ExitCode> {
-        let config = config()?;
-        let jobs = plan::plan(&self.build, &config, true)?;
-        let job = only(&jobs, "`run` starts one image")?;
-        let mut runner = runner::find(self.runner, job, &config)?;
-        runner::start(runner.arg(self.build.package(job)?).args(self.arguments))
-    }
-}
-
-fn only<'a>(jobs: &'a [Job], why: &str) -> Result<&'a Job> {
-    let [job] = jobs else {
-        let names: Vec<_> = jobs.iter().map(|job| format!("`{}` for {}", job.program.name, job.triple)).collect();
-        return Err(Error::usage(format!("{why}, and there are {}: {}", jobs.len(), names.join(", ")))
-            .help("choose with --package, --bin and --target"));
     };
-    Ok(job)
+    status.unwrap_or_else(|error| finish(Err(error)))
 }
 
-/// `.cargo/config.toml` and Cargo's environment variables.
-fn config() -> Result<cargo_config2::Config> {
-    cargo_config2::Config::load().map_err(|error| failed("cannot read Cargo's configuration", &error))
+/// Another program's status, as our own.
+fn exit_code(status: ExitStatus) -> ExitCode {
+    status.code().and_then(|code| u8::try_from(code).ok()).map_or(ExitCode::FAILURE, ExitCode::from)
 }
 
 /// Another crate's error, with its causes, a line each.
