@@ -29,6 +29,13 @@ pub fn rustflags(targets: &[&str]) -> Result<Vec<String>> {
     Ok(vec![format!("--sysroot={}", sysroot.display())])
 }
 
+/// Lets the stable compiler that `cargo` starts use `-Z build-std`, whether or not it has `rust-src`.
+pub fn allow_build_std(cargo: &mut Command) -> Result<()> {
+    let library = library_source(Path::new(&rustc("--print=sysroot")?), &rustc("--version")?)?;
+    cargo.env("RUSTC_BOOTSTRAP", "1").env("__CARGO_TESTS_ONLY_SRC_ROOT", library);
+    Ok(())
+}
+
 fn libraries(target: &str) -> String {
     format!("lib/rustlib/{target}/lib")
 }
