@@ -13,6 +13,7 @@ mod hosted;
 mod kernels;
 mod packages;
 mod programs;
+mod rust;
 mod stack;
 mod support;
 mod test;
@@ -35,6 +36,7 @@ enum Task {
     Kernels(kernels::Args),
     Programs(programs::Args),
     Romfs(programs::romfs::Args),
+    Rust(rust::Args),
     Stack(stack::Args),
     Test(test::Args),
 }
@@ -52,6 +54,7 @@ fn main() -> Result<()> {
         Task::Kernels(args) => args.run(),
         Task::Programs(args) => args.run(),
         Task::Romfs(args) => args.run(),
+        Task::Rust(args) => args.run(),
         Task::Stack(args) => args.run(),
         Task::Test(args) => args.run(),
     }
