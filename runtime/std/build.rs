@@ -77,7 +77,7 @@ impl Compiler {
         };
         let program = setting("CC").ok_or(format!(
             "no C compiler is named for {target}, and std needs its C library\n\
-             help: set CC_{plain} to the gcc of a toolchain for no-MMU Linux"
+             help: set TARGET_CC or CC_{plain} to the gcc of a toolchain for no-MMU Linux"
         ))?;
         let line = format!("{program} {}", setting("CFLAGS").unwrap_or_default());
         Ok(Self(line.split_whitespace().map(str::to_owned).collect()))

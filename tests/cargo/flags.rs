@@ -46,6 +46,7 @@ fn built(scratch: &Scratch, arguments: &str) -> String {
 fn a_feature_goes_to_the_packages_that_have_it() {
     let scratch = workspace();
     assert_eq!(built(&scratch, "--workspace"), "one two");
+    assert!(with_thumb(&scratch, "build").ok().stderr.contains("`gated` lacks its required-features"));
     for features in ["mine", "one/mine", "near/x", "x"] {
         assert_eq!(built(&scratch, &format!("--workspace --features {features}")), "gated one two");
     }

@@ -25,6 +25,7 @@ const BOARDS: [(Board, &str, &str, &str); 2] = [
     ),
 ];
 
+const BUILD: &[&str] = &["build", "-o", "image"];
 const WORDS: &[u8] = b"to be or not to be\n";
 const STD_OUTPUT: &str = "19 bytes, 4 words, `to` 2 times\n[\"words\", \"words.copy\"]\n0.1499 42\n";
 
@@ -55,7 +56,7 @@ impl Args {
     fn check_no_std(&self, board: Board, target: &str) -> Result<()> {
         let probe = workspace().join("tests/cargo/probe");
         let folder = new_crate(target, &[], &probe.join("main.rs"), &probe.join("lists.c"))?;
-        let mut build = self.build(&folder)?;
+        let mut build = self.command(&folder, BUILD)?;
         build.env("CARGO_ENCODED_RUSTFLAGS", rust::rustflags(&[target])?.join("\x1f"));
         if board == Board::Riscv64 {
             build.env("TARGET_CC", "riscv64-linux-gnu-gcc");
@@ -67,19 +68,21 @@ impl Args {
     fn check_std(&self, board: Board, target: &str, ending: &str) -> Result<()> {
         let sources = workspace().join("xtask/rust");
         let folder = new_crate(target, &["--std"], &sources.join("std.rs"), &sources.join("from_c.c"))?;
-        let mut build = self.build(&folder)?;
-        rust::allow_build_std(&mut build)?;
         let compiler = if board == Board::Arm { compiler_with_uclibc()? } else { compiler_with_musl()? };
         let (program, flags) = compiler.split_once(' ').context("the compiler has no flags")?;
-        run_visibly(build.env("TARGET_CC", program).env("TARGET_CFLAGS", flags))?;
+        for arguments in [BUILD, &["test"]] {
+            let mut command = self.command(&folder, arguments)?;
+            rust::allow_build_std(&mut command)?;
+            run_visibly(command.env("TARGET_CC", program).env("TARGET_CFLAGS", flags))?;
+        }
         check(board, &folder, 0, &format!("{STD_OUTPUT}{ending}"))
     }
 
-    fn build(&self, folder: &Path) -> Result<Command> {
-        let mut build = cargo_flatlink()?;
-        build.args(["build", "--quiet", "--fatal-warnings", "-o", "image", "--target-dir=../target"]);
-        build.args((!self.debug).then_some("--release")).current_dir(folder);
-        Ok(build)
+    fn command(&self, folder: &Path, arguments: &[&str]) -> Result<Command> {
+        let mut command = cargo_flatlink()?;
+        command.args(arguments).args(["--quiet", "--fatal-warnings", "--target-dir=../target"]);
+        command.args((!self.debug).then_some("--release")).current_dir(folder);
+        Ok(command)
     }
 }
 

@@ -75,7 +75,13 @@ impl Builder {
     }
 
     fn add_images<'a>(&self, plan: &Plan, job: &'a Job, images: &mut Vec<Image<'a>>) -> Result<()> {
-        for executable in self.cargo.build(plan, job)? {
+        let built = self.cargo.build(plan, job)?;
+        for program in &job.choice.programs {
+            if !self.cargo.quiet && !built.iter().any(|executable| executable.name == program.name) {
+                terminal::note(&format!("`{}` lacks its required-features, and is left out", program.name));
+            }
+        }
+        for executable in built {
             images.push(self.package(job, executable, None)?);
         }
         Ok(())

@@ -69,6 +69,7 @@ pub const STD: Template = Template {
         carried!("Cargo.toml", "templates/std/Cargo.toml.in"),
         carried!(".cargo/config.toml", "templates/std/config.toml"),
         carried!("src/main.rs", "templates/std/main.rs"),
+        carried!("tests/basics.rs", "templates/std/basics.rs"),
     ],
     runtime: &[
         carried!("thumbv7m-unknown-linux-uclibceabi.json", "templates/std/thumbv7m-unknown-linux-uclibceabi.json"),

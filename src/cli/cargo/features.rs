@@ -32,7 +32,7 @@ fn feature_of<'a>(package: &Package, asked: &'a str) -> Option<&'a str> {
     if package.dependencies.iter().any(|dependency| name_of(dependency) == owner) {
         return Some(asked);
     }
-    (owner == package.name.as_str() && package.features.contains_key(feature)).then_some(feature)
+    if owner == package.name.as_str() { feature_of(package, feature) } else { None }
 }
 
 /// Turns on a feature of a library that `package` uses.

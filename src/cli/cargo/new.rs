@@ -48,7 +48,8 @@ impl New {
         write(&self.path, template, name, target).map_err(|error| Error::io("create", &self.path, &error))?;
         if !self.quiet {
             let first = if self.std {
-                "name a C compiler in .cargo/config.toml, and then ".to_owned()
+                "set TARGET_CC to the board's C compiler, use nightly Rust or set RUSTC_BOOTSTRAP=1, and then "
+                    .to_owned()
             } else if installed.contains(&target) {
                 String::new()
             } else {

@@ -220,7 +220,7 @@ impl Choice {
         !self.programs.is_empty() && self.programs.iter().all(|program| !program.is_certain)
     }
 
-    /// Whether a binary that Cargo has built was asked for. It also builds them for a test's use.
+    /// Whether a binary that Cargo has built was asked for. It also builds binaries for a test's use.
     pub fn has(&self, name: &str) -> bool {
         self.programs.iter().any(|program| program.name == name)
     }
