@@ -7,13 +7,12 @@ use object::elf::{SHT_NOTE, SHT_PROGBITS};
 use super::budget;
 use crate::analyse::code_pointers;
 use crate::analyse::size::objects;
-use crate::arch::prologue;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::elf::{self, Extra};
 use crate::format::{Options, Plan};
 use crate::image::{DebugSection, Image, Patches, Target};
 use crate::input::elf::Section;
-use crate::lower::lower;
+use crate::lower::{is_prologue, lower};
 use crate::output::{self, Mode, Output, Outputs, Staged};
 
 /// A finished image.
@@ -63,7 +62,7 @@ fn carry_out<'a>(image: Image<'a>, plan: Plan, options: Option<&Options>) -> Res
     let mut output = (plan.write)(&image, patches)?;
     output.is_skewed = is_skewed;
     let added = &image.sections[linked.len()..];
-    output.has_prologue = added.iter().any(|section| *section.name == *prologue::SECTION.as_bytes());
+    output.has_prologue = added.iter().any(is_prologue);
     output.has_added_code = added.len() > output.has_prologue.into();
     output.has_moved = image.sections.iter().zip(linked).any(|(now, was)| now.size > 0 && now.address != was);
     output.warnings.splice(..0, image.warnings.iter().cloned());

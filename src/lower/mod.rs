@@ -176,3 +176,8 @@ impl Lowering<'_, '_> {
         stored.map_err(|misfit| self.explain_misfit(fixup, misfit))
     }
 }
+
+/// Whether a section is the start-up code that `lower` adds for alignment and the auxiliary vector.
+pub fn is_prologue(section: &Section<'_>) -> bool {
+    *section.name == *crate::arch::prologue::SECTION.as_bytes()
+}

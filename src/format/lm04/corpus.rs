@@ -177,10 +177,11 @@ pub fn sample(index: usize, random: &mut Random) -> Result<Sample> {
         }
     }
     // A table that has grown changes the header before it, and perhaps other tables.
-    let mended = match GROWN.iter().find(|(grown, _)| *grown == rule) {
-        Some((_, table)) => 0..table(&Header::parse(&bytes)?) as usize,
-        None => 0..header::MAGIC_AT,
+    let end = match GROWN.iter().find(|(grown, _)| *grown == rule) {
+        Some((_, table)) => table(&Header::parse(&bytes)?) as usize,
+        None => header::MAGIC_AT,
     };
+    let mended = 0..end;
     Ok(Sample::damaged(rule, &sound, bytes, &[mended]))
 }
 
