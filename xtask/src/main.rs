@@ -17,6 +17,7 @@ mod rust;
 mod stack;
 mod support;
 mod test;
+mod toolchain;
 
 use anyhow::Result;
 use clap::Parser;
@@ -39,6 +40,7 @@ enum Task {
     Rust(rust::Args),
     Stack(stack::Args),
     Test(test::Args),
+    Toolchain(toolchain::Args),
 }
 
 fn main() -> Result<()> {
@@ -57,5 +59,6 @@ fn main() -> Result<()> {
         Task::Rust(args) => args.run(),
         Task::Stack(args) => args.run(),
         Task::Test(args) => args.run(),
+        Task::Toolchain(args) => args.run(),
     }
 }

@@ -18,6 +18,7 @@ mod outcome;
 mod placement;
 pub mod rust;
 pub mod source;
+pub mod toolchain;
 
 pub use binutils::{BINUTILS_CPUS, binutils};
 pub use board::Board;

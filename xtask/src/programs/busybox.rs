@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::fs::{self, File};
 use std::iter;
 use std::path::Path;
+use std::process::Command;
 
 use anyhow::Result;
 use flatlink_rig::{kconfig, make, run, source};
@@ -36,28 +37,31 @@ fn compile(workshop: &Workshop) -> Result<Vec<OsString>> {
 
 /// Builds the objects and archives in `folder`, and lists them in link order in its file `inputs`.
 fn build(workshop: &Workshop, folder: &Path) -> Result<()> {
-    let sources = source::debian("busybox")?;
     let gcc = workshop.gcc();
     let gcc: Vec<_> = iter::once(gcc.get_program()).chain(gcc.get_args()).collect();
-    let variables = [
-        format!("O={}", folder.display()),
-        format!("CROSS_COMPILE={}", workshop.libc.prefix()),
-        format!("CC={}", gcc.join(" ".as_ref()).display()),
-    ];
-    let kbuild = |goal| {
+    let variables =
+        [format!("CROSS_COMPILE={}", workshop.libc.prefix()), format!("CC={}", gcc.join(" ".as_ref()).display())];
+    // In place of the final link, write down what it would take.
+    run(prepare(folder, &variables)?.args(["busybox_unstripped", "cmd_busybox__=echo $(busybox-all) >inputs"]))
+        .map(drop)
+}
+
+/// Configures BusyBox in `folder`, and returns a `make` with `variables` that lacks only a goal.
+pub fn prepare(folder: &Path, variables: &[String]) -> Result<Command> {
+    let sources = source::debian("busybox")?;
+    let kbuild = || {
         let mut make = make(&sources);
-        make.args(&variables).arg(goal);
+        make.arg(format!("O={}", folder.display())).args(variables).env_remove("CFLAGS").env_remove("LDFLAGS");
         make
     };
 
-    run(&mut kbuild("allnoconfig"))?;
+    run(kbuild().arg("allnoconfig"))?;
     let (config, answers) = (folder.join(".config"), folder.join("answers"));
     fs::write(&config, configure(&fs::read_to_string(&config)?))?;
     // An empty answer takes the default. BusyBox has about a thousand options to ask about.
     fs::write(&answers, "\n".repeat(10_000))?;
-    run(kbuild("oldconfig").stdin(File::open(answers)?))?;
-    // In place of the final link, write down what it would take.
-    run(kbuild("busybox_unstripped").arg("cmd_busybox__=echo $(busybox-all) >inputs")).map(drop)
+    run(kbuild().arg("oldconfig").stdin(File::open(answers)?))?;
+    Ok(kbuild())
 }
 
 /// Applies [`OPTIONS`] to a configuration with everything off. What it leaves out gets its default from `oldconfig`.

@@ -6,15 +6,13 @@ use anyhow::{Context, Result, ensure};
 use flatlink_rig::{Board, Placement, boot, boot_and_count};
 
 use super::linker::Linker;
-use super::program::{Program, Start};
+use super::program::Program;
 
-/// Where a bFLT's header has the start of data and its flags, and the flag that makes Linux copy text.
+/// Where a bFLT's header has the start of data, the stack's size and its flags, and the flag that makes Linux copy text.
 const DATA_START_OFFSET: usize = 12;
+pub const STACK_OFFSET: usize = 24;
 const FLAGS_OFFSET: usize = 36;
 const FLAG_RAM: u32 = 1;
-
-/// Something that boots a board with an init and further files.
-type Boot<T> = fn(Board, &[u8], &[(&str, &[u8])]) -> Result<T>;
 
 pub struct Image {
     pub program: &'static Program,
@@ -28,33 +26,26 @@ pub struct Image {
 impl Image {
     /// The header must have the placement that was asked for, and the program must do what is expected.
     pub fn check(&self) -> Result<()> {
-        let placement = if self.header_word(FLAGS_OFFSET)? & FLAG_RAM == 0 { Placement::Xip } else { Placement::Ram };
+        let placement =
+            if header_word(&self.bytes, FLAGS_OFFSET)? & FLAG_RAM == 0 { Placement::Xip } else { Placement::Ram };
         ensure!(placement == self.placement, "its header says {}, not {}", placement.name(), self.placement.name());
-        self.program.check(&self.start(boot)?)
+        self.program.check(&self.program.boot_with(boot, self.board, &self.bytes)?)
     }
 
     /// With the header.
     pub fn text_size(&self) -> Result<u64> {
-        self.header_word(DATA_START_OFFSET).map(u64::from)
-    }
-
-    fn header_word(&self, offset: usize) -> Result<u32> {
-        Ok(u32::from_be_bytes(*self.bytes.get(offset..).and_then(<[u8]>::first_chunk).context("it has no header")?))
+        header_word(&self.bytes, DATA_START_OFFSET).map(u64::from)
     }
 
     /// How many instructions the program executes, from its entry point to its exit.
     pub fn instructions(&self) -> Result<u64> {
-        let (outcome, count) = self.start(boot_and_count)?;
+        let (outcome, count) = self.program.boot_with(boot_and_count, self.board, &self.bytes)?;
         self.program.check(&outcome)?;
         Ok(count)
     }
+}
 
-    fn start<T>(&self, boot: Boot<T>) -> Result<T> {
-        match self.program.start {
-            Start::Init(files) => boot(self.board, &self.bytes, files),
-            Start::Script(script) => {
-                boot(self.board, script.as_bytes(), &[(&format!("/bin/{}", self.program.name), &self.bytes)])
-            }
-        }
-    }
+/// The word at `offset` in the header of a bFLT.
+pub fn header_word(image: &[u8], offset: usize) -> Result<u32> {
+    Ok(u32::from_be_bytes(*image.get(offset..).and_then(<[u8]>::first_chunk).context("it has no header")?))
 }

@@ -2,6 +2,7 @@
 
 use std::ffi::OsString;
 use std::fs;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use flatlink_rig::{run, source};
@@ -22,11 +23,16 @@ const FLAGS: [&str; 3] = ["-O2", "-I.", "-c"];
 fn compile(workshop: &Workshop) -> Result<Vec<OsString>> {
     let flags = [&FLAGS, workshop.medlow_flags()].concat();
     let folder = workshop.objects(&flags.join(" "), |folder| {
-        let mut sources = source::list(source::debian("lua5.4")?.join("src"), "", ".c")?;
-        sources.retain(|path| !path.ends_with("luac.c"));
-        // Debian's patches take a part of the module path from this header.
-        fs::write(folder.join("lua5.4-deb-multiarch.h"), "#define DEB_HOST_MULTIARCH \"uclinux\"\n")?;
-        run(workshop.gcc().args(&flags).args(sources).current_dir(folder)).map(drop)
+        run(workshop.gcc().args(&flags).args(prepare(folder)?).current_dir(folder)).map(drop)
     })?;
     objects_then(&folder, &["-lm"])
+}
+
+/// Returns the interpreter's source files, and puts a header that they need in `folder`.
+pub fn prepare(folder: &Path) -> Result<Vec<PathBuf>> {
+    let mut sources = source::list(source::debian("lua5.4")?.join("src"), "", ".c")?;
+    sources.retain(|path| !path.ends_with("luac.c"));
+    // Debian's patches take a part of the module path from this header.
+    fs::write(folder.join("lua5.4-deb-multiarch.h"), "#define DEB_HOST_MULTIARCH \"uclinux\"\n")?;
+    Ok(sources)
 }

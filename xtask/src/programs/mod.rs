@@ -1,12 +1,12 @@
 //! `cargo xtask programs`
 
-mod busybox;
+pub mod busybox;
 pub mod image;
 pub mod linker;
-mod lua;
+pub mod lua;
 mod memory;
 mod overhead;
-mod own;
+pub mod own;
 pub mod program;
 pub mod report;
 pub mod romfs;

@@ -37,6 +37,16 @@ pub const EXCEPTION: Program = Program {
     expected: include_str!("../../programs/exception.expected"),
 };
 
+/// It needs a C library with pthreads, so it is not among [`PROGRAMS`](super::PROGRAMS).
+pub const THREADS: Program = Program {
+    name: "threads",
+    compile: |workshop| compile(workshop, "threads.c"),
+    stack: 16 << 10,
+    uses_fltflags: false,
+    start: Start::Init(&[]),
+    expected: include_str!("../../programs/threads.expected"),
+};
+
 const FLAGS: [&str; 3] = ["-O2", "-g", "-c"];
 
 fn compile(workshop: &Workshop, file: &str) -> Result<Vec<OsString>> {

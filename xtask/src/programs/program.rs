@@ -28,18 +28,32 @@ pub enum Start {
     Script(&'static str),
 }
 
+/// Something that boots a board with an init and further files.
+type Boot<T> = fn(Board, &[u8], &[(&str, &[u8])]) -> Result<T>;
+
 impl Program {
-    /// It must have printed exactly what is expected, and exited with 0.
-    pub fn check(&self, outcome: &Outcome) -> Result<()> {
-        ensure!(
-            outcome.status == 0 && outcome.output == self.expected,
-            "it ended with status {} and printed\n{}\nwhere it should end with 0 and print\n{}",
-            outcome.status,
-            outcome.output,
-            self.expected
-        );
-        Ok(())
+    /// Has `boot` start `image`, which is a build of this program.
+    pub fn boot_with<T>(&self, boot: Boot<T>, board: Board, image: &[u8]) -> Result<T> {
+        match self.start {
+            Start::Init(files) => boot(board, image, files),
+            Start::Script(script) => boot(board, script.as_bytes(), &[(&format!("/bin/{}", self.name), image)]),
+        }
     }
+
+    pub fn check(&self, outcome: &Outcome) -> Result<()> {
+        check_outcome(outcome, self.expected)
+    }
+}
+
+/// A program must have printed exactly what is expected, and exited with 0.
+pub fn check_outcome(outcome: &Outcome, expected: &str) -> Result<()> {
+    ensure!(
+        outcome.status == 0 && outcome.output == expected,
+        "it ended with status {} and printed\n{}\nwhere it should end with 0 and print\n{expected}",
+        outcome.status,
+        outcome.output
+    );
+    Ok(())
 }
 
 /// Where one program is built for one board and placement.

@@ -10,9 +10,9 @@
 
 mod exceptions;
 mod libgcc;
-mod musl;
-mod target;
-mod uclibc;
+pub(crate) mod musl;
+pub(crate) mod target;
+pub(crate) mod uclibc;
 
 use std::fs;
 use std::os::unix::fs::symlink;
@@ -54,12 +54,22 @@ impl Libc {
             Some(_) => format!("{}-{}", board.name(), placement.name()),
             None => board.name().to_owned(),
         };
-        let target = Target::of(board, placement);
-        let folder = cached(&format!("libc/{name}"), &recipe(board, &target), |folder| {
+        Libc::build(board, name, Target::of(board, placement))
+    }
+
+    /// musl for `riscv64`, whose usual library has no threads. It serves both placements.
+    pub fn riscv64_musl() -> Result<Libc> {
+        let target = Target { uclibc_options: "", ..Target::of(Board::Riscv64, Placement::Ram) };
+        Libc::build(Board::Riscv64, "riscv64-musl".into(), target)
+    }
+
+    fn build(board: Board, name: String, target: Target) -> Result<Libc> {
+        let folder = cached(&format!("libc/{name}"), &recipe(&target), |folder| {
             link_kernel_headers(&target, &folder.join("kernel-headers"))?;
-            match board {
-                Board::Riscv32 => musl::build(&target, folder)?,
-                _ => uclibc::build(&target, folder)?,
+            if target.has_musl() {
+                musl::build(board, target.prefix, &target.compile_flags, folder, board == Board::Riscv32)?;
+            } else {
+                uclibc::build(target.prefix, &target.compile_flags, target.uclibc_options, folder)?;
             }
             Ok(fs::write(folder.join("specs"), specs(&folder.join("lib")))?)
         })?;
@@ -76,7 +86,7 @@ impl Libc {
 
     /// Text that changes when the library or its flags do, for the cache entries of what is compiled against it.
     pub fn recipe(&self) -> String {
-        recipe(self.board, &self.target)
+        recipe(&self.target)
     }
 
     /// What goes before `gcc`, `ar` or `ld` to name the board's cross tool.
@@ -119,15 +129,12 @@ pub fn musl_source() -> Result<PathBuf> {
     musl::SOURCE.fetch()
 }
 
-fn recipe(board: Board, target: &Target) -> String {
-    match board {
-        Board::Riscv32 => format!("{target:?} {}", musl::recipe()),
-        _ => format!("{target:?} {}", uclibc::OPTIONS),
-    }
+fn recipe(target: &Target) -> String {
+    if target.has_musl() { format!("{target:?} {}", musl::recipe()) } else { format!("{target:?} {}", uclibc::OPTIONS) }
 }
 
 /// The kernel's headers share a folder with glibc's, which must stay out of sight.
-fn link_kernel_headers(target: &Target, headers: &Path) -> Result<()> {
+pub(crate) fn link_kernel_headers(target: &Target, headers: &Path) -> Result<()> {
     fs::create_dir(headers)?;
     for name in ["asm", "asm-generic", "linux", "mtd"] {
         symlink(Path::new(target.kernel_headers).join(name), headers.join(name))?;

@@ -1,4 +1,4 @@
-//! Builds musl for RV32, which Debian's uClibc-ng has no port to.
+//! Builds musl for RISC-V. Debian's uClibc-ng has no port to RV32, and no threads on RV64.
 
 use std::fs;
 use std::path::Path;
@@ -6,9 +6,8 @@ use std::process::Command;
 
 use anyhow::{Result, ensure};
 
-use super::Target;
 use crate::source::{self, Upstream};
-use crate::{make, run};
+use crate::{Board, make, run};
 
 /// The first release with RV32. Debian 12 has 1.2.3.
 pub(super) const SOURCE: Upstream = Upstream {
@@ -17,39 +16,40 @@ pub(super) const SOURCE: Upstream = Upstream {
     tarball: "musl_1.2.5.orig.tar.gz",
     sha256: "a9a118bbe84d8764da0ea0d28b3ab3fae8477fc7e4085d90102b8596fc7c75e4",
 };
-const OPTIONS: &str = "--target=riscv32 --disable-shared --disable-wrapper";
+const OPTIONS: &str = "--disable-shared --disable-wrapper";
 
 /// Linux gives a bFLT no auxiliary vector, so the start-up code gets one that holds the page size.
 const AUXILIARY_VECTOR: (&str, &str) =
     ("libc.auxv = auxv = (void *)(envp+i+1);", "static size_t own[] = {AT_PAGESZ, 4096, 0}; libc.auxv = auxv = own;");
 
-pub(super) fn recipe() -> String {
-    format!("{} {OPTIONS} {AUXILIARY_VECTOR:?}", SOURCE.sha256)
+pub(crate) fn recipe() -> String {
+    format!("{} --target=riscv32 {OPTIONS} {AUXILIARY_VECTOR:?}", SOURCE.sha256)
 }
 
-/// Fills `folder` with `include` and `lib`.
-pub(super) fn build(target: &Target, folder: &Path) -> Result<()> {
+/// Fills `folder` with `include` and `lib`. The compiler is `PREFIXgcc` with `flags`.
+pub(crate) fn build(board: Board, prefix: &str, flags: &str, folder: &Path, patched: bool) -> Result<()> {
     let tree = folder.join("tree");
     source::unpack(&SOURCE.fetch()?, &tree, &[])?;
-    adapt(&tree)?;
+    if patched {
+        let (start_up, (old, new)) = (tree.join("src/env/__libc_start_main.c"), AUXILIARY_VECTOR);
+        let text = fs::read_to_string(&start_up)?;
+        ensure!(text.contains(old), "{} lacks `{old}`", start_up.display());
+        fs::write(start_up, text.replace(old, new))?;
+    }
+    add_vfork(&tree)?;
 
     let mut configure = Command::new("sh");
-    configure.arg("./configure").args(OPTIONS.split(' ')).arg(format!("--prefix={}", folder.display()));
-    configure.arg(format!("CROSS_COMPILE={}", target.prefix));
-    configure.arg(format!("CC={}gcc -fno-pie {}", target.prefix, target.compile_flags));
-    run(configure.current_dir(&tree))?;
+    configure.arg("./configure").args(OPTIONS.split(' ')).arg(format!("--target={}", board.name()));
+    configure.arg(format!("--prefix={}", folder.display()));
+    configure.arg(format!("CROSS_COMPILE={prefix}")).arg(format!("CC={prefix}gcc -fno-pie {flags}"));
+    // Flags in the environment are meant for the host's programs.
+    run(configure.args(["CFLAGS=", "CPPFLAGS=", "LDFLAGS="]).current_dir(&tree))?;
     run(make(&tree).arg("install"))?;
     Ok(fs::remove_dir_all(tree)?)
 }
 
-/// Makes it work as a bFLT, and with no MMU.
-fn adapt(tree: &Path) -> Result<()> {
-    let (start_up, (old, new)) = (tree.join("src/env/__libc_start_main.c"), AUXILIARY_VECTOR);
-    let text = fs::read_to_string(&start_up)?;
-    ensure!(text.contains(old), "{} lacks `{old}`", start_up.display());
-    fs::write(start_up, text.replace(old, new))?;
-
-    // On RV32 its `vfork` is a `fork`. The one for RV64 has no instruction that RV32 lacks.
+/// On RV32 its `vfork` is a `fork`, which needs an MMU. The one for RV64 has no instruction that RV32 lacks.
+fn add_vfork(tree: &Path) -> Result<()> {
     let process = tree.join("src/process");
     fs::create_dir(process.join("riscv32"))?;
     fs::copy(process.join("riscv64/vfork.s"), process.join("riscv32/vfork.s"))?;

@@ -5,13 +5,13 @@ use std::process::Command;
 use crate::{Board, Placement};
 
 #[derive(Debug)]
-pub(super) struct Target {
+pub(crate) struct Target {
     pub prefix: &'static str,
     /// The `include` folder of the board's `linux-libc-dev-*-cross` package.
     pub kernel_headers: &'static str,
     pub compile_flags: String,
     pub link_flags: &'static str,
-    /// Empty for the board that has musl.
+    /// Empty where the library is musl.
     pub uclibc_options: &'static str,
 }
 
@@ -67,6 +67,10 @@ impl Target {
                 uclibc_options: "TARGET_riscv64=y",
             },
         }
+    }
+
+    pub fn has_musl(&self) -> bool {
+        self.uclibc_options.is_empty()
     }
 
     /// gcc, generating code for the board.

@@ -6,25 +6,26 @@ use std::process::Command;
 
 use anyhow::{Context, Result};
 
-use super::Target;
 use crate::{kconfig, make, run, source};
 
-pub(super) const OPTIONS: &str = r#"ARCH_USE_MMU=n UCLIBC_FORMAT_FLAT=y DOPIC=n HAVE_SHARED=n HAS_NO_THREADS=y
+pub(crate) const OPTIONS: &str = r#"ARCH_USE_MMU=n UCLIBC_FORMAT_FLAT=y DOPIC=n HAVE_SHARED=n HAS_NO_THREADS=y
     UCLIBC_CTOR_DTOR=y UCLIBC_HAS_FLOATS=y DO_C99_MATH=y UCLIBC_SUSV3_LEGACY=y UCLIBC_SUSV4_LEGACY=y UCLIBC_HAS_WCHAR=y
     DOSTRIP=n DEVEL_PREFIX="/" RUNTIME_PREFIX="/""#;
 
 /// Fills `folder` with `include` and `lib`. It must already hold `kernel-headers`.
-pub(super) fn build(target: &Target, folder: &Path) -> Result<()> {
+///
+/// The compiler is `PREFIXgcc` with `flags`. `options` add to [`OPTIONS`], and win over them.
+pub(crate) fn build(prefix: &str, flags: &str, options: &str, folder: &Path) -> Result<()> {
     let tree = folder.join("tree");
     source::unpack(&source::find("/usr/src", "uClibc-ng-", ".tar.xz").context("install uclibc-source")?, &tree, &[])?;
     repair(&tree)?;
 
     let headers = folder.join("kernel-headers");
     let config = [
-        kconfig::fragment_with_prefix("", &format!("{} {OPTIONS}", target.uclibc_options)),
+        kconfig::fragment_with_prefix("", &format!("{OPTIONS} {options}")),
         format!("KERNEL_HEADERS=\"{}\"\n", headers.display()),
-        format!("CROSS_COMPILER_PREFIX=\"{}\"\n", target.prefix),
-        format!("UCLIBC_EXTRA_CFLAGS=\"{} -w\"\n", target.compile_flags),
+        format!("CROSS_COMPILER_PREFIX=\"{prefix}\"\n"),
+        format!("UCLIBC_EXTRA_CFLAGS=\"{flags} -w\"\n"),
     ];
     fs::write(tree.join(".config"), config.concat())?;
     run(make(&tree).arg("olddefconfig"))?;
