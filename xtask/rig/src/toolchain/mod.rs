@@ -28,6 +28,8 @@ const GCC_OPTIONS: &str = "--enable-languages=c,c++ --enable-threads=posix --ena
                            --disable-libsanitizer --disable-libssp --disable-libvtv \
                            --disable-libstdcxx-pch --disable-libstdcxx-filesystem-ts";
 const UCLIBC_OPTIONS: &str = "HAS_NO_THREADS=n UCLIBC_HAS_LINUXTHREADS=y";
+/// Its dead code calls functions that are not declared, which gcc 14 takes for an error.
+const UCLIBC_FLAGS: &str = "-fpermissive";
 
 /// The folder in the cache where the toolchain is installed. A copy of it works anywhere.
 ///
@@ -92,13 +94,14 @@ impl Builder<'_> {
         let usual = libc::target::Target::of(board, Placement::Ram);
         let prefix = format!("{}/bin/{triple}-", self.root.display());
         let options = format!("{} {UCLIBC_OPTIONS}", usual.uclibc_options);
-        let recipe = if usual.has_musl() { musl::recipe() } else { format!("{} {options}", uclibc::OPTIONS) };
+        let recipe =
+            if usual.has_musl() { musl::recipe() } else { format!("{} {options} {UCLIBC_FLAGS}", uclibc::OPTIONS) };
         self.stages.run("libc", &recipe, |folder| {
             libc::link_kernel_headers(&usual, &folder.join("kernel-headers"))?;
             if usual.has_musl() {
                 musl::build(board, &prefix, library_flags, folder, false)?;
             } else {
-                uclibc::build(&prefix, library_flags, &options, folder)?;
+                uclibc::build(&prefix, &format!("{library_flags} {UCLIBC_FLAGS}"), &options, folder)?;
             }
             fs::remove_dir_all(&self.sysroot)?;
             copy_contents(&folder.join("kernel-headers"), &self.sysroot.join("usr/include"))?;
