@@ -67,7 +67,7 @@ impl Libc {
         let folder = cached(&format!("libc/{name}"), &recipe(&target), |folder| {
             link_kernel_headers(&target, &folder.join("kernel-headers"))?;
             if target.has_musl() {
-                musl::build(board, target.prefix, &target.compile_flags, folder, board == Board::Riscv32)?;
+                musl::build(board, target.prefix, &target.compile_flags, folder)?;
             } else {
                 uclibc::build(target.prefix, &target.compile_flags, target.uclibc_options, folder)?;
             }

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 use std::process::Command;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 
 use crate::source::{self, Upstream};
 use crate::{Board, make, run};
@@ -18,24 +18,14 @@ pub(super) const SOURCE: Upstream = Upstream {
 };
 const OPTIONS: &str = "--disable-shared --disable-wrapper";
 
-/// Linux gives a bFLT no auxiliary vector, so the start-up code gets one that holds the page size.
-const AUXILIARY_VECTOR: (&str, &str) =
-    ("libc.auxv = auxv = (void *)(envp+i+1);", "static size_t own[] = {AT_PAGESZ, 4096, 0}; libc.auxv = auxv = own;");
-
 pub(crate) fn recipe() -> String {
-    format!("{} --target=riscv32 {OPTIONS} {AUXILIARY_VECTOR:?}", SOURCE.sha256)
+    format!("{} {OPTIONS}", SOURCE.sha256)
 }
 
 /// Fills `folder` with `include` and `lib`. The compiler is `PREFIXgcc` with `flags`.
-pub(crate) fn build(board: Board, prefix: &str, flags: &str, folder: &Path, patched: bool) -> Result<()> {
+pub(crate) fn build(board: Board, prefix: &str, flags: &str, folder: &Path) -> Result<()> {
     let tree = folder.join("tree");
     source::unpack(&SOURCE.fetch()?, &tree, &[])?;
-    if patched {
-        let (start_up, (old, new)) = (tree.join("src/env/__libc_start_main.c"), AUXILIARY_VECTOR);
-        let text = fs::read_to_string(&start_up)?;
-        ensure!(text.contains(old), "{} lacks `{old}`", start_up.display());
-        fs::write(start_up, text.replace(old, new))?;
-    }
     add_vfork(&tree)?;
 
     let mut configure = Command::new("sh");

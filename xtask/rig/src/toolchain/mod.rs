@@ -99,7 +99,7 @@ impl Builder<'_> {
         self.stages.run("libc", &recipe, |folder| {
             libc::link_kernel_headers(&usual, &folder.join("kernel-headers"))?;
             if usual.has_musl() {
-                musl::build(board, &prefix, library_flags, folder, false)?;
+                musl::build(board, &prefix, library_flags, folder)?;
             } else {
                 uclibc::build(&prefix, &format!("{library_flags} {UCLIBC_FLAGS}"), &options, folder)?;
             }
