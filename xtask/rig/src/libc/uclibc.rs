@@ -38,6 +38,8 @@ fn repair(tree: &Path) -> Result<()> {
     let sed = |script, file| run(Command::new("sed").args(["-i", script, file]).current_dir(tree));
     // It leaves the page size to the dynamic loader, even when it builds none.
     sed("s/^extern size_t _dl_pagesize;/size_t _dl_pagesize;/", "libc/misc/elf/dl-support.c")?;
+    // LinuxThreads ends every thread when its manager's parent is init, even if the program itself is init.
+    sed(r"s/getppid() == 1/& \&\& __pthread_main_thread->p_pid != 1/", "libpthread/linuxthreads/manager.c")?;
     // On riscv64 it runs no constructors, whatever the configuration says.
     sed("/^config UCLIBC_CTOR_DTOR/,/help/s/ if !TARGET_riscv64//", "extra/Configs/Config.in")?;
     // There its `_init` and `_fini` are labels with no code.
