@@ -14,7 +14,7 @@ pub struct Target {
     pub family: &'static str,
     /// Text for gcc's `self_spec`: options that the driver adds to its own command line.
     pub default_options: &'static str,
-    /// Text for gcc's `link` spec, where gcc lacks something that a bFLT needs.
+    /// Text for gcc's `link` spec: options that the driver adds for the linker. ARM's has `-elf2flt` already.
     pub link_options: &'static str,
     pub(super) gcc_options: &'static str,
     /// The flags of the C library and of gcc's libraries.
@@ -27,7 +27,8 @@ const ARM: Target = Target {
     family: "arm",
     // Otherwise plain `-fPIC` reaches data through r9, which nothing sets.
     default_options: "-static %{!msingle-pic-base:-mno-single-pic-base}",
-    link_options: "",
+    // Most of its objects do not say whether they need an executable stack, and GNU ld would warn of that.
+    link_options: "-z noexecstack",
     // LinuxThreads has no thread pointer, so gcc keeps thread-local variables under pthread keys.
     gcc_options: "--with-cpu=cortex-m3 --with-mode=thumb --with-float=soft --disable-tls",
     library_flags: "-mno-single-pic-base",
