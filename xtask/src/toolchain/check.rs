@@ -122,7 +122,7 @@ fn hello(toolchain: &Toolchain, folder: &Path) -> Result<Vec<u8>> {
 
 fn hello_with_stack(toolchain: &Toolchain, folder: &Path) -> Result<Vec<u8>> {
     let sources = [own_source("hello.c")];
-    check_stack(&toolchain.compile("gcc", &sources, &["-Wl,-elf2flt=-s20000"], folder)?, 20000)?;
+    check_stack(&toolchain.compile("gcc", &sources, &["-Wl,-elf2flt=-s20000,--fatal-warnings"], folder)?, 20000)?;
     let image = toolchain.compile("gcc", &sources, &["-Wl,-z,stack-size=16384"], folder)?;
     check_stack(&image, 16384)?;
     toolchain.boot_as(&own::HELLO, image)

@@ -47,10 +47,10 @@ fn write_specs(target: &Target, root: &Path) -> Result<()> {
     let own = run(Command::new(&gcc).arg("-dumpspecs"))?;
     let libgcc = PathBuf::from(run(Command::new(&gcc).arg("-print-libgcc-file-name"))?.trim_end());
     let Target { default_options, link_options, .. } = target;
-    // `+` appends to a rule. The user's `-Wl` options come after `link`, so their stack size wins.
+    // `+` appends to a rule. Any other way to give a stack size wins over `--default-stack`.
     let specs = format!(
         "{own}*self_spec:\n+ {default_options}\n\n\
-         *link:\n+ {link_options} -z stack-size={DEFAULT_STACK}\n\n"
+         *link:\n+ {link_options} --default-stack={DEFAULT_STACK}\n\n"
     );
     Ok(fs::write(libgcc.parent().context("gcc cannot find libgcc")?.join("specs"), specs)?)
 }
