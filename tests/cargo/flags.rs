@@ -134,3 +134,12 @@ fn the_users_own_wrapper_and_rustflags_still_count() {
     Run::of(&mut build).fails(1, &["`my-linker` not found"]);
     assert!(String::from_utf8(scratch.read("wrap.log")).unwrap().contains("--emit-relocs"));
 }
+
+#[test]
+#[ignore = "needs Rust's library for other targets"]
+fn two_programs_of_one_name_are_refused() {
+    let scratch = workspace();
+    scratch.write("two/src/bin/one.rs", PROGRAM);
+    with_thumb(&scratch, "build --workspace").fails(2, &["`one` and `two` both have a program named `one`"]);
+    assert_eq!(built(&scratch, "-p two"), "one two");
+}

@@ -82,6 +82,13 @@ impl Builder {
             }
         }
         for executable in built {
+            let path = beside(job, &executable.elf);
+            if let Some(earlier) = images.iter().find(|image| image.path == path) {
+                let (first, second, name) = (&earlier.job.package.name, &job.package.name, &executable.name);
+                return Err(Error::usage(format!("`{first}` and `{second}` both have a program named `{name}`"))
+                    .at(path.display().to_string())
+                    .help("rename one, or build each with --package and a --target-dir of its own"));
+            }
             images.push(self.package(job, executable, None)?);
         }
         Ok(())
@@ -114,9 +121,7 @@ impl Builder {
 
     fn package<'a>(&self, job: &'a Job, executable: Executable, output: Option<&Path>) -> Result<Image<'a>> {
         let Executable { name, elf } = executable;
-        let mut beside = elf.clone().into_os_string();
-        beside.push(format!(".{}", job.options.format));
-        let path = output.map_or(beside.into(), Path::to_owned);
+        let path = output.map_or_else(|| beside(job, &elf), Path::to_owned);
 
         let reporting = self.reporting.reporting();
         let mut options = plan::describe(&job.package, &name, &job.options)?;
@@ -131,6 +136,13 @@ impl Builder {
         self.cargo.messages.image(&image, &elf)?;
         Ok(image)
     }
+}
+
+/// Where an image goes unless `-o` names a place.
+fn beside(job: &Job, elf: &Path) -> PathBuf {
+    let mut path = elf.as_os_str().to_owned();
+    path.push(format!(".{}", job.options.format));
+    path.into()
 }
 
 fn at_most_one(programs: &[(&Job, &str)], why: &str) -> Result<()> {
