@@ -16,8 +16,12 @@ fn converted_and_linked_programs_boot() {
     scratch.run(COMPILE).ok();
     scratch.run(&format!("ld {LINK} -o a.so")).ok();
     scratch.run(&format!("ld -q {LINK} -o kept.so")).ok();
+    scratch.write("hidden.s", ".hidden ImageBase\n.data\n.quad ImageBase\n");
+    scratch.run("as --noexecstack hidden.s -o hidden.o").ok();
+    scratch.run(&format!("ld -q {LINK} hidden.o -o hidden.so")).ok();
     scratch.write("m.toml", "pe.image-base = 0x400000");
-    for command in ["convert a.so", "convert kept.so", &format!("link {LINK}"), &format!("link --gc-sections {LINK}")] {
+    let links = [format!("link {LINK}"), format!("link --gc-sections {LINK} hidden.o")];
+    for command in ["convert a.so", "convert kept.so", "convert hidden.so", &links[0], &links[1]] {
         for options in ["", "--manifest m.toml"] {
             assert_eq!(scratch.flatlink(&format!("{command} {options} -f pe -o a.efi")).ok().stderr, "");
             assert_eq!(scratch.flatlink("verify a.efi").ok().stderr, "");

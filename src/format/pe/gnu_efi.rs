@@ -30,8 +30,10 @@ pub fn follow_headers(image: &mut Image<'_>, loader: &mut Loader, settings: &Set
     for index in 0..image.fixups.len() {
         let fixup = &image.fixups[index];
         let Some(symbol) = fixup.origin.symbol.and_then(|symbol| image.source.symbol(symbol)) else { continue };
+        // GNU ld makes it local if an object declares it hidden.
+        let is_mark = symbol.global || image.symbol_address(&symbol) == Some(0);
         // A reference to its GOT slot names it too.
-        if symbol.global && symbol.name == BASE_MARK.as_bytes() && symbol.anchor == fixup.target {
+        if is_mark && symbol.name == BASE_MARK.as_bytes() && symbol.anchor == fixup.target {
             address = image.symbol_address(&symbol);
             image.fixups[index].target = headers;
         }
