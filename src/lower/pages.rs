@@ -171,7 +171,8 @@ impl<'l> Lowering<'l, '_> {
         let mut diagnostic = self.demand(id, &format!(", and {loader} keeps only {kept}")).help(format!(
             "ask for an alignment of at most {kept}, or reserve {align} bytes more and align a pointer at run time"
         ));
-        if self.loader.vector != Vector::Impossible {
+        let is_template = self.image.thread_local.as_ref().is_some_and(|block| block.stored == Some(id));
+        if self.loader.vector != Vector::Impossible && !is_template {
             diagnostic = diagnostic.help(format!("if the alignment is only for speed, pass --max-align {kept}"));
         }
         if self.image.source.linkage() == Linkage::Other {

@@ -1,7 +1,7 @@
 //! Thread-local data, with a run-time library of our own that follows each ABI.
 
 use crate::placements;
-use crate::support::{ARM_XIP, Board, Case, Route};
+use crate::support::{ARM_XIP, Board, Case, Route, Run};
 
 const RUNTIME: &str = "#include \"fixtures/src/thread-runtime.c\"";
 const VARIABLES: &str = "#include \"fixtures/src/thread-variables.c\"";
@@ -13,7 +13,9 @@ fn every_model_on_every_board() {
         case.c("runtime.o", &format!("{flags} -DLIKE_MUSL"), RUNTIME);
         for model in ["local-exec", "initial-exec", "global-dynamic"] {
             let pic = if flags.is_empty() && model != "local-exec" { "-fPIC" } else { flags };
-            case.c("a.o", &format!("{pic} -ftls-model={model} -fdata-sections"), VARIABLES);
+            // After lld, a template that is not aligned must be small.
+            let size = if model == "global-dynamic" { "-DLAST=99" } else { "" };
+            case.c("a.o", &format!("{pic} -ftls-model={model} -fdata-sections {size}"), VARIABLES);
             // lld has no m68k.
             let with_lld = Some(Route::Lld).filter(|_| case.board != Board::M68k && model == "global-dynamic");
             for route in [Route::Link, Route::Wrapper].into_iter().chain(with_lld) {
@@ -122,4 +124,16 @@ fn an_addend_on_a_slot_is_refused() {
             case.refuses(route, "runtime.o a.o x.o", &["`x` has an addend"]);
         }
     }
+}
+
+#[test]
+#[ignore = "needs micromamba, cross compilers and QEMU"]
+fn a_newer_gnu_ld_may_shorten_the_accesses() {
+    let case = Case::on(Board::Riscv64);
+    case.c("runtime.o", "", RUNTIME);
+    case.c("a.o", "-ftls-model=local-exec", VARIABLES);
+    let line = format!("{} -q -T script.ld runtime.o a.o -o a.elf", case.ld().1);
+    Run::of(case.command(flatlink_rig::conda::riscv_ld().unwrap()).args(line.split_whitespace())).ok();
+    case.flatlink("convert a.elf --auxv -o out").ok();
+    case.boots(case.board, "out", "");
 }

@@ -204,6 +204,7 @@ const JUMP: u32 = 0x6f;
 const ZERO: u32 = 0;
 const SP: u32 = 2;
 const GP: u32 = 3;
+const TP: u32 = 4;
 /// The bits that tell a compressed instruction's kind, and two kinds.
 const C_KIND: u32 = 0xe003;
 const C_LI: u32 = 0x4001;
@@ -279,6 +280,17 @@ pub fn identify(number: u32, bytes: &[u8], target: Target, address: i64, gp: Opt
         GP if offset == target.distance(gp?, address as u64) && !is_true_low_part => TABLE.get(from_gp),
         _ => None,
     }
+}
+
+/// The row for an instruction that a linker has made count from the thread pointer. It must have this `offset`.
+pub fn identify_thread_access(bytes: &[u8], offset: i64) -> Option<&'static Row> {
+    let instruction = u32::from_le_bytes(*bytes.first_chunk()?);
+    let (field, number) = match instruction & 0x7f {
+        LOAD | LOAD_FLOAT | ADD_IMMEDIATE => (&IMM12_I, 49),
+        STORE | STORE_FLOAT => (&IMM12_S, 50),
+        _ => return None,
+    };
+    TABLE.get(number).filter(|_| instruction >> 15 & 31 == TP && field.decode(instruction.into()) == offset)
 }
 
 /// What a detour works an address out from.

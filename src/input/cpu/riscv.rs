@@ -58,6 +58,11 @@ impl Reading for Riscv {
         symbol: &Symbol,
     ) -> Option<Rewritten> {
         let (target, addend) = (reader.image.target, relocation.addend?);
+        if symbol.kind == elf::STT_TLS {
+            let offset = symbol.value.wrapping_add_signed(addend) as i64;
+            let row = riscv::identify_thread_access(reader.image.bytes(place), offset)?;
+            return Some(Rewritten { place, row, addend });
+        }
         let identify = |addend: i64| {
             let address = target.distance(0, symbol.value.wrapping_add_signed(addend));
             let row =

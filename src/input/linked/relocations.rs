@@ -274,7 +274,7 @@ impl Reader<'_, '_> {
         let offset = relocation.offset.checked_sub(contents.address).filter(|&at| at < contents.size);
         let place = offset.map(|offset| Place { section, offset: offset as u32 });
         let symbol = file.elf.symbols.get(relocation.symbol)?;
-        let may_be_rewritten = place.filter(|_| symbol.kind != elf::STT_TLS);
+        let may_be_rewritten = place.filter(|_| symbol.kind != elf::STT_TLS || claimed.is_none());
         let rewritten = may_be_rewritten.and_then(|place| file.cpu.rewritten(self, place, relocation, &symbol));
 
         let contents = self.image.section(section);
