@@ -55,18 +55,27 @@ pub fn named<'p>(placed: &'p Placed<'p>) -> impl Iterator<Item = (&'p [u8], symb
 }
 
 /// The quoted name of the function or variable at an offset in a chunk.
-pub fn name_in(placed: &Placed<'_>, id: ChunkId, offset: u64) -> Option<String> {
+fn name_in(placed: &Placed<'_>, id: ChunkId, offset: u64) -> Option<String> {
     let object = &placed.resolved.objects[placed.chunk(id).object?];
+    let inside = object.elf.symbols.iter().filter(|(_, entry)| object.define(entry).home == Home::Chunk(id));
+    name_among(placed, object, inside.map(|(index, _)| index), offset)
+}
+
+/// The same, given the indices of the chunk's symbols in its object.
+pub fn name_among(
+    placed: &Placed<'_>,
+    object: &Object<'_>,
+    indices: impl Iterator<Item = u32>,
+    offset: u64,
+) -> Option<String> {
     // The chunk may have no place yet, so it stands for a section by itself.
     let anchor = Anchor::Section(SectionId::new(0));
     let mut candidates = Vec::new();
-    for (index, entry) in object.elf.symbols.iter() {
+    for (index, entry) in indices.filter_map(|index| Some((index, object.elf.symbols.try_get(index)?))) {
         let symbol = object.define(&entry);
-        if symbol.home == Home::Chunk(id) {
-            let (name, offset) = (object.elf.symbols.name(&entry), placed.locate(&symbol, 0).1 as i64);
-            let (kind, global) = (kind_of(&symbol), index >= object.first_global);
-            candidates.push(Symbol { name, anchor, offset, size: symbol.size, kind, global });
-        }
+        let (name, offset) = (object.elf.symbols.name(&entry), placed.locate(&symbol, 0).1 as i64);
+        let (kind, global) = (kind_of(&symbol), index >= object.first_global);
+        candidates.push(Symbol { name, anchor, offset, size: symbol.size, kind, global });
     }
     Names::among(candidates, placed.resolved.target).at(anchor, offset as i64)
 }

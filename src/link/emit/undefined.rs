@@ -1,5 +1,9 @@
 //! Reports undefined symbols: who refers to each, and what may have been meant.
 
+use std::cell::LazyCell;
+
+use rayon::prelude::*;
+
 use super::source::Origins;
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
 use crate::image::WITHOUT_THREAD_LOCAL;
@@ -16,7 +20,8 @@ const MAX_FILES: usize = 3;
 
 pub fn check(placed: &Placed<'_>) -> Result<()> {
     let resolved = placed.resolved;
-    let advise = |name: &[u8], usual: &str| suggestion(resolved, name).unwrap_or_else(|| usual.to_owned());
+    let known = LazyCell::new(|| known_names(resolved));
+    let advise = |name: &[u8], usual: &str| suggestion(resolved, &known, name).unwrap_or_else(|| usual.to_owned());
     let mut diagnostics = Vec::new();
     for &id in &resolved.roots.required {
         if !matches!(placed.symbol(Ref::Global(id)).home, Home::Undefined | Home::Import(_)) {
@@ -81,7 +86,31 @@ fn list_references(placed: &Placed<'_>, origins: &Origins<'_>, symbol: Ref, diag
     }
 }
 
-fn suggestion(resolved: &Resolved<'_>, name: &[u8]) -> Option<String> {
+/// A symbol's name, in each form that it is compared in.
+struct Name<'a> {
+    mangled: &'a [u8],
+    written: String,
+    /// In lower case, and without parameters.
+    stem: String,
+}
+
+impl<'a> Name<'a> {
+    fn new(mangled: &'a [u8]) -> Self {
+        let written = demangle(mangled);
+        let stem = written.split('(').next().unwrap_or(&written).to_lowercase();
+        Self { mangled, written, stem }
+    }
+}
+
+/// Those that an object defines or an archive offers.
+fn known_names<'a>(resolved: &Resolved<'a>) -> Vec<Name<'a>> {
+    let defined =
+        resolved.globals.iter().filter(|global| global.firmness != Firmness::Undefined || global.offered.is_some());
+    let names: Vec<&[u8]> = defined.map(|global| global.name).collect();
+    names.into_par_iter().map(Name::new).collect()
+}
+
+fn suggestion(resolved: &Resolved<'_>, known: &[Name<'_>], name: &[u8]) -> Option<String> {
     if resolved.find(name).is_some_and(|id| resolved.globals[id].is_discarded) {
         return Some("only a discarded copy of a COMDAT group defines it: build every copy from one source".to_owned());
     }
@@ -91,24 +120,46 @@ fn suggestion(resolved: &Resolved<'_>, name: &[u8]) -> Option<String> {
             return Some(format!("{} has one, but it is `static`", object.name));
         }
     }
-    let wanted = demangle(name);
-    let defined =
-        resolved.globals.iter().filter(|global| global.firmness != Firmness::Undefined || global.offered.is_some());
-    let others = defined.filter(|global| global.name != name).map(|global| demangle(global.name));
-    let (_, nearest) = others.filter_map(|other| Some((slips_between(&wanted, &other)?, other))).min()?;
-    let mixes_languages = wanted.contains('(') != nearest.contains('(');
+    let wanted = Name::new(name);
+    let others = known.par_iter().filter(|other| other.mangled != name);
+    let (_, nearest) = others.filter_map(|other| Some((slips_between(&wanted, other)?, &other.written))).min()?;
+    let mixes_languages = wanted.written.contains('(') != nearest.contains('(');
     let hint = if mixes_languages { " C++ code must declare a C function `extern \"C\"`" } else { "" };
     Some(format!("did you mean `{nearest}`?{hint}"))
 }
 
 /// How many slips of the finger turn one name into the other, if few enough do. Case and parameters do not count.
-fn slips_between(wanted: &str, other: &str) -> Option<usize> {
-    let stem = |name: &str| name.split('(').next().unwrap_or(name).to_lowercase();
-    if stem(wanted) == stem(other) {
+fn slips_between(wanted: &Name<'_>, other: &Name<'_>) -> Option<usize> {
+    if wanted.stem == other.stem {
         return Some(0);
     }
+    let (wanted, other) = (&*wanted.written, &*other.written);
     if wanted.len().abs_diff(other.len()) > 2 || wanted.len() >= 200 {
         return None;
     }
-    Some(strsim::osa_distance(wanted, other)).filter(|&slips| slips <= (wanted.len() / 3).min(2))
+    let most = (wanted.len() / 3).min(2);
+    is_within(wanted.as_bytes(), other.as_bytes(), most).then(|| strsim::osa_distance(wanted, other))
+}
+
+/// Whether that many slips suffice. Unlike counting them, this gives up early on names that are far apart.
+fn is_within(one: &[u8], other: &[u8], slips: usize) -> bool {
+    let shared = one.iter().zip(other).take_while(|(a, b)| a == b).count();
+    match (&one[shared..], &other[shared..]) {
+        ([], rest) | (rest, []) => rest.len() <= slips,
+        _ if slips == 0 => false,
+        ([a, b, one @ ..], [c, d, other @ ..]) if (a, b) == (d, c) && is_within(one, other, slips - 1) => true,
+        (one, other) => [(1, 1), (1, 0), (0, 1)].iter().any(|&(a, b)| is_within(&one[a..], &other[b..], slips - 1)),
+    }
+}
+
+#[test]
+fn giving_up_early_agrees_with_counting() {
+    let words: Vec<String> = (1..400_u32).map(|number| format!("{number:b}")[1..].replace("11", "c")).collect();
+    for (one, other) in words.iter().flat_map(|one| words.iter().step_by(7).map(move |other| (one, other))) {
+        assert_eq!(
+            is_within(one.as_bytes(), other.as_bytes(), 2),
+            strsim::osa_distance(one, other) <= 2,
+            "{one} {other}"
+        );
+    }
 }

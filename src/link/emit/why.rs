@@ -1,6 +1,8 @@
 //! Answers "why is this here".
 
-use super::source::{name_in, named};
+use rustc_hash::FxHashMap;
+
+use super::source::{name_among, named};
 use crate::error::{Error, Escaped, Result};
 use crate::image::demangle;
 use crate::link::index::ChunkId;
@@ -14,7 +16,7 @@ pub fn why_live(placed: &Placed<'_>, wanted: &str) -> Result<String> {
         name == wanted.as_bytes()
             || name.starts_with(b"_") && demangle(name).split('(').next() == wanted.split('(').next()
     };
-    let selected = placed.selected;
+    let (selected, symbols) = (placed.selected, symbols_by_chunk(placed));
     let mut lines = Vec::new();
     for (name, symbol, _) in named(placed).filter(|(name, ..)| is_wanted(name)) {
         let Some(mut id) = symbol.chunk() else { continue };
@@ -25,7 +27,7 @@ pub fn why_live(placed: &Placed<'_>, wanted: &str) -> Result<String> {
         }
         lines.push(format!("{subject} is kept"));
         while let Some(&Some(by)) = selected.kept_by.get(id) {
-            lines.push(format!("  because of {}", referrer(placed, by, id)));
+            lines.push(format!("  because of {}", referrer(placed, &symbols, by, id)));
             id = by;
         }
         explain_root(placed, id, &mut lines);
@@ -37,13 +39,28 @@ pub fn why_live(placed: &Placed<'_>, wanted: &str) -> Result<String> {
     Ok(lines.iter().map(|line| format!("{}\n", Escaped(line))).collect())
 }
 
+/// The indices that each chunk's symbols have in its object.
+fn symbols_by_chunk(placed: &Placed<'_>) -> FxHashMap<ChunkId, Vec<u32>> {
+    let mut symbols: FxHashMap<ChunkId, Vec<u32>> = FxHashMap::default();
+    for object in placed.resolved.objects.iter() {
+        for (index, entry) in object.elf.symbols.iter() {
+            if let Some(id) = object.define(&entry).chunk().filter(|&id| placed.chunk(id).object == Some(object.id)) {
+                symbols.entry(id).or_default().push(index);
+            }
+        }
+    }
+    symbols
+}
+
 /// What in chunk `by` refers to `target`.
-fn referrer(placed: &Placed<'_>, by: ChunkId, target: ChunkId) -> String {
+fn referrer(placed: &Placed<'_>, symbols: &FxHashMap<ChunkId, Vec<u32>>, by: ChunkId, target: ChunkId) -> String {
     let chunk = placed.chunk(by);
     let reference =
         chunk.relocations.iter().find(|relocation| placed.symbol(relocation.symbol).chunk() == Some(target));
-    let name = reference.and_then(|relocation| name_in(placed, by, relocation.offset.into()));
-    let name = name.or_else(|| name_in(placed, by, 0)).unwrap_or_else(|| chunk.display().into_owned());
+    let name_at =
+        |offset| name_among(placed, &placed.resolved.objects[chunk.object?], symbols.get(&by)?.iter().copied(), offset);
+    let name = reference.and_then(|relocation| name_at(relocation.offset.into()));
+    let name = name.or_else(|| name_at(0)).unwrap_or_else(|| chunk.display().into_owned());
     format!("{name} in {}", placed.resolved.file_of(chunk))
 }
 

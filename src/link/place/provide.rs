@@ -23,6 +23,15 @@ pub struct Marker<'a> {
     pub edge: Edge,
 }
 
+impl Marker<'_> {
+    pub fn add_to(&self, chunks: &mut Vec<ChunkId>) {
+        match self.edge {
+            Edge::Start => chunks.insert(0, self.chunk),
+            Edge::End => chunks.push(self.chunk),
+        }
+    }
+}
+
 /// Defines each such symbol that something refers to and nothing else defines. Markers are in the order in which they
 /// are to be placed, which is from the inside out.
 pub fn define_symbols<'a>(placed: &mut Placed<'a>) -> Result<Vec<Marker<'a>>> {

@@ -76,9 +76,7 @@ pub fn sort<'a>(placed: &mut Placed<'a>, markers: &[Marker<'a>]) -> Result<()> {
     if let Some(index) = resolved.cpu.unwind_index(placed, &outputs) {
         of_purpose(&mut outputs, layout, Purpose::UnwindIndex)?.chunks.push(placed.add(index));
     }
-    for marker in markers {
-        place_marker(&mut outputs, layout, marker)?;
-    }
+    place_markers(&mut outputs, layout, markers)?;
     // Nothing may be at an address that looks null, and a branch to the entry point may need the room.
     if loader.address_zero == AddressZero::Null || loader.entry == Entry::StartOfText && resolved.arch.jump.is_some() {
         outputs[0].chunks.insert(0, placed.add(Chunk::new(b"", SectionKind::Code, 1, vec![0; 4])));
@@ -217,6 +215,26 @@ fn of_purpose<'o, 'a>(
     Ok(&mut outputs[index])
 }
 
+/// There may be a pair for each of many named sections, so those are not searched for one by one.
+fn place_markers<'a>(outputs: &mut Vec<Output<'a>>, layout: &Layout, markers: &[Marker<'a>]) -> Result<()> {
+    let (mut by_name, mut count) = (FxHashMap::default(), 0);
+    for marker in markers {
+        // A marker may have added a section.
+        if count != outputs.len() {
+            by_name = outputs.iter().enumerate().rev().map(|(index, output)| (output.name, index)).collect();
+            count = outputs.len();
+        }
+        if let Span::Named(name) = marker.span
+            && let Some(&index) = by_name.get(name)
+        {
+            marker.add_to(&mut outputs[index].chunks);
+        } else {
+            place_marker(outputs, layout, marker)?;
+        }
+    }
+    Ok(())
+}
+
 pub fn place_marker<'a>(outputs: &mut Vec<Output<'a>>, layout: &Layout, marker: &Marker<'a>) -> Result<()> {
     let (found, otherwise) = match marker.span {
         Span::Named(name) => (outputs.iter().position(|output| output.name == name), Purpose::Frames),
@@ -233,9 +251,6 @@ pub fn place_marker<'a>(outputs: &mut Vec<Output<'a>>, layout: &Layout, marker: 
         Some(index) => &mut outputs[index].chunks,
         None => &mut of_purpose(outputs, layout, otherwise)?.chunks,
     };
-    match marker.edge {
-        Edge::Start => chunks.insert(0, marker.chunk),
-        Edge::End => chunks.push(marker.chunk),
-    }
+    marker.add_to(chunks);
     Ok(())
 }

@@ -73,15 +73,43 @@ pub fn fold_identical_code(selected: &mut Selected<'_>, frames: &Frames) {
     selected.update_kept();
 }
 
+/// A function is looked at again only when one that it refers to has changed class, so a long chain costs its length.
 fn split_by_callees(mut class: Vec<usize>, callees: &[Vec<usize>]) -> Vec<usize> {
-    loop {
-        let key = |(&own, callees): (&usize, &Vec<usize>)| (own, Vec::from_iter(callees.iter().map(|&at| class[at])));
-        let split = classes(class.iter().zip(callees).map(key));
-        if split == class {
-            return class;
+    let (mut callers, mut sizes) = (vec![Vec::new(); class.len()], vec![0_usize; class.len()]);
+    for (caller, called) in callees.iter().enumerate() {
+        sizes[class[caller]] += 1;
+        for &callee in called {
+            callers[callee].push(caller);
         }
-        class = split;
     }
+    let mut stale: Vec<usize> = (0..class.len()).collect();
+    while !stale.is_empty() {
+        let key = |function: usize| Vec::from_iter(callees[function].iter().map(|&callee| class[callee]));
+        let shared = stale.iter().filter(|&&function| sizes[class[function]] > 1);
+        let mut keyed: Vec<_> = shared.map(|&function| (class[function], key(function), function)).collect();
+        keyed.sort_unstable();
+        stale.clear();
+        for members in keyed.chunk_by(|one, other| one.0 == other.0) {
+            let old = members[0].0;
+            let mut parts: Vec<_> = members.chunk_by(|one, other| one.1 == other.1).collect();
+            // Members that are not stale keep the class. If there are none, the largest part does.
+            if members.len() == sizes[old] {
+                parts.sort_by_key(|part| part.len());
+                parts.pop();
+            }
+            for part in parts {
+                for &(.., function) in part {
+                    class[function] = sizes.len();
+                    stale.extend(&callers[function]);
+                }
+                sizes[old] -= part.len();
+                sizes.push(part.len());
+            }
+        }
+        stale.sort_unstable();
+        stale.dedup();
+    }
+    classes(class.into_iter())
 }
 
 /// The bytes of each function's entries in the unwind tables, and what their relocations add to them.
@@ -140,4 +168,23 @@ fn functions_that_call_each_other_fold_and_those_that_call_different_ones_do_not
     // Two pairs that call each other, and two callers: one of the first pair and one of a leaf.
     let callees = [vec![1], vec![0], vec![3], vec![2], vec![0], vec![6], vec![]];
     assert_eq!(split_by_callees(vec![0, 1, 0, 1, 4, 4, 6], &callees), [0, 1, 0, 1, 4, 5, 6]);
+}
+
+#[test]
+fn splitting_agrees_with_looking_at_every_function_each_time() {
+    let mut random = crate::format::sample::Random::new(1);
+    for _ in 0..2000 {
+        let count = 1 + random.below(24);
+        let shapes: Vec<_> = (0..count).map(|_| random.below(3)).collect();
+        let callees: Vec<Vec<usize>> =
+            shapes.iter().map(|&calls| (0..calls).map(|_| random.below(count) as usize).collect()).collect();
+        let start = classes(shapes.iter());
+        let mut class = start.clone();
+        for _ in 0..count {
+            let key =
+                |(own, called): (usize, &Vec<usize>)| (class[own], Vec::from_iter(called.iter().map(|&at| class[at])));
+            class = classes(callees.iter().enumerate().map(key));
+        }
+        assert_eq!(split_by_callees(start, &callees), class, "{callees:?}");
+    }
 }
