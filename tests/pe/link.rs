@@ -3,7 +3,7 @@
 use crate::firmware::{OVMF, U_BOOT_RISCV64, boots};
 use crate::readers::agree;
 use crate::support::Scratch;
-use crate::{AARCH64, ARM, ARM_PAIRS, I386, RISCV64, X86_64, compile};
+use crate::{MACHINES, RISCV64, X86_64, compile};
 
 fn link(compiler: &str) -> Scratch {
     let scratch = Scratch::new();
@@ -15,15 +15,7 @@ fn link(compiler: &str) -> Scratch {
 #[test]
 #[ignore = "needs cross compilers and LLVM"]
 fn every_cpu() {
-    let cpus = [
-        (X86_64, "AMD64"),
-        (I386, "I386"),
-        (ARM, "THUMB"),
-        (ARM_PAIRS, "THUMB"),
-        (RISCV64, "0x5064"),
-        (AARCH64, "ARM64"),
-    ];
-    cpus.into_iter().for_each(|(compiler, machine)| agree(&link(compiler), machine));
+    MACHINES.into_iter().for_each(|(compiler, machine)| agree(&link(compiler), machine));
 }
 
 #[test]

@@ -25,6 +25,10 @@ const ARM_PAIRS: &str = "arm-none-eabi-gcc -mthumb -march=armv7-a";
 const AARCH64: &str = "aarch64-linux-gnu-gcc";
 const RISCV64: &str = "riscv64-linux-gnu-gcc -fno-pie -mcmodel=medany";
 
+/// Each compiler, and what LLVM calls the machine of its images.
+const MACHINES: [(&str, &str); 6] =
+    [(X86_64, "AMD64"), (I386, "I386"), (ARM, "THUMB"), (ARM_PAIRS, "THUMB"), (RISCV64, "0x5064"), (AARCH64, "ARM64")];
+
 fn compile(scratch: &Scratch, compiler: &str) {
     scratch.run(&format!("{compiler} -O2 -ffreestanding -fno-stack-protector -c fixtures/pe/hello.c")).ok();
 }

@@ -4,7 +4,7 @@ use goblin::pe::PE;
 use goblin::pe::section_table::{IMAGE_SCN_MEM_EXECUTE, IMAGE_SCN_MEM_WRITE};
 
 use crate::support::Scratch;
-use crate::{AARCH64, ARM, ARM_PAIRS, I386, RISCV64, X86_64, convert};
+use crate::{MACHINES, X86_64, convert};
 
 /// The address of a symbol, from the image base.
 fn symbol(file: &[u8], pe: &PE, wanted: &str) -> u32 {
@@ -53,15 +53,7 @@ pub fn agree(scratch: &Scratch, machine: &str) {
 #[ignore = "needs cross compilers and LLVM"]
 fn goblin_and_llvm_read_every_cpu() {
     let scratch = Scratch::new();
-    let cpus = [
-        (X86_64, "AMD64"),
-        (I386, "I386"),
-        (ARM, "THUMB"),
-        (ARM_PAIRS, "THUMB"),
-        (RISCV64, "0x5064"),
-        (AARCH64, "ARM64"),
-    ];
-    for (compiler, machine) in cpus {
+    for (compiler, machine) in MACHINES {
         convert(&scratch, compiler);
         agree(&scratch, machine);
     }

@@ -4,6 +4,7 @@
 //! sections, a symbol between them must go with one, and only its name tells which.
 
 use crate::layout::{Layout, Purpose, Span, Subject};
+use crate::link::resolve::Resolved;
 use crate::link::select::Edge;
 
 const STARTS: [&str; 4] = ["start", "begin", "first", "base"];
@@ -30,6 +31,11 @@ pub fn meaning(name: &str, exists: impl Fn(&str) -> bool) -> (Option<Edge>, Stri
         }
     }
     (None, lower)
+}
+
+/// The [`meaning`] of a name among the symbols of a link.
+pub fn meaning_in(resolved: &Resolved<'_>, name: &str) -> (Option<Edge>, String) {
+    meaning(name, |other| resolved.find(other).is_some())
 }
 
 /// Whether it is a standard name for an edge of text or of its unwind index. Those bound no table of the program's.

@@ -308,8 +308,7 @@ fn refuse_thread_bounds(placed: &Placed<'_>, plan: &Plan<'_>, id: StepId, bounds
     let mut before = before.take_while(|step| !matches!(step.statement.action, Action::Inputs(_)));
     let is_marked = before.any(|step| {
         let Some(assignment) = step.statement.assignment().filter(|it| it.value.uses_dot()) else { return false };
-        step.is_live
-            && names::meaning(&assignment.name, |other| placed.resolved.find(other).is_some()).0 != Some(Edge::End)
+        step.is_live && names::meaning_in(placed.resolved, &assignment.name).0 != Some(Edge::End)
     });
     if is_marked || bounds.measured_at.is_some() {
         let help = "have the start-up code find it through the auxiliary vector";

@@ -254,7 +254,7 @@ fn note_table_starts(placed: &Placed<'_>, plan: &mut Plan<'_>, items: &[&Item<'_
     for item in items {
         if let Role::Mark(id) = item.role
             && let Some(assignment) = plan.steps[id].statement.assignment().filter(|_| plan.steps[id].is_live)
-            && names::meaning(&assignment.name, |other| resolved.find(other).is_some()).0 != Some(Edge::End)
+            && names::meaning_in(resolved, &assignment.name).0 != Some(Edge::End)
             && !resolved.layout.positions().any(|name| name == assignment.name)
             && resolved.cpu.global_pointer().is_none_or(|pointer| pointer.name != assignment.name)
         {

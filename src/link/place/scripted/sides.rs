@@ -120,7 +120,7 @@ fn count_staying(placed: &Placed<'_>, plan: &Plan<'_>, between: &[Item<'_>], lea
             count = if has_started { count } else { index + 1 };
             continue;
         };
-        let edge = match names::meaning(name, |other| resolved.find(other).is_some()).0 {
+        let edge = match names::meaning_in(resolved, name).0 {
             _ if leaves_text && names::belongs_to_text(&resolved.layout, name) => Some(Edge::End),
             edge => edge,
         };

@@ -43,7 +43,7 @@ pub fn check<'a>(placed: &Placed<'a>, plan: &Plan<'a>, parts: &[Part<'a>], start
                 Role::Mark(id) => {
                     let (statement, is_live) = (plan.steps[id].statement, plan.steps[id].is_live);
                     let Some(name) = statement.assignment().map(|assignment| &*assignment.name) else { continue };
-                    let (edge, stem) = names::meaning(name, |other| placed.resolved.find(other).is_some());
+                    let (edge, stem) = names::meaning_in(placed.resolved, name);
                     let (line, chunk, is_outside) = (&statement.line, item.chunk, item.is_outside);
                     marks.push(Mark { name, line, edge, stem, chunk, part, is_late, is_outside, is_live });
                 }

@@ -145,7 +145,7 @@ impl<'t, 'a> Text<'t, 'a> {
                     Role::Mark(id) => {
                         let (step, line) = (&plan.steps[id], Some(&plan.steps[id].statement.line));
                         if let Some(assignment) = step.statement.assignment() {
-                            let (edge, stem) = names::meaning(&assignment.name, |other| resolved.find(other).is_some());
+                            let (edge, stem) = names::meaning_in(resolved, &assignment.name);
                             let name = format!("`{}`", assignment.name);
                             let marks =
                                 if belongs_to_text(placed, plan, item) { &mut text.own_marks } else { &mut text.marks };

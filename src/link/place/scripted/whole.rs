@@ -112,9 +112,10 @@ fn take_got<'a>(placed: &mut Placed<'a>, plan: &Plan<'a>, data: &mut [Part<'a>])
     let is_content = |item: &Item<'_>| item.is_content(placed);
     let is_first = !data[..number].iter().flat_map(|part| &part.items).chain(&data[number].items[..at]).any(is_content);
     let ends_it = |item: &&Item<'_>| match item.role {
-        Role::Mark(id) => plan.steps[id].statement.assignment().is_some_and(|assignment| {
-            names::meaning(&assignment.name, |other| placed.resolved.find(other).is_some()).0 == Some(Edge::End)
-        }),
+        Role::Mark(id) => plan.steps[id]
+            .statement
+            .assignment()
+            .is_some_and(|assignment| names::meaning_in(placed.resolved, &assignment.name).0 == Some(Edge::End)),
         role => matches!(role, Role::Bound(_, Edge::End)),
     };
     let mut items = Vec::new();
