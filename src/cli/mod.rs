@@ -33,6 +33,8 @@ enum Command {
     Convert(convert::Convert),
     /// Link objects and archives to an image
     Link(link::Link),
+    /// List what `link` and the ld wrapper do with each option of GNU ld
+    LdOptions,
     /// Print the GNU ld and lld script for a target
     Script(script::Script),
     /// Print the GNU as macros that assemble Flex code for FAE
@@ -85,6 +87,7 @@ pub fn main() -> ExitCode {
         Command::Locate(command) => command.run(),
         Command::Convert(command) => command.run(),
         Command::Script(command) => command.run(),
+        Command::LdOptions => terminal::print(ld_options::listing::text()),
         Command::FlexMacros => terminal::print(crate::format::fae::MACROS),
         Command::Inspect(command) => command.run(),
         Command::Verify(command) => return command.run(),

@@ -33,6 +33,21 @@ fn in_table() -> Vec<(String, bool)> {
 }
 
 #[test]
+fn the_help_for_an_unknown_option_leads_to_the_whole_list() {
+    let scratch = Scratch::new();
+    scratch.flatlink("link a.o --nothing-like-it").fails(2, &["`flatlink ld-options`"]);
+    let list = scratch.flatlink("ld-options").ok().stdout;
+    assert!(list.contains("  -o --output FILE\n      link:    names the image\n      wrapper: names the image\n"));
+    assert!(!list.contains("](") && !list.contains('\\'), "Markdown is left in:\n{list}");
+    let names = list.lines().filter(|line| line.starts_with("  ") && !line.starts_with("   "));
+    let listed: Vec<&str> =
+        names.flat_map(|line| line.split([' ', '['])).map(|name| name.trim_start_matches('-')).collect();
+    for (name, _) in in_table() {
+        assert!(listed.contains(&name.trim_start_matches("z ")), "{name}");
+    }
+}
+
+#[test]
 fn no_option_has_two_rows() {
     let mut names: Vec<String> = in_table().into_iter().map(|(name, _)| name).collect();
     names.sort();

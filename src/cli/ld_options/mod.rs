@@ -2,11 +2,12 @@
 //!
 //! An option that is accepted and not understood can make a wrong image. So each of ld's options has a [`Row`] in one
 //! table, which says what each of the two does with it: it is implemented, harmless for a reason that the row states,
-//! warned of, or refused. `docs/ld-options.md` is that table, printed.
+//! warned of, or refused. `docs/ld-options.md` and `flatlink ld-options` are that table, printed.
 //!
 //! To add an option, add a row to `table.rs`. If it does something, give it an [`Action`] or a [`Meaning`].
 
 mod keywords;
+pub mod listing;
 pub mod page;
 pub mod table;
 mod tokens;

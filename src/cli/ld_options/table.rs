@@ -130,7 +130,7 @@ const SYMBOLS: &[Row] = &[
 #[rustfmt::skip]
 const LAYOUT: &[Row] = &[
     row(&["-T", "--script"], Required("FILE"),
-        Does(Action::Script, "a [linker script](scripts.md)"),
+        Does(Action::Script, "a linker script"),
         Takes(Meaning::Script, "the linker script; only the last counts")),
     row(&["-c", "--mri-script"], Required("FILE"),
         Lacks("MRI scripts"), Takes(Meaning::Script, "the same as `-T`")),

@@ -72,7 +72,7 @@ fn unknown(argument: &OsStr, own: &[Own]) -> Error {
     let error = Error::usage(format!("`flatlink link` has no option `{}`", argument.display()));
     match ld_options::nearest(argument, own) {
         Some(name) => error.help(format!("did you mean `{name}`?")),
-        None => error.help("drop it; `flatlink link --help` and docs/ld-options.md list the options"),
+        None => error.help("drop it; `flatlink link --help` and `flatlink ld-options` list the options"),
     }
 }
 

@@ -22,7 +22,7 @@ const AFTER_HELP: &str = "\
 GNU ld's everyday options work too, in any order with the inputs:
   -e -L -l -u --require-defined --defsym --wrap --whole-archive --start-group
   --gc-sections --icf=safe|all --no-relax --sort-section --target2 -Map -M @FILE
-Those that compilers pass unasked are accepted. docs/ld-options.md has the list.";
+Those that compilers pass unasked are accepted. `flatlink ld-options` lists them all.";
 
 #[derive(Args)]
 #[command(after_help = AFTER_HELP)]
