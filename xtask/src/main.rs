@@ -11,6 +11,8 @@ mod examples;
 mod fixtures;
 mod hosted;
 mod kernels;
+#[cfg(test)]
+mod manual;
 mod packages;
 mod programs;
 mod rust;
