@@ -170,6 +170,7 @@ impl Cpu {
     pub fn register_check(self) -> Check {
         match self {
             Self::Riscv32 | Self::Riscv64 => registers::riscv::check,
+            Self::M68k => in_place::m68k::check_registers,
             _ => registers::check_bases,
         }
     }

@@ -3,8 +3,14 @@
 //! Beyond not crashing, whatever is written must pass `verify`. Nothing here runs a program, or opens a file that the
 //! input names.
 
+mod code;
+mod texts;
+
 use std::ffi::OsString;
 use std::path::Path;
+
+pub use self::code::{analysis, decoders};
+pub use self::texts::{index, log};
 
 use crate::cli::{compat, link, render, response};
 use crate::error::{Error, Result};
@@ -24,6 +30,7 @@ const SEPARATOR: &[u8] = b"\n--next--\n";
 const MANIFESTS: &[(Format, &str)] = &[
     (Format::Bflt, "bflt.placement = 'ram'"),
     (Format::Bflt, "bflt.placement = 'xip'"),
+    (Format::Bflt, "bflt.stack = 'auto'"),
     (Format::Bflt, "bflt.compress = 'data'"),
     (Format::Bflt, "bflt.loader = 'qemu-user'"),
     (Format::Bflt, "bflt.loader = 'ndless'"),
@@ -102,6 +109,7 @@ fn change(file: &[u8], reading: &Reading, mut choices: Choices) {
 
 /// `convert`, into every format.
 pub fn convert(input: &[u8]) {
+    use_one_thread();
     let (mut choices, elf) = Choices::split(input);
     let kept = choices.flag();
     let defaults = Format::ALL.iter().map(|&format| Options::new(format));
@@ -112,8 +120,7 @@ pub fn convert(input: &[u8]) {
 
 /// `link` of objects and archives, with its map and debug file.
 pub fn link(input: &[u8]) {
-    // The calling thread does all the work, so that a run can be repeated.
-    let _ = rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global();
+    use_one_thread();
     let (mut choices, files) = Choices::split(input);
     let mut linker = Linker::new().gc_sections(choices.flag());
     let request = &mut linker.request;
@@ -129,10 +136,11 @@ pub fn link(input: &[u8]) {
     let scratch = tempfile::tempdir().unwrap();
     let (image, map) = (scratch.path().join("image"), scratch.path().join("map"));
     let paths = crate::api::Paths::new(&image, true, Some(map));
-    let linked = linker.with_link(&paths.outputs().unwrap(), &options, |placed, options| {
+    let stopwatch = crate::api::stopwatch::Stopwatch::start();
+    let linked = linker.with_link(&paths.outputs().unwrap(), &options, &stopwatch, |placed, options| {
         shown(crate::link::why_live(placed, "probe"));
         crate::link::removed(placed);
-        crate::api::linker::write(placed, &paths, &options, None)
+        crate::api::linker::write(placed, &paths, options, &stopwatch, None)
     });
     if shown(linked).is_some() {
         let debug_file = std::fs::read(image.with_extension("gdb")).unwrap();
@@ -144,7 +152,7 @@ pub fn link(input: &[u8]) {
 pub fn script(input: &[u8]) {
     const OBJECTS: [&[u8]; 2] =
         [include_bytes!("../fixtures/probe-arm.o"), include_bytes!("../fixtures/probe-riscv64.o")];
-    let _ = rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global();
+    use_one_thread();
     let (mut choices, text) = Choices::split(input);
     // These commands name files.
     let commands = String::from_utf8_lossy(text).replace("INPUT_SECTION_FLAGS", "");
@@ -217,8 +225,16 @@ fn with_manifest((format, manifest): (Format, &str)) -> Options {
 
 /// Renders a refusal, which must be safe for a terminal.
 fn shown<T>(result: Result<T>) -> Option<T> {
-    let check = |error: &Error| assert!(error.to_string().chars().all(|c| c == '\n' || !c.is_control()));
-    result.inspect_err(check).ok()
+    result.inspect_err(|error| assert_printable(&error.to_string())).ok()
+}
+
+fn assert_printable(text: &str) {
+    assert!(text.chars().all(|c| c == '\n' || !c.is_control()), "{text:?}");
+}
+
+/// The calling thread does all the work, so that a run can be repeated.
+fn use_one_thread() {
+    let _ = rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global();
 }
 
 fn convert_and_verify(elf: &[u8], options: &Options) {

@@ -2,6 +2,7 @@
 
 mod draft;
 mod overlap;
+mod pieces;
 
 use std::fs;
 use std::io::{self, Write};
@@ -9,6 +10,7 @@ use std::path::{Path, PathBuf};
 
 use self::draft::Draft;
 pub(crate) use self::overlap::Outputs;
+pub(crate) use self::pieces::Pieces;
 use crate::error::{Diagnostic, Error, Result};
 
 /// The longest chain of symbolic links that is followed, as in Linux.

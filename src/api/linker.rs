@@ -4,11 +4,13 @@ use std::cell::Cell;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
+use super::debug_file::DebugFile;
 use super::pipeline::{self, Paths};
+use super::stopwatch::Stopwatch;
 use crate::error::{Diagnostic, Result};
 use crate::format::Options;
 use crate::image::{Section, Target};
-use crate::link::{self, CommonOrder, Definition, Demands, Folding, Input, Placed, Request, Target2};
+use crate::link::{self, CommonOrder, DebugLayout, Definition, Demands, Folding, Input, Placed, Request, Target2};
 use crate::output::{self, Mode, Output, Outputs};
 
 /// Links objects and archives straight to an image.
@@ -207,7 +209,7 @@ impl Linker {
     /// If an input is missing or damaged, a symbol is undefined or defined twice, or the image would not run correctly.
     pub fn link(&self, options: &Options) -> Result<Output> {
         let build = |placed: &Placed<'_>, options: &Options| Ok(pipeline::build(link::image(placed)?, options)?.output);
-        self.with_link(&Outputs::default(), options, build)
+        self.with_link(&Outputs::default(), options, &Stopwatch::start(), build)
     }
 
     /// Links the image to `output`, and an ELF file with its symbols and debug information to `output` plus `.gdb`.
@@ -219,7 +221,10 @@ impl Linker {
     /// as they were before.
     pub fn link_to(&self, output: impl AsRef<Path>, options: &Options) -> Result<Vec<Diagnostic>> {
         let paths = Paths::new(output.as_ref(), !self.omits_debug_file, self.map.clone());
-        self.with_link(&paths.outputs()?, options, |placed, options| Ok(write(placed, &paths, options, None)?.warnings))
+        let stopwatch = Stopwatch::start();
+        self.with_link(&paths.outputs()?, options, &stopwatch, |placed, options| {
+            Ok(write(placed, &paths, options, &stopwatch, None)?.warnings)
+        })
     }
 
     /// Every file that the link reads.
@@ -245,6 +250,7 @@ impl Linker {
         &self,
         outputs: &Outputs,
         options: &Options,
+        stopwatch: &Stopwatch,
         mut then: impl FnMut(&Placed<'_>, &Options) -> Result<T>,
     ) -> Result<T> {
         let backend = options.format.backend();
@@ -253,15 +259,20 @@ impl Linker {
         if outputs.any_exists() {
             outputs.spare(opened.paths())?;
         }
+        stopwatch.lap("open the inputs");
         let entry = (!needs.is_library).then(|| needs.entry.as_deref().unwrap_or("_start"));
         let target = Cell::new(None);
         let mut attempt = |options: &Options| {
             let loader = |found: Target| backend.loader(found, options).inspect(|_| target.set(Some(found)));
             let demands = Demands { roots: &needs.roots, entry, loader: &loader };
             let resolved = link::resolve(&opened, &demands)?;
+            stopwatch.lap("resolve symbols");
             let selected = link::select(&resolved).map_err(|error| error.after(&resolved.warnings))?;
             let warnings = [&resolved.warnings[..], &selected.warnings].concat();
-            link::place(&selected).and_then(|placed| then(&placed, options)).map_err(|error| error.after(&warnings))
+            stopwatch.lap("select sections");
+            let placed = link::place(&selected).map_err(|error| error.after(&warnings))?;
+            stopwatch.lap("place sections");
+            then(&placed, options).map_err(|error| error.after(&warnings))
         };
         attempt(options).or_else(|error| match target.get() {
             Some(target) => attempt(&pipeline::second_choice(error, target, options)?),
@@ -276,6 +287,7 @@ pub(crate) fn write(
     placed: &Placed<'_>,
     paths: &Paths,
     options: &Options,
+    stopwatch: &Stopwatch,
     shown_map: Option<&mut String>,
 ) -> Result<Output> {
     let map = |sections: &[Section<'_>]| {
@@ -283,12 +295,16 @@ pub(crate) fn write(
         link::map(placed, sections) + &references
     };
     // Lowering seldom moves a section, so the debug information is built meanwhile, for the addresses of the link.
-    let (linked, mut debug_sections) = (placed.addresses(), None);
+    let (linked, mut debug) = (placed.addresses(), None);
     let built = rayon::in_place_scope(|scope| {
-        if paths.debug_file.is_some() {
-            scope.spawn(|_| debug_sections = Some(link::debug_sections(placed, &linked)));
+        if let Some(path) = &paths.debug_file {
+            scope.spawn(|_| debug = Some(start_debug_file(placed, path, &linked)));
         }
-        pipeline::build(link::image(placed)?, options)
+        let image = link::image(placed)?;
+        stopwatch.lap("relocate");
+        let built = pipeline::build(image, options);
+        stopwatch.lap("fit to the loader");
+        built
     });
     if let Some(shown) = shown_map {
         *shown = match &built {
@@ -298,12 +314,13 @@ pub(crate) fn write(
     }
     let built = built?;
     let mut staged = Vec::new();
-    if let (Some(mut debug_sections), Some(path)) = (debug_sections, &paths.debug_file) {
-        let addresses = built.addresses();
+    if let Some(debug) = debug {
+        let ((layout, file), addresses) = (debug?, built.addresses());
         if !addresses.starts_with(&linked) {
-            debug_sections = link::debug_sections(placed, &addresses);
+            layout.write(&addresses, |offset, bytes| file.write_debug(offset, bytes))?;
         }
-        staged.push(built.stage_debug_file(path, &debug_sections?, link::attributes(placed))?);
+        staged.push(file.finish(&built, link::attributes(placed))?);
+        stopwatch.lap("finish the debug file");
     }
     if let Some(path) = &paths.map {
         staged.push(output::stage(path, &[map(&built.image.sections).as_bytes()], Mode::Plain)?);
@@ -312,5 +329,17 @@ pub(crate) fn write(
         staged.push(output::stage(path, &[rule], Mode::Plain)?);
     }
     built.commit(&paths.image, staged)?;
+    stopwatch.lap("write");
     Ok(built.output)
+}
+
+fn start_debug_file<'a>(
+    placed: &'a Placed<'a>,
+    path: &Path,
+    addresses: &[u64],
+) -> Result<(DebugLayout<'a>, DebugFile)> {
+    let layout = DebugLayout::of(placed)?;
+    let file = DebugFile::new(path, placed.resolved.target, layout.sections())?;
+    layout.write(addresses, |offset, bytes| file.write_debug(offset, bytes))?;
+    Ok((layout, file))
 }

@@ -3,6 +3,7 @@
 pub mod analysis;
 pub mod budget;
 pub mod corpus;
+mod debug_file;
 pub mod executable;
 pub mod headers;
 pub mod linker;
@@ -10,6 +11,7 @@ mod pipeline;
 pub mod program;
 pub mod running;
 pub mod script;
+pub(crate) mod stopwatch;
 
 use std::path::Path;
 
@@ -19,6 +21,7 @@ use object::read::elf::{FileHeader, ProgramHeader};
 
 pub use self::pipeline::{Paths, write_own};
 
+use self::debug_file::DebugFile;
 use self::pipeline::Built;
 use crate::error::{Diagnostic, Error, Result};
 use crate::format::{Format, Options, elf};
@@ -120,5 +123,12 @@ fn stage_debug_file(built: &Built<'_>, elf: &[u8], path: &Path) -> Result<(Stage
             .help("link with -q, and do not strip the relocations")
             .help("if the linker writes them empty, as lld does when it relaxes, link with the script that `flatlink script` prints")
     });
-    Ok((built.stage_debug_file(path, &debug.unwrap_or_default(), Elf::parse(elf)?.attributes())?, warning))
+    let debug = debug.unwrap_or_default();
+    let sections = debug.iter().map(|section| (section.name.clone(), section.bytes.len() as u64)).collect();
+    let (file, mut offset) = (DebugFile::new(path, built.image.target, sections)?, 0);
+    for section in &debug {
+        file.write_debug(offset, &section.bytes)?;
+        offset += section.bytes.len() as u64;
+    }
+    Ok((file.finish(built, Elf::parse(elf)?.attributes())?, warning))
 }

@@ -2,16 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use object::elf::{SHT_NOTE, SHT_PROGBITS};
-
 use super::budget;
 use crate::analyse::code_pointers;
-use crate::analyse::size::objects;
 use crate::error::{Error, ErrorKind, Result};
-use crate::format::elf::{self, Extra};
 use crate::format::{Options, Plan};
-use crate::image::{DebugSection, Image, Patches, Target};
-use crate::input::elf::Section;
+use crate::image::{Image, Patches, Target};
 use crate::lower::{is_prologue, lower};
 use crate::output::{self, Mode, Output, Outputs, Staged};
 
@@ -72,34 +67,6 @@ fn carry_out<'a>(image: Image<'a>, plan: Plan, options: Option<&Options>) -> Res
 impl Built<'_> {
     pub fn addresses(&self) -> Vec<u64> {
         self.image.sections.iter().map(|section| section.address).collect()
-    }
-
-    /// An ELF file with the image's sections and symbols. `debug` must be right for the final addresses.
-    pub fn stage_debug_file(
-        &self,
-        path: &Path,
-        debug: &[DebugSection],
-        attributes: Option<Section<'_>>,
-    ) -> Result<Staged> {
-        let id = xxhash_rust::xxh3::xxh3_128(&self.output.bytes).to_be_bytes();
-        let note = elf::build_id_note(self.image.target.endian, &id);
-        let mut extras = vec![Extra { name: elf::BUILD_ID_SECTION, kind: SHT_NOTE, bytes: &note }];
-        extras.extend(debug.iter().map(|section| Extra {
-            name: &section.name,
-            kind: SHT_PROGBITS,
-            bytes: &section.bytes,
-        }));
-        extras.extend(attributes.map(|section| Extra { name: section.name, kind: section.kind, bytes: section.data }));
-        let record = objects::record(&self.image);
-        if !record.is_empty() {
-            extras.push(Extra { name: objects::SECTION.as_bytes(), kind: SHT_PROGBITS, bytes: &record });
-        }
-        let pointers = self.image.code_pointers.as_deref().map(code_pointers::record);
-        let name = code_pointers::SECTION.as_bytes();
-        extras.extend(pointers.as_ref().map(|bytes| Extra { name, kind: SHT_PROGBITS, bytes }));
-        let head = elf::write(&self.image, &[], &extras)?;
-        let parts: Vec<&[u8]> = [&head[..]].into_iter().chain(extras.iter().map(|extra| extra.bytes)).collect();
-        output::stage(path, &parts, Mode::Executable)
     }
 
     /// Writes the image, and gives it and the files that are already `staged` their names: all, or none.

@@ -3,12 +3,12 @@
 pub mod cargo;
 pub(crate) mod compat;
 mod convert;
-mod corpus;
+pub(crate) mod corpus;
 mod examine;
 mod flags;
 mod ld_options;
 pub(crate) mod link;
-mod locate;
+pub(crate) mod locate;
 mod memory;
 pub(crate) mod render;
 mod reporting;

@@ -7,7 +7,7 @@ use object::{Endianness, write};
 use super::Extracted;
 use crate::arch::{Arch, Meaning};
 use crate::error::{Error, Result};
-use crate::image::{Anchor, Endian, Fixup, Image, Role, SectionId, SectionKind, Symbol, SymbolKind};
+use crate::image::{Anchor, Endian, Fixup, Image, Role, SectionId, SectionKind, Symbol, SymbolKind, Target};
 use crate::input::elf::Elf;
 
 const NOTE_SECTION: &str = ".note.flatlink";
@@ -26,11 +26,10 @@ pub struct Extra<'a> {
 /// An ELF file with relocations, and a note from which `convert` takes its settings.
 pub fn extract(extracted: &Extracted<'_>) -> Result<Vec<u8>> {
     let manifest = super::manifest::write(&extracted.settings)?;
-    let mut note = note(extracted.image.target.endian, b"flatlink", NOTE_MANIFEST, manifest.as_bytes());
+    let note = note(extracted.image.target.endian, b"flatlink", NOTE_MANIFEST, manifest.as_bytes());
     let extra = Extra { name: NOTE_SECTION.as_bytes(), kind: elf::SHT_NOTE, bytes: &note };
-    let mut file = write(&extracted.image, &extracted.image.fixups, &[extra])?;
-    file.append(&mut note);
-    Ok(file)
+    let file = write(&extracted.image, &extracted.image.fixups, &[], &[extra])?;
+    Ok([file, note].concat())
 }
 
 /// The contents of [`BUILD_ID_SECTION`].
@@ -59,12 +58,15 @@ pub fn extraction_note(file: &[u8]) -> Option<&[u8]> {
 }
 
 /// An ELF file with a relocation for each of `fixups`, up to the bytes of `extras`. Those must follow it, end to end.
-pub fn write(image: &Image<'_>, fixups: &[Fixup], extras: &[Extra<'_>]) -> Result<Vec<u8>> {
+///
+/// The sections in `gap`, each a name and a size, are left out too. They go between the file's header and the rest, so
+/// they can be written before anything else is known.
+pub fn write(image: &Image<'_>, fixups: &[Fixup], gap: &[(Vec<u8>, u64)], extras: &[Extra<'_>]) -> Result<Vec<u8>> {
     let arch = image.target.cpu.arch();
     let endian = if image.target.endian == Endian::Big { Endianness::Big } else { Endianness::Little };
     let machine = elf::Machine(arch.machines[0]);
     let encoder = Encoder::new(endian, image.target.is_64(), machine);
-    if 2 * image.sections.len() + extras.len() + 4 >= usize::from(elf::SHN_LORESERVE) {
+    if 2 * image.sections.len() + gap.len() + extras.len() + 4 >= usize::from(elf::SHN_LORESERVE) {
         return Err(Error::refused("the program has too many sections for its ELF file").help("pass --no-debug-file"));
     }
     let stored = image.sections.iter().map(|section| section.bytes.len());
@@ -73,7 +75,12 @@ pub fn write(image: &Image<'_>, fixups: &[Fixup], extras: &[Extra<'_>]) -> Resul
     let loaded = image.sections.iter().filter(|section| section.size > 0).count();
     file.bytes.resize((encoder.file_header_size() + loaded as u64 * encoder.program_header_size()) as usize, 0);
 
-    let segments = file.add_loaded(image);
+    let mut segments = file.add_loaded(image);
+    for (name, size) in gap {
+        let header =
+            SectionHeader { sh_type: elf::SHT_PROGBITS, sh_size: *size, sh_addralign: 1, ..Default::default() };
+        file.append(name, header, &[]);
+    }
     for extra in extras {
         let header = SectionHeader {
             sh_type: extra.kind,
@@ -89,17 +96,26 @@ pub fn write(image: &Image<'_>, fixups: &[Fixup], extras: &[Extra<'_>]) -> Resul
     let names_index = file.add(b".shstrtab", encoder.strtab_section_header(), &names);
 
     file.bytes.resize(file.bytes.len().next_multiple_of(8), 0);
+    let gap_size = size_of_gap(gap);
+    for header in &mut file.headers {
+        header.sh_offset += gap_size;
+    }
+    for segment in &mut segments {
+        segment.p_offset += gap_size;
+    }
     let layout = FileHeaderLayout {
-        e_phoff: encoder.file_header_size(),
+        e_phoff: encoder.file_header_size() + gap_size,
         segment_num: segments.len() as u32,
-        e_shoff: file.bytes.len() as u64,
+        e_shoff: file.bytes.len() as u64 + gap_size,
         section_num: file.headers.len() as u32 + 1,
         shstrtab_index: names_index,
     };
-    let mut end = layout.e_shoff + u64::from(layout.section_num) * encoder.section_header_size();
-    for header in &mut file.headers[image.sections.len()..][..extras.len()] {
-        (header.sh_offset, end) = (end, end + header.sh_size);
-    }
+    let (in_gap, after) = file.headers[image.sections.len()..].split_at_mut(gap.len());
+    lay_end_to_end(in_gap, encoder.file_header_size());
+    lay_end_to_end(
+        &mut after[..extras.len()],
+        layout.e_shoff + u64::from(layout.section_num) * encoder.section_header_size(),
+    );
     encoder.null_section_header(&mut file.bytes, &layout);
     for header in &file.headers {
         encoder.section_header(&mut file.bytes, header);
@@ -120,6 +136,27 @@ pub fn write(image: &Image<'_>, fixups: &[Fixup], extras: &[Extra<'_>]) -> Resul
     }
     file.bytes[..start.len()].copy_from_slice(&start);
     Ok(file.bytes)
+}
+
+/// Where the gap of [`write`] starts.
+pub fn header_size(target: Target) -> u64 {
+    (if target.is_64() {
+        size_of::<elf::FileHeader64<Endianness>>()
+    } else {
+        size_of::<elf::FileHeader32<Endianness>>()
+    }) as u64
+}
+
+/// What follows the gap keeps its alignment.
+pub fn size_of_gap(sections: &[(Vec<u8>, u64)]) -> u64 {
+    sections.iter().map(|&(_, size)| size).sum::<u64>().next_multiple_of(8)
+}
+
+fn lay_end_to_end(headers: &mut [SectionHeader], mut offset: u64) {
+    for header in headers {
+        header.sh_offset = offset;
+        offset += header.sh_size;
+    }
 }
 
 /// The input's flags, or ones under which a disassembler shows the usual instructions.
@@ -243,13 +280,21 @@ impl File {
     }
 
     fn add_symbols(&mut self, image: &Image<'_>, fixups: &[Fixup]) -> SymbolTable {
-        let (encoder, mut table, mut names, mut count) = (self.encoder, Vec::new(), vec![0], 0);
+        let symbols = image.source.debug_symbols();
+        let mut table =
+            Vec::with_capacity((symbols.len() + image.sections.len() + 1) * self.encoder.sym_size() as usize);
+        let mut names = Vec::with_capacity(symbols.iter().map(|symbol| symbol.name.len() + 1).sum::<usize>() + 1);
+        names.push(0);
+        let (encoder, mut count) = (self.encoder, 0);
         let mut add = |name: &[u8],
                        anchor: Anchor,
                        (st_value, st_size): (u64, u64),
                        info: (elf::SymbolBind, elf::SymbolType)| {
             let st_name = if name.is_empty() { 0 } else { names.len() as u32 };
-            names.extend(name.iter().chain(name.first().map(|_| &0)));
+            if !name.is_empty() {
+                names.extend_from_slice(name);
+                names.push(0);
+            }
             let st_shndx = match anchor {
                 Anchor::Section(id) => elf::SymbolSection(id.index() as u16 + 1),
                 Anchor::Fixed => elf::SHN_ABS,
@@ -267,7 +312,6 @@ impl File {
             let anchor = Anchor::Section(SectionId::new(index));
             locals = add(b"", anchor, (section.address, 0), (elf::STB_LOCAL, elf::STT_SECTION));
         }
-        let symbols = image.source.debug_symbols();
         let mut first_import = locals;
         for symbol in [false, true].iter().flat_map(|&global| symbols.iter().filter(move |s| s.global == global)) {
             let Some(address) = image.symbol_address(symbol) else { continue };

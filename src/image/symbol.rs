@@ -63,9 +63,9 @@ pub trait Source {
     /// Every symbol that has a name.
     fn symbols(&self) -> Vec<Symbol<'_>>;
 
-    /// Those and the mapping symbols, which tell a disassembler what is code.
-    fn debug_symbols(&self) -> Vec<Symbol<'_>> {
-        self.symbols()
+    /// Those and the mapping symbols, which tell a disassembler what is code. A source that has many lists them once.
+    fn debug_symbols(&self) -> Cow<'_, [Symbol<'_>]> {
+        self.symbols().into()
     }
 
     /// The names of the weak symbols among them.
@@ -129,7 +129,7 @@ pub trait Source {
 impl dyn Source + '_ {
     /// The symbols with these names.
     pub fn find<const N: usize>(&self, names: [&str; N]) -> [Option<Symbol<'_>>; N] {
-        let symbols = self.symbols();
+        let symbols = self.debug_symbols();
         names.map(|name| symbols.iter().find(|symbol| symbol.name == name.as_bytes()).copied())
     }
 }

@@ -21,6 +21,7 @@ impl Endian {
         match (self, bytes) {
             (Self::Little, &[a, b, c, d]) | (Self::Big, &[d, c, b, a]) => u32::from_le_bytes([a, b, c, d]).into(),
             (Self::Little, &[a, b]) | (Self::Big, &[b, a]) => u16::from_le_bytes([a, b]).into(),
+            (Self::Little, &[a, b, c, d, e, f, g, h]) => u64::from_le_bytes([a, b, c, d, e, f, g, h]),
             (Self::Little, _) => bytes.iter().rev().fold(0, push),
             (Self::Big, _) => bytes.iter().fold(0, push),
         }
@@ -35,6 +36,7 @@ impl Endian {
                 [*a, *b, *c, *d] = (number as u32).to_le_bytes()
             }
             (Self::Little, [a, b]) | (Self::Big, [b, a]) => [*a, *b] = (number as u16).to_le_bytes(),
+            (Self::Little, bytes @ [_, _, _, _, _, _, _, _]) => bytes.copy_from_slice(&low),
             (Self::Little, bytes) => {
                 for (byte, value) in bytes.iter_mut().zip(low) {
                     *byte = value;

@@ -1,6 +1,7 @@
 //! One view of 32- and 64-bit ELF files, so that nothing else is generic over the class.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use flate2::{Decompress, FlushDecompress, Status};
 use object::elf::{self, FileHeader32, FileHeader64};
@@ -184,6 +185,25 @@ impl<'a> Symbols<'a> {
         (1..self.len()).filter_map(|index| Some((index, self.try_get(index)?)))
     }
 
+    /// The sound symbols with these indexes, but for those without a name and the assembler's `.L` labels. On RISC-V
+    /// an object may have a hundred of those to each other symbol, so only their names are read.
+    pub fn without_labels(&self, mut indexes: Range<u32>) -> impl Iterator<Item = Symbol> {
+        let is_named = |name: u32| name != 0 && !matches!(self.names.get(name as usize..), Some([b'.', b'L', ..]));
+        let next = move || {
+            let range = indexes.start as usize..indexes.end as usize;
+            let skipped = match &self.table {
+                Class::Elf32(table) => {
+                    table.symbols().get(range)?.iter().position(|it| is_named(it.st_name(self.endian)))
+                }
+                Class::Elf64(table) => {
+                    table.symbols().get(range)?.iter().position(|it| is_named(it.st_name(self.endian)))
+                }
+            };
+            indexes.nth(skipped?)
+        };
+        std::iter::from_fn(next).filter_map(|index| self.try_get(index))
+    }
+
     pub fn name(&self, symbol: &Symbol) -> &'a [u8] {
         string_at(self.names, symbol.name)
     }
@@ -201,6 +221,11 @@ impl<'a> Symbols<'a> {
     /// Each [`Symbol::name`] that spells this name, in order. Testing for these is far quicker than comparing strings.
     pub fn offsets_of(&self, name: &str) -> Vec<u32> {
         memchr::memmem::find_iter(self.names, [name, "\0"].concat().as_bytes()).map(|at| at as u32).collect()
+    }
+
+    /// Whether this is part of any name. It is far quicker than reading the symbols.
+    pub fn has_text(&self, text: &str) -> bool {
+        memchr::memmem::find(self.names, text.as_bytes()).is_some()
     }
 
     /// The defined symbol with this name.

@@ -1,7 +1,7 @@
 //! Chunks, the units that the linker keeps, drops and places, and their relocations.
 
 use std::borrow::Cow;
-use std::ops::Deref;
+use std::ops::{Deref, Range};
 
 use object::elf;
 
@@ -178,6 +178,13 @@ impl Moves {
         self.0.partition_point(|run| i64::from(run.from) <= offset as i64).checked_sub(1)
     }
 
+    /// The offsets that went where this one did, and kept their distances.
+    pub fn run_around(&self, offset: u64) -> Range<u64> {
+        let next = self.run_at(offset).map_or(0, |index| index + 1);
+        let start = self.0[..next].last().map_or(0, |run| run.from);
+        start.into()..self.0.get(next).map_or(u32::MAX, |run| run.from).into()
+    }
+
     /// Where an offset went. None if its bytes were dropped.
     #[inline]
     pub fn apply(&self, offset: u64) -> Option<u64> {
@@ -192,4 +199,5 @@ fn offsets_follow_their_runs() {
     let moves = Moves(vec![Run { from: 8, to: Some(4) }, Run { from: 12, to: None }, Run { from: 20, to: Some(100) }]);
     let moved = [7, 8, 11, 12, 19, 25, u64::MAX].map(|offset| moves.apply(offset));
     assert_eq!(moved, [Some(7), Some(4), Some(7), None, None, Some(105), Some(u64::MAX)]);
+    assert_eq!([7, 8, 19, 20].map(|offset| moves.run_around(offset)), [0..8, 8..12, 12..20, 20..u32::MAX.into()]);
 }

@@ -28,7 +28,7 @@ mod select;
 mod symbol;
 
 pub use self::emit::{
-    attributes, cross_reference, debug_sections, files, image, map, refuse_bytecode, removed, traces, why_live,
+    DebugLayout, attributes, cross_reference, files, image, map, refuse_bytecode, removed, traces, why_live,
 };
 pub use self::place::{Placed, place};
 pub use self::request::{CommonOrder, Definition, Folding, Input, Request, Target2};

@@ -34,6 +34,7 @@ pub fn lower<'a>(mut image: Image<'a>, loader: &Loader) -> Result<(Image<'a>, Pa
         moved_after_got: Vec::new(),
         guarded_field: None,
         has_frame_header: false,
+        is_rewritten: false,
         image,
         loader,
         described: loader,
@@ -130,6 +131,8 @@ pub struct Lowering<'l, 'a> {
     guarded_field: Option<&'static Field>,
     /// The auxiliary vector leads an unwinder to `.eh_frame`.
     has_frame_header: bool,
+    /// The pass that rewrites code to execute in place has begun.
+    is_rewritten: bool,
     /// The indexes of the text and data segments.
     text: usize,
     data: usize,

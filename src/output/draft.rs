@@ -4,7 +4,7 @@
 //! file systems that cannot do that, it has a temporary one.
 
 use std::fs::{File, Metadata};
-use std::io;
+use std::io::{self, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use tempfile::{Builder, TempPath};
@@ -19,23 +19,40 @@ pub struct Draft {
 
 impl Draft {
     pub fn new(name: PathBuf, parts: &[&[u8]], mode: &Mode) -> io::Result<Self> {
+        let draft = Self::empty(name, mode)?;
+        draft.reserve(parts.iter().map(|part| part.len() as u64).sum());
+        write_parts(&draft.file, parts)?;
+        if let Mode::Like(model) = mode {
+            imitate(&draft.file, model)?;
+            // An edited file cannot be built again, and some file systems find out only now that they are full.
+            draft.file.sync_all()?;
+        }
+        Ok(draft)
+    }
+
+    pub fn empty(name: PathBuf, mode: &Mode) -> io::Result<Self> {
         let bits = match mode {
             Mode::Executable => 0o777,
             Mode::Plain => 0o666,
             Mode::Like(_) => 0o600,
         };
-        let size = parts.iter().map(|part| part.len() as u64).sum();
-        let (file, temporary) = match nameless::create(folder(&name), bits, size) {
+        let (file, temporary) = match nameless::create(folder(&name), bits) {
             Some(file) => (file, None),
             None => beside(&name, |path| create(path, bits)).map(|(file, path)| (file, Some(path)))?,
         };
-        write_parts(&file, parts)?;
-        if let Mode::Like(model) = mode {
-            imitate(&file, model)?;
-            // An edited file cannot be built again, and some file systems find out only now that they are full.
-            file.sync_all()?;
-        }
         Ok(Self { file, temporary, name })
+    }
+
+    /// Only for speed: ext4 stalls a rename over an old file until the new one has its blocks.
+    #[cfg_attr(not(target_os = "linux"), allow(unused_variables))]
+    pub fn reserve(&self, size: u64) {
+        #[cfg(target_os = "linux")]
+        let _ = rustix::fs::fallocate(&self.file, rustix::fs::FallocateFlags::KEEP_SIZE, 0, size);
+    }
+
+    pub fn write_at(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        self.file.seek(SeekFrom::Start(offset))?;
+        self.file.write_all(bytes)
     }
 
     pub fn commit(self) -> io::Result<()> {
@@ -92,15 +109,13 @@ fn imitate(file: &File, model: &Metadata) -> io::Result<()> {
 mod nameless {
     use std::os::fd::AsRawFd;
 
-    use rustix::fs::{Access, AtFlags, CWD, FallocateFlags, OFlags};
+    use rustix::fs::{Access, AtFlags, CWD, OFlags};
 
     use super::{File, Path, io};
 
-    pub fn create(folder: &Path, bits: u32, size: u64) -> Option<File> {
+    pub fn create(folder: &Path, bits: u32) -> Option<File> {
         let flags = OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC;
         let file = File::from(rustix::fs::open(folder, flags, bits.into()).ok()?);
-        // Only for speed: ext4 stalls a rename over an old file until the new one has its blocks.
-        let _ = rustix::fs::fallocate(&file, FallocateFlags::KEEP_SIZE, 0, size);
         // A chroot may have no /proc.
         rustix::fs::access(in_proc(&file), Access::EXISTS).is_ok().then_some(file)
     }
@@ -118,7 +133,7 @@ mod nameless {
 mod nameless {
     use super::{File, Path, io};
 
-    pub fn create(_: &Path, _: u32, _: u64) -> Option<File> {
+    pub fn create(_: &Path, _: u32) -> Option<File> {
         None
     }
 

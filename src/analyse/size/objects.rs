@@ -2,6 +2,7 @@
 //!
 //! Each entry is an address and a size in hexadecimal and a name, with a space after each number and a NUL after the name.
 
+use std::fmt::Write;
 use std::ops::Range;
 
 use crate::error::{Error, Result};
@@ -12,7 +13,9 @@ pub const SECTION: &str = ".flatlink.objects";
 pub fn record(image: &Image<'_>) -> Vec<u8> {
     let mut record = String::new();
     for part in image.source.contributions().iter().filter(|part| part.size > 0) {
-        record += &format!("{:x} {:x} {}\0", image.address(part.place), part.size, part.object.replace('\0', ""));
+        // Writing to a string cannot fail.
+        let _ = write!(record, "{:x} {:x} ", image.address(part.place), part.size);
+        record.extend(part.object.split('\0').chain(["\0"]));
     }
     record.into_bytes()
 }

@@ -103,7 +103,7 @@ impl<'i> Program<'i> {
             starts: FxHashMap::default(),
             data_in_code: Vec::new(),
             objects: Vec::new(),
-            symbols: image.source.debug_symbols().into_iter().filter_map(with_address).collect(),
+            symbols: image.source.debug_symbols().iter().copied().filter_map(with_address).collect(),
             got: 0..0,
             got_origin: None,
             table: 0..0,

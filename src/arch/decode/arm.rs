@@ -1,5 +1,7 @@
 //! ARM's A32 instructions, and the forms that Thumb shares with them.
 
+use smallvec::SmallVec;
+
 use super::{Effect, Flow, Instruction, Machine, Register, Sum, bit, bits, signed, thumb};
 use crate::arch::arm::THUMB_BYTE0;
 use crate::image::Target;
@@ -103,18 +105,12 @@ impl Decoder {
         let base = self.read(addressing.base);
         let moved = addressing.offset.map(|offset| base.and(offset));
         let address = if addressing.before { moved } else { Some(base) };
-        let mut words: Vec<(u32, u32)> = registers.iter().copied().zip((0..).step_by(4)).collect();
         // The base must keep its value until the last word.
-        words.sort_by_key(|&(number, _)| number == addressing.base);
-        for (number, step) in words {
-            let register = whole.then_some(destination(number));
-            match address {
-                Some(address) if loads => self.out.push(Effect::Load(register, address.plus(step))),
-                Some(address) => self.out.push(Effect::Store(register, address.plus(step))),
-                None => {}
-            }
-            if loads && (!whole || address.is_none()) {
-                self.clobber(number);
+        for is_base in [false, true] {
+            for (&number, step) in registers.iter().zip((0..).step_by(4)) {
+                if is_base == (number == addressing.base) {
+                    self.transfer_word(loads, whole, number, address.map(|address| address.plus(step)));
+                }
             }
         }
         if addressing.writes_back && !(loads && registers.contains(&addressing.base)) {
@@ -132,10 +128,22 @@ impl Decoder {
         }
     }
 
+    fn transfer_word(&mut self, loads: bool, whole: bool, number: u32, address: Option<Sum>) {
+        let register = whole.then_some(destination(number));
+        match address {
+            Some(address) if loads => self.out.push(Effect::Load(register, address)),
+            Some(address) => self.out.push(Effect::Store(register, address)),
+            None => {}
+        }
+        if loads && (!whole || address.is_none()) {
+            self.clobber(number);
+        }
+    }
+
     /// `LDM` and `STM`, given the bits that they have in A32.
     pub fn multiple(&mut self, unit: u32) {
         let (before, up, base) = (bit(unit, 24), bit(unit, 23), bits(unit, 16, 4));
-        let registers: Vec<u32> = (0..16).filter(|&number| bit(unit, number)).collect();
+        let registers: SmallVec<[u32; 16]> = (0..16).filter(|&number| bit(unit, number)).collect();
         let size = 4 * registers.len() as u32;
         let lowest = if up { 0 } else { size.wrapping_neg() }.wrapping_add(if before == up { 4 } else { 0 });
         self.transfer(bit(unit, 20), true, &registers, Addressing::plain(base, Sum::number(lowest)));

@@ -11,6 +11,8 @@ pub mod m68k;
 pub mod riscv;
 mod thumb;
 
+use smallvec::SmallVec;
+
 use crate::image::{Field, Target};
 
 /// On ARM, r0 to r15. On m68k, d0 to d7 and then a0 to a7. For RISC-V, see [`riscv::effects::register`].
@@ -106,16 +108,16 @@ pub struct Instruction {
     pub length: u8,
     pub flow: Flow,
     /// They happen in order, before control moves on.
-    pub effects: Vec<Effect>,
+    pub effects: SmallVec<[Effect; 3]>,
     /// ARM's code for the condition without which it does nothing.
     pub condition: Option<u8>,
     /// The conditions that Thumb's `IT` gives to the instructions after it.
-    pub governs: Vec<u8>,
+    pub governs: SmallVec<[u8; 4]>,
 }
 
 impl Instruction {
     fn new(length: u8) -> Self {
-        Self { length, flow: Flow::Next, effects: Vec::new(), condition: None, governs: Vec::new() }
+        Self { length, flow: Flow::Next, effects: SmallVec::new(), condition: None, governs: SmallVec::new() }
     }
 
     fn push(&mut self, effect: Effect) {

@@ -3,6 +3,8 @@
 
 pub mod effects;
 
+use std::hint::select_unpredictable;
+
 use super::{Flow, Register, bit, bits, signed};
 
 const RA: Register = Register(1);
@@ -33,15 +35,18 @@ impl Unit {
     #[inline]
     pub fn read(code: &[u8]) -> Option<Self> {
         match *code {
+            // The length of each is hard to predict, so it chooses a mask and not a path.
+            [a, b, c, d, ..] => {
+                Some(Self(u32::from_le_bytes([a, b, c, d]) & select_unpredictable(a & 3 == 3, !0, 0xffff)))
+            }
             [a, b, ..] if a & 3 != 3 => Some(Self(u16::from_le_bytes([a, b]).into())),
-            [a, b, c, d, ..] => Some(Self(u32::from_le_bytes([a, b, c, d]))),
             _ => None,
         }
     }
 
     #[inline]
     pub fn length(self) -> u64 {
-        if self.0 & 3 == 3 { 4 } else { 2 }
+        select_unpredictable(self.0 & 3 == 3, 4, 2)
     }
 
     fn register(self, low: u32) -> Register {
@@ -61,8 +66,8 @@ impl Unit {
     /// x8 to x15, are not looked at here or below.
     #[inline]
     pub fn may_name(self, register: Register) -> bool {
-        let sources = if self.length() == 4 { [15, 20] } else { [2, 2] };
-        self.register(7) == register || sources.iter().any(|&low| self.register(low) == register)
+        let [first, second] = select_unpredictable(self.0 & 3 == 3, [15, 20], [2, 2]);
+        (self.register(7) == register) | (self.register(first) == register) | (self.register(second) == register)
     }
 
     /// The integer register that gets its result.

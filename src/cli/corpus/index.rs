@@ -110,7 +110,7 @@ impl Index {
         Self::parse(&file).map_err(|error| error.in_file(path.display()))
     }
 
-    fn parse(file: &[u8]) -> Result<Self> {
+    pub fn parse(file: &[u8]) -> Result<Self> {
         let damaged = |error: serde_json::Error| Error::malformed(format!("the index is damaged: {error}"));
         let json: Value = serde_json::from_slice(file).map_err(damaged)?;
         if json["version"] != VERSION {

@@ -1,10 +1,10 @@
 //! `flatlink corpus`: labelled files for testing loaders, and scoring a loader on them.
 
-mod attempt;
-mod index;
+pub mod attempt;
+pub mod index;
 mod progress;
 mod run;
-mod score;
+pub mod score;
 
 use std::fs;
 use std::path::PathBuf;

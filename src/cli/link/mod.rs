@@ -13,6 +13,7 @@ use clap::{Args, CommandFactory, FromArgMatches};
 use super::compat::elf2flt::{self, Flags};
 use super::flags::Writing;
 use super::{Command, reporting, response, terminal};
+use crate::api::stopwatch::Stopwatch;
 use crate::api::{Paths, linker};
 use crate::error::{Diagnostic, Error, Result};
 use crate::format::{Format, Options};
@@ -42,6 +43,9 @@ pub struct Link {
     /// The number of threads [default: one for each CPU]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
+    /// Print how long each phase took, on standard error
+    #[arg(long)]
+    time: bool,
     // Here for the help. They are read with ld's options.
     #[command(flatten)]
     _reporting: reporting::Flags,
@@ -118,6 +122,7 @@ impl Link {
     }
 
     fn run(&self, mut parsed: ld::Parsed, response_files: Vec<PathBuf>, role: Role) -> Result<()> {
+        let stopwatch = Stopwatch::start();
         let mut options = self.options(&mut parsed)?;
         options.files.extend(response_files.into_iter().chain(parsed.unread_files.drain(..)));
         options.tolerate(&parsed.warnings)?;
@@ -126,12 +131,13 @@ impl Link {
 
         // After a refusal, the reports are those of the last try.
         let mut printed = reports::Printed::default();
-        let refusal = parsed.linker.with_link(&paths.outputs()?, &options, |placed, options| {
+        let refusal = parsed.linker.with_link(&paths.outputs()?, &options, &stopwatch, |placed, options| {
             if role != Role::Alone {
                 link::refuse_bytecode(placed)?;
             }
             printed = parsed.reports.of_link(placed, &self.why_live, paths.map.is_some())?;
-            let output = linker::write(placed, &paths, options, parsed.reports.map.then_some(&mut printed.map))?;
+            let output =
+                linker::write(placed, &paths, options, &stopwatch, parsed.reports.map.then_some(&mut printed.map))?;
             if role != Role::Alone && parsed.prints_version {
                 print_version()?;
             }
@@ -146,6 +152,9 @@ impl Link {
                 terminal::print(reports::usage(&output, placed.resolved.target, options)?)?;
             }
             parsed.reporting.warn(&[&parsed.warnings, output.warnings()].concat())?;
+            if self.time {
+                reports::show_times(&stopwatch.laps());
+            }
             // Ending here saves freeing the link piece by piece.
             std::process::exit(0)
         });

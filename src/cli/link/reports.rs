@@ -1,6 +1,7 @@
 //! What a link prints when it is asked to, and the rule for `make`.
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use rustc_hash::FxHashSet;
 
@@ -104,4 +105,12 @@ fn for_make(path: &Path) -> Vec<u8> {
         }
     }
     escaped
+}
+
+/// For `--time`.
+pub fn show_times(laps: &[(&str, Duration)]) {
+    let total = ("in all", laps.iter().map(|&(_, time)| time).sum());
+    for (phase, time) in laps.iter().chain([&total]) {
+        terminal::measure("time", &format!("{:8.2} ms  {phase}", time.as_secs_f64() * 1e3));
+    }
 }

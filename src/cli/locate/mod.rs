@@ -1,7 +1,7 @@
 //! `flatlink locate`: an address from a running board becomes a function and a source line.
 
 pub mod debug_file;
-mod log;
+pub mod log;
 pub mod sizes;
 
 use std::io::{self, IsTerminal, Read};
@@ -20,22 +20,22 @@ use crate::output::debug_file_of;
 /// No more of a log is read from standard input.
 const MAX_LOG_SIZE: u64 = 256 << 20;
 
-#[derive(Args)]
+#[derive(Args, Default)]
 pub struct Locate {
     /// The program's debug file, OUT.gdb
-    file: PathBuf,
+    pub file: PathBuf,
     /// Addresses from the board, in hexadecimal [default: those of the crash in the log]
     #[arg(value_name = "ADDRESS", value_parser = hexadecimal)]
-    addresses: Vec<u64>,
+    pub addresses: Vec<u64>,
     /// A kernel log, or - for standard input, which is the default when no address is given
     #[arg(long, value_name = "FILE")]
-    log: Option<PathBuf>,
+    pub log: Option<PathBuf>,
     /// Where text was loaded, as Linux logs it with --ktrace [default: as in the log, or else where it was linked]
     #[arg(long, value_name = "BASE", value_parser = hexadecimal)]
-    text: Option<u64>,
+    pub text: Option<u64>,
     /// Where data was loaded
     #[arg(long, value_name = "BASE", value_parser = hexadecimal)]
-    data: Option<u64>,
+    pub data: Option<u64>,
 }
 
 fn hexadecimal(text: &str) -> Result<u64, String> {
@@ -55,7 +55,7 @@ impl Locate {
             terminal::warnings(&[Diagnostic::new(doubt).help("give the file that `convert --debug-file` writes")]);
         }
         if self.addresses.is_empty() {
-            return self.explain_crash(&debug_file, &log);
+            return terminal::print(self.explain_crash(&debug_file, &log)?);
         }
         for address in &log.addresses {
             let spot = self.find(&debug_file, &log, address)?.ok_or_else(|| outside(address.value))?;
@@ -97,7 +97,7 @@ impl Locate {
     }
 
     /// A log may also have the crashes of other programs, and a register may hold anything. One answer is enough.
-    fn explain_crash(&self, debug_file: &DebugFile<'_>, log: &Log) -> Result<()> {
+    pub fn explain_crash(&self, debug_file: &DebugFile<'_>, log: &Log) -> Result<String> {
         let (mut text, mut is_answered, mut mismatch) = (String::new(), false, None);
         for address in &log.addresses {
             match self.find(debug_file, log, address) {
@@ -115,7 +115,7 @@ impl Locate {
         match (is_answered, mismatch, log.addresses.first()) {
             (false, Some(mismatch), _) => Err(mismatch),
             (false, None, Some(first)) => Err(outside(first.value)),
-            _ => terminal::print(text),
+            _ => Ok(text),
         }
     }
 

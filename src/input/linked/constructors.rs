@@ -91,13 +91,13 @@ fn bounds_array(name: &[u8]) -> bool {
     name.ends_with(b"_array_start") || name.ends_with(b"_array_end")
 }
 
-struct Lists<'r, 'a> {
+struct Lists<'r, 'a, 'i> {
     file: &'r Linked<'a>,
-    image: &'r Image<'a>,
+    image: &'r Image<'i>,
     marks: Vec<Symbol>,
 }
 
-impl Lists<'_, '_> {
+impl Lists<'_, '_, '_> {
     fn addresses(&self, list: &List) -> Option<Range<u64>> {
         if let Some(section) = self.file.elf.section_by_name(list.section) {
             return Some(section.address..section.address.saturating_add(section.size));

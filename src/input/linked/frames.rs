@@ -30,9 +30,9 @@ struct Encodings {
     is_augmented: bool,
 }
 
-struct Frames<'r, 'a> {
+struct Frames<'r, 'a, 'i> {
     file: &'r Linked<'a>,
-    image: &'r Image<'a>,
+    image: &'r Image<'i>,
     section: SectionId,
     /// The section up to the end of the current record.
     bytes: &'r [u8],
@@ -62,7 +62,7 @@ pub fn pointers(file: &Linked<'_>, image: &Image<'_>, section: SectionId) -> Opt
     Some(frames.fixups)
 }
 
-impl<'r> Frames<'r, '_> {
+impl<'r> Frames<'r, '_, '_> {
     fn take(&mut self, count: usize) -> Option<&'r [u8]> {
         let taken = self.bytes.get(self.at..)?.get(..count)?;
         self.at += count;

@@ -1,5 +1,6 @@
 //! Which section each of a linked file's symbols moves with.
 
+use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::{LazyLock, OnceLock};
 
@@ -45,6 +46,7 @@ pub struct Linked<'a> {
     pub marked_index: Option<Range<u64>>,
     /// The indexes of the optional sections that are not loaded.
     pub left_out: Vec<u32>,
+    symbols: OnceLock<Vec<Symbol<'a>>>,
     files: OnceLock<Files>,
     sums_move: OnceLock<bool>,
     stated_homes: OnceLock<FxHashMap<Vec<u8>, u64>>,
@@ -70,6 +72,7 @@ impl<'a> Linked<'a> {
             elf,
             marked_index,
             left_out,
+            symbols: OnceLock::new(),
             files: OnceLock::new(),
             sums_move: OnceLock::new(),
             stated_homes: OnceLock::new(),
@@ -97,6 +100,9 @@ impl<'a> Linked<'a> {
     pub fn stated_home(&self, symbol: &input::Symbol) -> Option<SectionId> {
         let symbols = &self.elf.symbols;
         let homes = self.stated_homes.get_or_init(|| {
+            if !symbols.has_text(HOME_OF) {
+                return FxHashMap::default();
+            }
             let absolute =
                 symbols.iter().filter(|(_, mark)| (mark.home, mark.binding) == (Home::Absolute, elf::STB_GLOBAL));
             absolute
@@ -242,17 +248,19 @@ impl Source for Linked<'_> {
     }
 
     fn symbols(&self) -> Vec<Symbol<'_>> {
-        self.debug_symbols().into_iter().filter(Symbol::is_named).collect()
+        self.debug_symbols().iter().copied().filter(Symbol::is_named).collect()
     }
 
-    fn debug_symbols(&self) -> Vec<Symbol<'_>> {
+    fn debug_symbols(&self) -> Cow<'_, [Symbol<'_>]> {
         let is_in_image = |symbol: &input::Symbol| match symbol.home {
             Home::Section(index) => self.id(index).is_some() || self.elf.section(index).is_ok_and(|s| s.size == 0),
             Home::Absolute => symbol.kind != elf::STT_FILE,
             Home::Undefined | Home::Common => false,
         };
-        let symbols = self.elf.symbols.iter().filter(|(_, symbol)| is_in_image(symbol));
-        symbols.map(|(_, symbol)| self.convert(&symbol)).filter(|s| s.is_named() || s.name.starts_with(b"$")).collect()
+        Cow::Borrowed(self.symbols.get_or_init(|| {
+            let symbols = self.elf.symbols.without_labels(1..self.elf.symbols.len()).filter(is_in_image);
+            symbols.map(|symbol| self.convert(&symbol)).filter(|symbol| !symbol.name.is_empty()).collect()
+        }))
     }
 
     fn weak_names(&self) -> Vec<&[u8]> {

@@ -11,7 +11,7 @@ mod why;
 use object::elf;
 use rayon::prelude::*;
 
-pub use self::debug::{attributes, debug_sections};
+pub use self::debug::{DebugLayout, attributes};
 pub use self::map::{map, removed};
 pub use self::source::site;
 pub use self::trace::{cross_reference, files, refuse_bytecode, traces};

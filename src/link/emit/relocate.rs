@@ -224,7 +224,6 @@ pub fn accumulate(
         }
         return Ok(sum);
     }
-    // Debug information has hundreds of thousands of these.
     if field.is_plain() {
         let bytes = bytes.get_mut(..field.size()).ok_or(Misfit::Truncated)?;
         let old = if formula == Formula::Set { 0 } else { field.decode(target.endian.read(bytes)) };

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::sync::OnceLock;
 
 use object::elf;
+use rayon::prelude::*;
 
 use super::debug::debug_sections;
 use crate::error::Result;
@@ -21,6 +22,7 @@ use crate::link::symbol::{self, Home, Ref};
 /// What an image from a link was made from.
 pub struct Origins<'a> {
     placed: &'a Placed<'a>,
+    symbols: OnceLock<Vec<Symbol<'a>>>,
     /// Built only when a message wants a source line.
     debug_sections: OnceLock<Vec<DebugSection>>,
 }
@@ -39,19 +41,24 @@ pub fn origin(resolved: &Resolved<'_>, relocation: &Relocation) -> Origin {
     Origin { symbol, relocation: relocation.number }
 }
 
-/// Every symbol that has a name, but for assembler labels, each with whether it is global.
-pub fn named<'p>(placed: &'p Placed<'p>) -> impl Iterator<Item = (&'p [u8], symbol::Symbol, bool)> {
-    let locals = placed.resolved.objects.iter().flat_map(|object| {
-        let symbols = &object.elf.symbols;
-        let named = (1..object.first_global).filter_map(|index| symbols.try_get(index)).filter(|symbol| {
-            symbol.name != 0
-                && !symbols.starts_with(symbol, b".L")
-                && !matches!(symbol.kind, elf::STT_FILE | elf::STT_SECTION)
-        });
-        named.map(|symbol| (symbols.name(&symbol), object.define(&symbol), false))
-    });
+/// A name, its definition, and whether it is global.
+type Named<'p> = (&'p [u8], symbol::Symbol, bool);
+
+/// Every symbol that has a name, but for assembler labels.
+pub fn named<'p>(placed: &'p Placed<'p>) -> impl Iterator<Item = Named<'p>> {
+    placed.resolved.objects.iter().flat_map(named_locals).chain(named_globals(placed))
+}
+
+fn named_locals<'p>(object: &'p Object<'p>) -> impl Iterator<Item = Named<'p>> {
+    let symbols = &object.elf.symbols;
+    let named = symbols.without_labels(1..object.first_global);
+    let named = named.filter(|symbol| !matches!(symbol.kind, elf::STT_FILE | elf::STT_SECTION));
+    named.map(|symbol| (symbols.name(&symbol), object.define(&symbol), false))
+}
+
+fn named_globals<'p>(placed: &'p Placed<'p>) -> impl Iterator<Item = Named<'p>> {
     let globals = placed.resolved.globals.entries();
-    locals.chain(globals.map(|(id, global)| (global.name, placed.symbol(Ref::Global(id)), !global.is_hidden)))
+    globals.map(|(id, global)| (global.name, placed.symbol(Ref::Global(id)), !global.is_hidden))
 }
 
 /// The quoted name of the function or variable at an offset in a chunk.
@@ -114,7 +121,7 @@ pub fn site(placed: &Placed<'_>, id: ChunkId, relocation: &Relocation) -> String
 
 impl<'a> Origins<'a> {
     pub fn of(placed: &'a Placed<'a>) -> Self {
-        Self { placed, debug_sections: OnceLock::new() }
+        Self { placed, symbols: OnceLock::new(), debug_sections: OnceLock::new() }
     }
 
     /// The same as [`site`], and quicker for many.
@@ -148,6 +155,25 @@ impl<'a> Origins<'a> {
         Some(Symbol { name, anchor, offset: address.wrapping_sub(start) as i64, size, kind, global })
     }
 
+    fn list_symbols(&self) -> Vec<Symbol<'a>> {
+        let placed = self.placed;
+        let in_image = |(name, symbol, global): Named<'a>| match symbol.home {
+            Home::Chunk(_) | Home::Absolute => self.in_image(name, &symbol, global),
+            _ => None,
+        };
+        let objects = placed.resolved.objects.par_iter();
+        let (mut symbols, globals): (Vec<_>, Vec<_>) = rayon::join(
+            || objects.flat_map_iter(|object| named_locals(object).filter_map(in_image)).collect(),
+            || named_globals(placed).filter_map(in_image).collect(),
+        );
+        symbols.reserve_exact(globals.len() + placed.mapping_symbols.len());
+        symbols.extend(globals);
+        for &(name, chunk, offset) in &placed.mapping_symbols {
+            symbols.extend(self.in_image(name, &symbol::Symbol::new(Home::Chunk(chunk), offset), false));
+        }
+        symbols
+    }
+
     /// None for the linker's own chunks, such as the GOT and the unwind tables.
     fn object_at(&self, place: Place) -> Option<&'a Object<'a>> {
         let placed = self.placed;
@@ -178,21 +204,11 @@ impl Source for Origins<'_> {
     }
 
     fn symbols(&self) -> Vec<Symbol<'_>> {
-        self.debug_symbols().into_iter().filter(Symbol::is_named).collect()
+        self.debug_symbols().iter().copied().filter(Symbol::is_named).collect()
     }
 
-    fn debug_symbols(&self) -> Vec<Symbol<'_>> {
-        let placed = self.placed;
-        let mut symbols = Vec::new();
-        for (name, symbol, global) in named(placed) {
-            if matches!(symbol.home, Home::Chunk(_) | Home::Absolute) {
-                symbols.extend(self.in_image(name, &symbol, global));
-            }
-        }
-        for &(name, chunk, offset) in &placed.mapping_symbols {
-            symbols.extend(self.in_image(name, &symbol::Symbol::new(Home::Chunk(chunk), offset), false));
-        }
-        symbols
+    fn debug_symbols(&self) -> Cow<'_, [Symbol<'_>]> {
+        Cow::Borrowed(self.symbols.get_or_init(|| self.list_symbols()))
     }
 
     fn symbol(&self, number: u32) -> Option<Symbol<'_>> {

@@ -1,15 +1,17 @@
 //! The global offset table: a slot for each symbol that code reaches through it.
 
-use std::collections::hash_map::Entry;
-
 use rustc_hash::FxHashMap;
 
 use super::Placed;
+use crate::image::field::Range;
 use crate::image::loader::Targets;
 use crate::image::{Field, SectionKind};
 use crate::link::chunk::{Base, Chunk, Formula, Relocation};
 use crate::link::index::ChunkId;
 use crate::link::symbol::Ref;
+
+/// So many bits reach any slot.
+const LONG_REACH: u8 = 32;
 
 pub struct Got {
     pub chunk: ChunkId,
@@ -32,18 +34,27 @@ pub fn table<'p>(placed: &'p mut Placed<'_>) -> &'p mut Got {
 pub fn build(placed: &mut Placed<'_>) {
     let target = placed.resolved.target;
     let (size, pointer) = (target.pointer_size() as u32, Field::pointer(target));
-    let (mut slots, mut contents, mut is_base) = (FxHashMap::default(), Vec::new(), false);
+    // The first reference to each symbol, and the fewest bits that any has for its slot.
+    let (mut indexes, mut wanted, mut is_base) = (FxHashMap::default(), Vec::<(&Relocation, u8)>::new(), false);
     for (_, chunk) in placed.kept_chunks() {
         for relocation in chunk.relocations.iter() {
             is_base |= relocation.formula == Formula::Address(Base::Got);
-            if let Formula::Slot(_) = relocation.formula
-                && let Entry::Vacant(slot) = slots.entry(relocation.symbol)
-            {
-                let offset = *slot.insert(contents.len() as u32 * size);
-                let address = Relocation::new(offset, Formula::Address(Base::Zero), pointer, relocation.symbol, 0);
-                contents.push(Relocation { number: relocation.number, ..address });
+            if let Formula::Slot(base) = relocation.formula {
+                let index = *indexes.entry(relocation.symbol).or_insert(wanted.len());
+                if index == wanted.len() {
+                    wanted.push((relocation, LONG_REACH));
+                }
+                wanted[index].1 = wanted[index].1.min(reach(relocation.field, base));
             }
         }
+    }
+    // A program with a large table still links with a library that was built for a small one.
+    wanted.sort_by_key(|&(_, reach)| reach);
+    let (mut slots, mut contents) = (FxHashMap::default(), Vec::new());
+    for (offset, (first, _)) in (0..).step_by(size as usize).zip(wanted) {
+        slots.insert(first.symbol, offset);
+        let address = Relocation::new(offset, Formula::Address(Base::Zero), pointer, first.symbol, 0);
+        contents.push(Relocation { number: first.number, ..address });
     }
     if slots.is_empty() && !is_base && placed.got.is_none() {
         return;
@@ -58,4 +69,12 @@ pub fn build(placed: &mut Placed<'_>) {
     let id = got.chunk;
     *placed.chunk_mut(id) =
         Chunk { relocations: contents.into(), ..Chunk::new(b".got", SectionKind::Data, size.into(), bytes) };
+}
+
+/// How many bits a field has for the offset of a slot.
+fn reach(field: &Field, base: Base) -> u8 {
+    match (base, field.range) {
+        (Base::Got, Range::Signed(bits) | Range::Unsigned(bits) | Range::Either(bits)) => bits,
+        _ => LONG_REACH,
+    }
 }

@@ -108,6 +108,17 @@ impl<'a> Placed<'a> {
         self.chunks[id].to_mut()
     }
 
+    /// Several at once, each with its deletions. `ids` must be in order.
+    pub fn chunks_mut(&mut self, ids: impl Iterator<Item = ChunkId>) -> Vec<(&mut Chunk<'a>, &Moves)> {
+        let (mut ids, mut chunks) = (ids.peekable(), Vec::new());
+        for (id, chunk) in self.chunks.ids().zip(self.chunks.items_mut()) {
+            if ids.next_if_eq(&id).is_some() {
+                chunks.push((chunk.to_mut(), &self.deletions[id]));
+            }
+        }
+        chunks
+    }
+
     pub fn kept_chunks(&self) -> impl Iterator<Item = (ChunkId, &Chunk<'a>)> {
         self.kept.iter().map(|&id| (id, self.chunk(id)))
     }

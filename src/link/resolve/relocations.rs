@@ -61,7 +61,9 @@ fn read_table(
         if formula == Formula::Branch && arch.branch_use(field, before) == BranchUse::Address {
             formula = Formula::Address(Base::Place);
         }
-        let stored = field.read(bytes, target).ok_or_else(damaged)?;
+        if bytes.len() < field.size() {
+            return Err(damaged());
+        }
         // LEB128 numbers are the only fields of unknown shape that we can store.
         if *field == OPAQUE && !matches!(formula, Formula::Nothing | Formula::Set | Formula::Subtract) {
             formula = Formula::Refused;
@@ -72,6 +74,9 @@ fn read_table(
                 None => formula = Formula::Refused,
             }
         }
+        // Few CPUs need the field's contents beside an addend of the entry's own.
+        let has_addend = entry.addend.is_some() && arch.keeps_addends;
+        let stored = if has_addend { 0 } else { field.read(bytes, target).ok_or_else(damaged)? };
         let mut addend = cpu.addend(row.meaning, field, entry.addend, stored);
         if row.meaning == Meaning::Size && resolved.symbol(symbol).home != Home::Undefined {
             addend = addend.wrapping_add_unsigned(resolved.symbol(symbol).size);
@@ -87,6 +92,8 @@ fn read_table(
             addend,
         });
     }
+    // A third of RISC-V's entries are marks.
+    relocations.shrink_to_fit();
     if !relocations.is_sorted_by_key(|relocation| relocation.offset) {
         relocations.sort_by_key(|relocation| relocation.offset);
     }

@@ -98,7 +98,7 @@ pub(super) fn builds<'a>(selected: &Selected<'a>) -> Result<Vec<Build<'a>>> {
 pub(super) fn check(selected: &Selected<'_>) -> Result<Vec<Diagnostic>> {
     let (resolved, builds) = (selected.resolved, &selected.builds);
     let check = |object: &Object<'_>| check_all_but_attributes(&object.elf).map_err(|error| error.in_file(object.name));
-    let of_each = in_order(resolved.objects.par_iter().with_min_len(64).map(check))?;
+    let of_each = in_order(resolved.objects.par_iter().map(check))?;
     let mut found: Vec<(Name<'_>, Vec<Diagnostic>)> =
         resolved.objects.iter().map(|object| object.name).zip(of_each).collect();
     if resolved.request.allows_mismatch {

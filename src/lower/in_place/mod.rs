@@ -20,6 +20,7 @@ pub type Finish = Box<dyn FnOnce(&mut Lowering<'_, '_>) -> Result<()>>;
 
 impl Lowering<'_, '_> {
     pub(super) fn rewrite_for_place(&mut self) -> Result<Option<Finish>> {
+        self.is_rewritten = true;
         match self.image.target.cpu.rewrite_for_place() {
             Some(rewrite) => rewrite(self),
             None => Ok(None),

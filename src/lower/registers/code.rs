@@ -46,7 +46,7 @@ pub struct Code<'i> {
 impl<'i> Code<'i> {
     pub fn of(image: &'i Image<'_>) -> Self {
         let (mut functions, mut labels, mut mappings) = (Vec::new(), Vec::new(), Vec::new());
-        for symbol in image.source.debug_symbols() {
+        for symbol in image.source.debug_symbols().iter() {
             let Anchor::Section(id) = symbol.anchor else { continue };
             let section = image.section(id);
             let pointer = section.address.wrapping_add_signed(symbol.offset);
@@ -105,6 +105,11 @@ impl<'i> Code<'i> {
         let next = self.mappings.partition_point(|&(start, _)| start <= address);
         let &(_, mapping) = self.mappings[..next].last()?;
         Some((mapping, self.mappings.get(next).map_or(u64::MAX, |&(start, _)| start)))
+    }
+
+    pub fn mappings_in(&self, range: &Range<u64>) -> &[(u64, Mapping)] {
+        let index = |address: u64| self.mappings.partition_point(|&(start, _)| start < address);
+        self.mappings.get(index(range.start)..index(range.end)).unwrap_or_default()
     }
 
     /// A mapping symbol does not speak for a later function, whose object may have none.

@@ -2,6 +2,7 @@
 //! m68k, gp on RISC-V. No relocation says whether anything sets that register, or whether other code uses it for
 //! something else. These checks read the instructions to find out. `docs/registers.md` has the rules.
 
+mod blocks;
 pub mod code;
 mod explain;
 mod needs;
@@ -120,5 +121,5 @@ fn names_symbol(image: &Image<'_>, fixup: &Fixup, name: &str) -> bool {
 }
 
 fn address_of(image: &Image<'_>, name: &str) -> Option<u64> {
-    image.symbol_address(image.source.symbols().iter().find(|symbol| symbol.name == name.as_bytes())?)
+    image.symbol_address(image.source.debug_symbols().iter().find(|symbol| symbol.name == name.as_bytes())?)
 }

@@ -11,7 +11,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::code::Code;
+use super::code::{Code, Label};
 use super::routine::{Call, Program, Routine, Summary, Use};
 use super::value::{Table, Value, untouched};
 use crate::arch::Meaning;
@@ -90,8 +90,19 @@ pub fn find_faults(
     got_starts_data: bool,
 ) -> Option<Vec<Fault>> {
     let (addresses, slots, summaries, by_pointer) = Default::default();
-    let mut program =
-        Program { code, machine, table, addresses, slots, summaries, by_pointer, own_slot: loader.own_slot };
+    let is_helper = |label: &Label<'_>| machine.switch_helpers.iter().any(|start| label.name.starts_with(start));
+    let switch_helpers = code.labels.iter().filter(|label| is_helper(label)).map(|label| label.address).collect();
+    let mut program = Program {
+        code,
+        machine,
+        table,
+        addresses,
+        slots,
+        switch_helpers,
+        summaries,
+        by_pointer,
+        own_slot: loader.own_slot,
+    };
     for fixup in image.fixups.iter().filter(|fixup| fixup.base.is_none()) {
         program.addresses.insert(image.address(fixup.place), fixup.target != Anchor::Fixed);
         if image.target.cpu.arch().meaning(fixup) == Some(Meaning::SlotFromGot) {
@@ -121,6 +132,8 @@ pub fn find_faults(
         entries.extend(&taken);
     }
 
+    // A pointer passes its caller's registers on to each routine whose address is taken.
+    let taken: Vec<Call> = taken.into_iter().map(|at| Call { at, callee: Some(at), registers: untouched() }).collect();
     let mut graph = Graph::new(loader, &program, &routines, &taken);
     graph.carry_needs();
     Some(graph.faults(&entries, got_starts_data))
@@ -166,7 +179,7 @@ fn pointers_in_data(image: &Image<'_>, program: &Program<'_>) -> BTreeSet<u64> {
 }
 
 fn has(name: &[u8], part: &str) -> bool {
-    memchr::memmem::find(name, part.as_bytes()).is_some()
+    name.windows(part.len()).any(|window| window == part.as_bytes())
 }
 
 fn is_personality(name: &[u8]) -> bool {
@@ -176,6 +189,9 @@ fn is_personality(name: &[u8]) -> bool {
 /// Whether a function is one of libgcc's that call nothing through a pointer but personality routines. A forced
 /// unwinding also calls a function of the program's, if the program ever starts one.
 fn is_unwinder(name: &[u8], can_be_forced: bool) -> bool {
+    if !has(name, "nwind") {
+        return false;
+    }
     let is_forced = has(name, "unwind_phase2_forced") || has(name, "_Unwind_ForcedUnwind_Phase2");
     if is_forced { !can_be_forced } else { has(name, "_Unwind_RaiseException") || has(name, "unwind_phase2") }
 }
@@ -215,7 +231,7 @@ struct Graph<'g> {
     program: &'g Program<'g>,
     routines: &'g BTreeMap<u64, Routine>,
     /// For each callee, its callers with their calls.
-    calls: BTreeMap<Callee, Vec<(Callee, Call)>>,
+    calls: BTreeMap<Callee, Vec<(Callee, &'g Call)>>,
     needs: BTreeMap<Need, Reason>,
     pending: VecDeque<(Need, Reason)>,
     broken: Vec<Overwritten>,
@@ -226,9 +242,9 @@ impl<'g> Graph<'g> {
         loader: &'g Loader,
         program: &'g Program<'g>,
         routines: &'g BTreeMap<u64, Routine>,
-        taken: &BTreeSet<u64>,
+        taken: &'g [Call],
     ) -> Self {
-        let mut calls: BTreeMap<Callee, Vec<(Callee, Call)>> = BTreeMap::new();
+        let mut calls: BTreeMap<Callee, Vec<(Callee, &Call)>> = BTreeMap::new();
         let name = |start: u64| program.code.holder(address_of(start)).unwrap_or_default();
         let can_be_forced = routines.keys().any(|&start| name(start).ends_with(b"_Unwind_ForcedUnwind"));
         for (&start, routine) in routines {
@@ -237,11 +253,11 @@ impl<'g> Graph<'g> {
                 calls
                     .entry(call.callee.map_or(unknown, Callee::Routine))
                     .or_default()
-                    .push((Callee::Routine(start), *call));
+                    .push((Callee::Routine(start), call));
             }
         }
-        for &start in taken {
-            let call = Call { at: start, callee: Some(start), registers: untouched() };
+        for call in taken {
+            let start = call.at;
             let caller = if is_personality(name(start)) { Callee::Personality } else { Callee::Pointer };
             calls.entry(Callee::Routine(start)).or_default().push((caller, call));
         }

@@ -4,10 +4,11 @@
 //! `switch` and the handlers of exceptions are reached in ways that are not followed. They are found afterwards, as the
 //! parts of a function that are left over and are not marked as data.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::blocks::{BlockId, Blocks, Findings, Position};
 use super::code::{Code, Extent, Mapping};
 use super::value::{Registers, State, Table, Value, join};
 use crate::arch::decode::{Effect, Flow, Instruction, Machine, Register, Sum, address_of};
@@ -22,6 +23,8 @@ pub struct Program<'p> {
     pub addresses: FxHashMap<u64, bool>,
     /// The addresses of the GOT's slots.
     pub slots: FxHashSet<u64>,
+    /// The addresses of the [`Machine::switch_helpers`].
+    pub switch_helpers: Vec<u64>,
     /// Those routines that are known to do something else than return with their caller's registers.
     pub summaries: FxHashMap<u64, Summary>,
     /// The registers that some routine whose address is taken does not put back.
@@ -90,17 +93,22 @@ impl Program<'_> {
             program: self,
             start,
             finds_got: extent.is_function && self.table.is_found_by(&extent.range),
+            mappings: self.code.mappings_in(&extent.range),
+            bytes: self.code.bytes(extent.range.start),
             extent,
-            nodes: BTreeMap::new(),
-            pending: BTreeSet::new(),
+            blocks: Blocks::default(),
+            limit: 0,
             conditions: FxHashMap::default(),
-            covered: FxHashMap::default(),
+            covered: Vec::new(),
             at_switch: None,
             after_call: None,
             copied: None,
             is_incomplete: false,
             routine: Routine::default(),
         };
+        if walk.is_whole_function() {
+            walk.covered = vec![0; walk.bytes.len().min((walk.extent.range.end - walk.extent.range.start) as usize)];
+        }
         walk.reach(Position::at(start), &State::on_entry(self.machine));
         walk.settle();
         if walk.is_whole_function() {
@@ -110,39 +118,22 @@ impl Program<'_> {
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Position {
-    pointer: u64,
-    /// The instruction before had the same condition, and it held.
-    condition_holds: bool,
-}
-
-impl Position {
-    fn at(pointer: u64) -> Self {
-        Self { pointer, condition_holds: false }
-    }
-}
-
-/// What an instruction was found to do when it was last visited.
-#[derive(Default)]
-struct Findings {
-    uses: Vec<Use>,
-    call: Option<Box<Call>>,
-    /// The registers that the routine's caller gets, if it ends here.
-    exit: Option<Box<Registers>>,
-}
-
 struct Walk<'w> {
     program: &'w Program<'w>,
     start: u64,
     extent: Extent,
     finds_got: bool,
-    nodes: BTreeMap<Position, (State, Findings)>,
-    pending: BTreeSet<Position>,
+    /// Those within the extent.
+    mappings: &'w [(u64, Mapping)],
+    /// From the start of the extent to the end of its section.
+    bytes: &'w [u8],
+    blocks: Blocks,
+    /// The block that is being read ends at this address, if not before.
+    limit: u64,
     /// What `IT` instructions have said of later ones.
     conditions: FxHashMap<u64, u8>,
-    /// The length of each instruction and table, by its address.
-    covered: FxHashMap<u64, u64>,
+    /// In a whole function, the length of the instruction or the table's entry at each offset, or 0.
+    covered: Vec<u8>,
     at_switch: Option<State>,
     after_call: Option<State>,
     /// A register for the GOT that the routine makes a copy of.
@@ -164,22 +155,39 @@ impl Walk<'_> {
     }
 
     fn reach(&mut self, position: Position, state: &State) {
-        let is_news = match self.nodes.get_mut(&position) {
-            Some((known, _)) => known.merge(state, self.program.table.value()),
-            None => self.nodes.insert(position, (state.clone(), Findings::default())).is_none(),
-        };
-        if is_news {
-            self.pending.insert(position);
-        }
+        self.blocks.reach(position, state, self.program.table.value());
+        // A jump back ends the block too, so that a loop settles before what follows it is read.
+        self.limit = self.limit.min(position.address());
     }
 
     fn settle(&mut self) {
-        while let Some(position) = self.pending.pop_first() {
-            let Some((state, _)) = self.nodes.get(&position) else { continue };
-            let mut found = Findings::default();
-            self.routine.effort += 1;
-            self.visit(position, state.clone(), &mut found);
-            self.nodes.entry(position).and_modify(|(_, findings)| *findings = found);
+        while let Some((id, start, next_block)) = self.blocks.take_pending() {
+            let (is_data, next_mapping) = self.mapping(start.address());
+            self.limit = if is_data { 0 } else { next_block.min(next_mapping).min(self.extent.range.end) };
+            let block = self.blocks.get_mut(id);
+            let (mut state, mut found) = (block.state.clone(), Findings::default());
+            let mut next = Some(start);
+            while let Some(position) = next {
+                self.routine.effort += 1;
+                next = self.visit(id, position, &mut state, &mut found);
+            }
+            self.blocks.get_mut(id).found = found;
+        }
+    }
+
+    /// Whether the assembler has marked an address as data, and the address of its next mark.
+    fn mapping(&self, address: u64) -> (bool, u64) {
+        let (before, after) = self.mappings.split_at(self.mappings.partition_point(|&(start, _)| start <= address));
+        (matches!(before.last(), Some((_, Mapping::Data))), after.first().map_or(u64::MAX, |&(start, _)| start))
+    }
+
+    fn covered_at(&mut self, address: u64) -> Option<&mut u8> {
+        self.covered.get_mut(address.wrapping_sub(self.extent.range.start) as usize)
+    }
+
+    fn cover(&mut self, address: u64, length: u8) {
+        if let Some(covered) = self.covered_at(address) {
+            *covered = length;
         }
     }
 
@@ -187,8 +195,8 @@ impl Walk<'_> {
         let (code, mut leftovers) = (self.program.code, Vec::new());
         let mut address = self.extent.range.start;
         while address < self.extent.range.end {
-            if let Some(length) = self.covered.get(&address) {
-                address += length;
+            if let Some(length @ 1..) = self.covered_at(address).copied() {
+                address += u64::from(length);
                 continue;
             }
             let pointer = match code.mapping(address) {
@@ -214,7 +222,7 @@ impl Walk<'_> {
             for &pointer in leftovers.iter() {
                 self.reach(Position::at(pointer), &state);
             }
-            if self.pending.is_empty() {
+            if self.blocks.is_settled() {
                 return;
             }
             self.settle();
@@ -227,57 +235,72 @@ impl Walk<'_> {
     }
 
     fn decode(&self, pointer: u64) -> Option<Instruction> {
-        let mut instruction = self.program.decode(pointer)?;
-        instruction.condition = instruction.condition.or(self.conditions.get(&pointer).copied());
-        Some(instruction)
+        match self.bytes.get(address_of(pointer).wrapping_sub(self.extent.range.start) as usize..) {
+            Some(bytes @ [_, ..]) => (self.program.machine.decode)(bytes, pointer, self.program.code.target),
+            _ => self.program.decode(pointer),
+        }
     }
 
-    fn visit(&mut self, position: Position, mut state: State, found: &mut Findings) {
-        let (pointer, at) = (position.pointer, address_of(position.pointer));
-        let Some(instruction) = self.decode(pointer) else {
+    fn condition(&self, pointer: u64, instruction: &Instruction) -> Option<u8> {
+        instruction.condition.or_else(|| self.conditions.get(&pointer).copied())
+    }
+
+    /// Reads one instruction of a block. Returns the next, if the block goes on.
+    fn visit(
+        &mut self,
+        block: BlockId,
+        position: Position,
+        state: &mut State,
+        found: &mut Findings,
+    ) -> Option<Position> {
+        let (pointer, at) = (position.pointer, position.address());
+        let Some(instruction) = &self.decode(pointer) else {
             self.is_incomplete = true;
-            return;
+            return None;
         };
-        self.covered.insert(at, instruction.length.into());
+        self.cover(at, instruction.length);
         let next = pointer + u64::from(instruction.length);
-        self.note_conditions(next, &instruction);
+        self.blocks.get_mut(block).end = address_of(next);
+        let condition = self.condition(pointer, instruction);
+        self.note_conditions(next, instruction);
         let mut after = Position::at(next);
-        if instruction.condition.is_some() {
+        if condition.is_some() {
             // `popeq` and then `beq` happen both or neither.
-            let end = self.end_of_run(next, instruction.condition);
+            let end = self.end_of_run(next, condition);
             after.condition_holds = end != next;
             if !position.condition_holds {
-                self.go(at, Position::at(end), &state, found);
+                self.go(at, Position::at(end), state, found);
             }
         }
-        for &effect in &instruction.effects {
-            self.apply(at, effect, &mut state, found);
+        for effect in &instruction.effects {
+            self.apply(at, effect, state, found);
         }
         match instruction.flow {
-            Flow::Next => self.go(at, after, &state, found),
-            Flow::Jump(to) => self.go(at, Position::at(to), &state, found),
+            Flow::Next => return self.go_on(at, after, state, found),
+            Flow::Jump(to) => self.go(at, Position::at(to), state, found),
             Flow::Branch(to) => {
-                self.go(at, Position::at(to), &state, found);
-                self.go(at, after, &state, found);
+                self.go(at, Position::at(to), state, found);
+                return self.go_on(at, after, state, found);
             }
             // Thumb-1 has no other way to jump far.
             Flow::Call(to)
                 if self.extent.is_function && to != self.start && self.extent.range.contains(&address_of(to)) =>
             {
-                self.go(at, Position::at(to), &state, found);
+                self.go(at, Position::at(to), state, found);
             }
             Flow::Call(_) if self.program.addresses.get(&(at + 2)) == Some(&false) => {
-                self.call(at, Value::Number(0), after, state, found);
+                return self.call(at, Value::Number(0), after, state, found);
             }
-            Flow::Call(to) => self.call(at, Value::Address(to as u32), after, state, found),
-            Flow::CallThrough => self.call(at, state.get(Register::TEMPORARY), after, state, found),
-            Flow::JumpThrough => self.jump_through(at, next, state, found),
-            Flow::Switch => self.switch(&state),
-            Flow::Table(table) => self.jump_by_table(at, table, &state, found),
-            Flow::Return => found.exit = Some(state.registers.into()),
-            Flow::SystemCall => self.come_back(after, &state),
+            Flow::Call(to) => return self.call(at, Value::Address(to as u32), after, state, found),
+            Flow::CallThrough => return self.call(at, state.get(Register::TEMPORARY), after, state, found),
+            Flow::JumpThrough => return self.jump_through(at, next, state, found),
+            Flow::Switch => self.switch(state),
+            Flow::Table(table) => self.jump_by_table(at, table, state, found),
+            Flow::Return => found.exits.push(state.registers),
+            Flow::SystemCall => return self.come_back(after, state),
             Flow::Stop => {}
         }
+        None
     }
 
     fn note_conditions(&mut self, mut pointer: u64, instruction: &Instruction) {
@@ -292,50 +315,68 @@ impl Walk<'_> {
     fn end_of_run(&self, mut pointer: u64, condition: Option<u8>) -> u64 {
         for _ in 0..16 {
             match self.decode(pointer) {
-                Some(next) if next.condition == condition => pointer += u64::from(next.length),
+                Some(next) if self.condition(pointer, &next) == condition => pointer += u64::from(next.length),
                 _ => break,
             }
         }
         pointer
     }
 
-    /// Control moves on. If it leaves the function, that is a tail call.
+    /// Control runs on into the next instruction. Returns that, if it is in the same block.
+    fn go_on(&mut self, at: u64, to: Position, state: &State, found: &mut Findings) -> Option<Position> {
+        if to.address() < self.limit {
+            return Some(to);
+        }
+        self.go(at, to, state, found);
+        None
+    }
+
+    /// Control moves to another block. If it leaves the function, that is a tail call.
     fn go(&mut self, at: u64, to: Position, state: &State, found: &mut Findings) {
-        let address = address_of(to.pointer);
-        if !self.extent.range.contains(&address) {
-            self.tail_call(at, Value::Address(to.pointer as u32), state.clone(), found);
-        } else if !self.program.code.is_data(address, &self.extent) {
+        if !self.extent.range.contains(&to.address()) {
+            self.tail_call(at, Value::Address(to.pointer as u32), &mut state.clone(), found);
+        } else if !self.mapping(to.address()).0 {
             self.reach(to, state);
         }
     }
 
-    /// What follows a call of `exit` may be data or the next function.
-    fn come_back(&mut self, to: Position, state: &State) {
-        let (code, address) = (self.program.code, address_of(to.pointer));
-        let starts_function = !self.extent.is_function && code.label_at(address).is_some_and(|label| label.is_function);
-        if self.extent.range.contains(&address) && !starts_function && !code.is_data(address, &self.extent) {
+    /// As [`go_on`](Self::go_on). What follows a call of `exit` may be data or the next function.
+    fn come_back(&mut self, to: Position, state: &State) -> Option<Position> {
+        let (code, address) = (self.program.code, to.address());
+        if !self.extent.is_function && code.label_at(address).is_some_and(|label| label.is_function) {
+            return None;
+        }
+        if address < self.limit {
+            return Some(to);
+        }
+        if self.extent.range.contains(&address) && !self.mapping(address).0 {
             self.reach(to, state);
         }
+        None
     }
 
-    fn call(&mut self, at: u64, callee: Value, after: Position, mut state: State, found: &mut Findings) {
-        let helpers = self.program.machine.switch_helpers;
-        let is_switch = |to: u32| {
-            let label = self.program.code.label_at(address_of(to));
-            label.is_some_and(|label| helpers.iter().any(|start| label.name.starts_with(start)))
-        };
-        if matches!(callee, Value::Address(to) if is_switch(to)) {
-            return self.switch(&state);
+    fn call(
+        &mut self,
+        at: u64,
+        callee: Value,
+        after: Position,
+        state: &mut State,
+        found: &mut Findings,
+    ) -> Option<Position> {
+        if matches!(callee, Value::Address(to) if self.program.switch_helpers.binary_search(&address_of(to)).is_ok()) {
+            self.switch(state);
+            return None;
         }
-        if self.enter(at, callee, &mut state, found) {
-            merge_into(&mut self.after_call, &state, self.program.table);
-            self.come_back(after, &state);
+        if !self.enter(at, callee, state, found) {
+            return None;
         }
+        merge_into(&mut self.after_call, state, self.program.table);
+        self.come_back(after, state)
     }
 
-    fn tail_call(&mut self, at: u64, callee: Value, mut state: State, found: &mut Findings) {
-        if self.enter(at, callee, &mut state, found) {
-            found.exit = Some(state.registers.into());
+    fn tail_call(&mut self, at: u64, callee: Value, state: &mut State, found: &mut Findings) {
+        if self.enter(at, callee, state, found) {
+            found.exits.push(state.registers);
         }
     }
 
@@ -348,11 +389,11 @@ impl Walk<'_> {
             Value::Number(_) => {}
             Value::Address(to) if program.code.bytes(address_of(to)).starts_with(&[0; 4]) => {}
             Value::Address(to) => {
-                found.call = Some(Call { at, callee: Some(to.into()), registers }.into());
+                found.calls.push(Call { at, callee: Some(to.into()), registers });
                 summary = program.summaries.get(&to.into());
             }
             _ => {
-                found.call = Some(Call { at, callee: None, registers }.into());
+                found.calls.push(Call { at, callee: None, registers });
                 summary = Some(&program.by_pointer);
             }
         }
@@ -366,7 +407,7 @@ impl Walk<'_> {
         !summary.never_returns
     }
 
-    fn jump_through(&mut self, at: u64, next: u64, state: State, found: &mut Findings) {
+    fn jump_through(&mut self, at: u64, next: u64, state: &mut State, found: &mut Findings) -> Option<Position> {
         let machine = self.program.machine;
         let to = state.get(Register::TEMPORARY);
         // Before ARMv5, a call through a pointer is `mov lr, pc` and a jump.
@@ -374,17 +415,18 @@ impl Walk<'_> {
             return self.call(at, to, Position::at(next), state, found);
         }
         match (to, state.get(machine.stack_pointer)) {
-            (Value::ReturnAddress, _) => found.exit = Some(state.registers.into()),
-            (Value::Address(to), _) => self.go(at, Position::at(to.into()), &state, found),
+            (Value::ReturnAddress, _) => found.exits.push(state.registers),
+            (Value::Address(to), _) => self.go(at, Position::at(to.into()), state, found),
             // A function gives up its frame before a tail call.
-            (_, Value::Stack(1..)) if self.extent.is_function => self.switch(&state),
+            (_, Value::Stack(1..)) if self.extent.is_function => self.switch(state),
             (_, Value::Stack(_)) => self.tail_call(at, to, state, found),
             // `longjmp` and the unwinder load the stack pointer, with every other register.
             _ => {
-                self.switch(&state);
-                found.exit = Some(state.registers.into());
+                self.switch(state);
+                found.exits.push(state.registers);
             }
         }
+        None
     }
 
     fn switch(&mut self, state: &State) {
@@ -408,7 +450,7 @@ impl Walk<'_> {
                 break;
             }
             self.go(at, Position::at(case), state, found);
-            self.covered.insert(entry, size as u64);
+            self.cover(entry, size as u8);
             entry += size as u64;
             if case > table {
                 end = end.min(case);
@@ -418,8 +460,8 @@ impl Walk<'_> {
         self.is_incomplete |= entry == table;
     }
 
-    fn apply(&mut self, at: u64, effect: Effect, state: &mut State, found: &mut Findings) {
-        let (register, value) = match effect {
+    fn apply(&mut self, at: u64, effect: &Effect, state: &mut State, found: &mut Findings) {
+        let (register, value) = match *effect {
             Effect::Clobber(register) => (register, Value::Unknown),
             Effect::Set(register, sum) => (register, self.add(at, sum, state, found)),
             Effect::SetHigh(register, high) => {
@@ -553,13 +595,14 @@ impl Walk<'_> {
         let is_followed = self.finds_got || !self.is_whole_function();
         let mut routine = std::mem::take(&mut self.routine);
         let mut exits: Option<Registers> = None;
-        for (_, found) in std::mem::take(&mut self.nodes).into_values() {
-            routine.uses.extend(found.uses);
-            routine.calls.extend(found.call.map(|call| *call));
-            let Some(exit) = found.exit else { continue };
-            let exit = self.left_behind(&exit, &routine.saved);
-            exits =
-                Some(exits.map_or(exit, |known| std::array::from_fn(|at| join(known[at], exit[at], table.value()))));
+        for found in self.blocks.findings() {
+            routine.uses.extend(&found.uses);
+            routine.calls.extend(&found.calls);
+            for exit in found.exits.iter().map(|exit| self.left_behind(exit, &routine.saved)) {
+                exits = Some(
+                    exits.map_or(exit, |known| std::array::from_fn(|at| join(known[at], exit[at], table.value()))),
+                );
+            }
         }
         // The function has offsets and no GOT of its own, though the path to their use was lost.
         if let Some(at) = table.first_offset(&self.extent.range).filter(|_| !is_followed && routine.uses.is_empty()) {

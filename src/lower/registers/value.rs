@@ -121,15 +121,18 @@ impl State {
 
     /// Keeps what also holds when control arrives with `other`. Returns whether anything changed.
     pub fn merge(&mut self, other: &Self, got: Value) -> bool {
-        let (registers, slots) = (self.registers, self.slots.len());
+        let (mut has_changed, slots) = (false, self.slots.len());
         for (own, &other) in self.registers.iter_mut().zip(&other.registers) {
-            *own = join(*own, other, got);
+            if *own != other {
+                let joined = join(*own, other, got);
+                has_changed |= std::mem::replace(own, joined) != joined;
+            }
         }
         let agrees = |&(slot, value): &(u32, Value)| other.load(slot) == value;
         if !Rc::ptr_eq(&self.slots, &other.slots) && !self.slots.iter().all(agrees) {
             Rc::make_mut(&mut self.slots).retain(agrees);
         }
-        registers != self.registers || slots != self.slots.len()
+        has_changed || slots != self.slots.len()
     }
 }
 

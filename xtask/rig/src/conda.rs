@@ -8,6 +8,7 @@ use anyhow::{Context, Result};
 use crate::{cached, run};
 
 const LLVM: &[&str] = &["lld=22.1.6", "clang-22=22.1.5"];
+const MOLD: &[&str] = &["mold=2.40.4"];
 /// conda-forge has no binutils for 32-bit ARM or m68k.
 const RISCV_BINUTILS: &[&str] = &["binutils_impl_linux-riscv64=2.45.1"];
 
@@ -19,6 +20,11 @@ pub fn clang() -> Result<PathBuf> {
 /// The path of lld.
 pub fn lld() -> Result<PathBuf> {
     Ok(install("llvm", LLVM)?.join("ld.lld"))
+}
+
+/// The path of mold.
+pub fn mold() -> Result<PathBuf> {
+    Ok(install("mold", MOLD)?.join("mold"))
 }
 
 /// The path of GNU ld for RISC-V.

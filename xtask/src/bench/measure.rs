@@ -1,12 +1,12 @@
 //! Times whole processes side by side.
 
 use std::ffi::OsString;
+use std::fmt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
-use flatlink_rig::run;
 
 /// The rivals take turns until they have had this long, or this many turns.
 const BUDGET: Duration = Duration::from_secs(2);
@@ -20,6 +20,8 @@ const SLOW: Duration = Duration::from_secs(5);
 pub struct Job {
     folder: PathBuf,
     steps: Vec<Vec<OsString>>,
+    /// The status that each must end with.
+    status: i32,
 }
 
 #[derive(Clone, Copy)]
@@ -32,7 +34,12 @@ pub struct Cost {
 
 impl Job {
     pub fn new(folder: &Path) -> Self {
-        Self { folder: folder.to_owned(), steps: Vec::new() }
+        Self { folder: folder.to_owned(), steps: Vec::new(), status: 0 }
+    }
+
+    /// For the cost of a refusal.
+    pub fn refusing(self) -> Self {
+        Self { status: 1, ..self }
     }
 
     /// Adds a step. Its arguments are split at spaces.
@@ -44,27 +51,39 @@ impl Job {
     pub fn time(&self) -> Result<Duration> {
         let start = Instant::now();
         for step in &self.steps {
-            let mut command = Command::new(&step[0]);
-            command.args(&step[1..]).current_dir(&self.folder).stdout(Stdio::null()).stderr(Stdio::null());
-            let status = command.status().with_context(|| format!("cannot start {command:?}"))?;
-            ensure!(status.success(), "{command:?} failed ({status})");
+            self.run(Command::new(&step[0]).args(&step[1..]))?;
         }
         Ok(start.elapsed())
     }
 
     fn peak(&self) -> Result<u64> {
-        let peak = |step: &Vec<OsString>| -> Result<u64> {
-            run(Command::new("/usr/bin/time").args(["-f", "%M", "-o", "peak"]).args(step).current_dir(&self.folder))?;
-            Ok(std::fs::read_to_string(self.folder.join("peak"))?.trim().parse()?)
-        };
-        self.steps.iter().map(peak).try_fold(0, |most, peak| Ok(peak?.max(most)))
+        let mut most = 0;
+        for step in &self.steps {
+            self.run(Command::new("/usr/bin/time").args(["--quiet", "-f", "%M", "-o", "peak"]).args(step))?;
+            most = most.max(std::fs::read_to_string(self.folder.join("peak"))?.trim().parse()?);
+        }
+        Ok(most)
+    }
+
+    fn run(&self, command: &mut Command) -> Result<()> {
+        command.current_dir(&self.folder).stdout(Stdio::null()).stderr(Stdio::null());
+        let status = command.status().with_context(|| format!("cannot start {command:?}"))?;
+        ensure!(status.code() == Some(self.status), "{command:?} ended with {status}");
+        Ok(())
+    }
+}
+
+impl fmt::Display for Cost {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (milliseconds, mebibytes) = (self.seconds * 1e3, self.kibibytes as f64 / 1024.0);
+        write!(f, "{milliseconds:.*} ms, {mebibytes:.0} MiB", usize::from(milliseconds < 100.0))
     }
 }
 
 /// The cost of each job. The first run of each warms the caches and measures memory.
-pub fn race<const N: usize>(jobs: [&Job; N]) -> Result<[Cost; N]> {
-    let mut costs = [Cost { seconds: 0.0, kibibytes: 0 }; N];
-    let mut times: [Vec<Duration>; N] = std::array::from_fn(|_| Vec::new());
+pub fn race(jobs: &[Job]) -> Result<Vec<Cost>> {
+    let mut costs = vec![Cost { seconds: 0.0, kibibytes: 0 }; jobs.len()];
+    let mut times: Vec<Vec<Duration>> = vec![Vec::new(); jobs.len()];
     for ((job, cost), times) in jobs.iter().zip(&mut costs).zip(&mut times) {
         let start = Instant::now();
         cost.kibibytes = job.peak()?;

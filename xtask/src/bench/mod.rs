@@ -1,171 +1,171 @@
 //! `cargo xtask bench`
 
+mod growth;
 mod inputs;
+mod large;
 mod measure;
+mod peers;
+mod shapes;
 
+use std::fs;
 use std::path::{self, Path, PathBuf};
-use std::process::Command;
-use std::{env, fs};
 
-use anyhow::Result;
-use flatlink_rig::run;
+use anyhow::{Context, Result};
+use flatlink_rig::{Board, Placement};
 
-use self::inputs::GNU_LD;
-use self::measure::{Cost, Job, race};
-use crate::support::run_visibly;
-use crate::{dist, packages};
+use self::inputs::Input;
+use self::measure::{Cost, race};
+use self::peers::Peer;
+use crate::programs::program::Program;
+use crate::programs::{busybox, sqlite};
+use crate::support::board_parser;
+use crate::{dist, kernels, packages};
 
-/// Time flatlink beside its peers, and print the table of docs/performance.md.
+const BOARDS: [Board; 3] = [Board::Arm, Board::M68k, Board::Riscv64];
+const PROGRAMS: [(&str, &Program); 3] =
+    [("BusyBox", &busybox::BUSYBOX), ("SQLite", &sqlite::SQLITE), ("C++", &large::LARGE)];
+
+/// Time flatlink beside its peers, and print the tables of docs/performance.md.
 #[derive(clap::Args)]
 pub struct Args {
+    /// Print only this table.
+    #[arg(long)]
+    only: Option<Table>,
+    /// Use only this board, for `link` and `convert`.
+    #[arg(long, value_parser = board_parser())]
+    board: Option<Board>,
+    /// Use only the inputs whose names contain this.
+    #[arg(long, value_name = "TEXT", default_value = "")]
+    input: String,
     /// The flatlink to time, in place of a new build of the released binary.
     #[arg(long, value_name = "PATH")]
     flatlink: Option<PathBuf>,
-    /// elf2flt, built for ARM.
-    #[arg(long, value_name = "PATH", default_value = "elf2flt")]
-    elf2flt: PathBuf,
-    /// lld.
-    #[arg(long, value_name = "PATH", default_value = "ld.lld-19")]
-    lld: PathBuf,
-    /// mold.
-    #[arg(long, value_name = "PATH", default_value = "mold")]
-    mold: PathBuf,
+    /// An elf2flt for ARM, to time as well.
+    #[arg(long, value_name = "PATH")]
+    elf2flt: Option<PathBuf>,
 }
 
-/// What a row must show of the peer's cost divided by ours.
-#[derive(Clone, Copy)]
-enum Goal {
-    Faster(f64),
-    FasterAndLeaner(f64),
-    /// Our time and memory are at most this many times the other's.
-    Scales(f64),
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Table {
+    /// `link` beside other linkers.
+    Link,
+    /// `convert` beside `cp` and elf2flt.
+    Convert,
+    /// The cost of ten times the input.
+    Growth,
 }
 
 impl Args {
     pub fn run(self) -> Result<()> {
         packages::install(&["time"])?;
+        kernels::provide(&self.boards())?;
         let flatlink = self.flatlink.as_ref().map_or_else(dist::build_for_host, |path| Ok(path::absolute(path)?))?;
-        let [elf2flt, lld, mold] = [&self.elf2flt, &self.lld, &self.mold].map(|peer| find(peer));
-        let mut real = Vec::new();
-        for (title, name) in [("BusyBox", "busybox"), ("SQLite", "sqlite")] {
-            let mut programs = Command::new(env::current_exe()?);
-            programs
-                .args(["programs", "--board=arm", "--linker=flatlink", "--placement=ram", "--only", name, "--flatlink"])
-                .arg(&flatlink);
-            run_visibly(programs.stdout(std::io::stderr()))?;
-            real.push((title, inputs::real(name)?));
+        let wants = |table: Table| self.only.is_none_or(|only| only == table);
+        if wants(Table::Link) {
+            self.print_links(&flatlink)?;
         }
-        let probe = inputs::probe()?;
-        let generated = [inputs::generated(10_000)?, inputs::generated(100_000)?, inputs::generated(1_000_000)?];
+        if wants(Table::Convert) {
+            self.print_conversions(&flatlink)?;
+        }
+        if wants(Table::Growth) {
+            growth::print(&flatlink, &self.input)?;
+        }
+        Ok(())
+    }
 
-        let convert = |folder: &Path| Job::new(folder).then(&flatlink, "convert in.elf -o ours");
-        let link = |folder: &Path| Job::new(folder).then(&flatlink, "link @link.rsp -o ours");
-        let peer = |program: &Option<PathBuf>, folder: &Path, arguments: &str| {
-            Some(Job::new(folder).then(program.as_ref()?, arguments))
-        };
-        let old = |folder: &Path| peer(&elf2flt, folder, "-a -o theirs in.elf");
+    fn boards(&self) -> Vec<Board> {
+        self.board.map_or(BOARDS.to_vec(), |board| vec![board])
+    }
 
-        println!(
-            "| Job | Input | Beside | flatlink | Beside it | Ratio | Goal | Met |\n|---|---|---|--:|--:|--:|---|---|"
-        );
-        row(
-            ["`convert`", "100,000 relocations", "elf2flt"],
-            &convert(&generated[1]),
-            old(&generated[1]),
-            Goal::Faster(1000.0),
-        )?;
-        for (title, folder) in &real {
-            row(["`convert`", title, "elf2flt"], &convert(folder), old(folder), Goal::FasterAndLeaner(10.0))?;
-            row(
-                ["`convert`", title, "`cp`"],
-                &convert(folder),
-                Some(Job::new(folder).then("cp", "in.elf theirs")),
-                Goal::Faster(0.5),
-            )?;
-        }
-        row(["`convert`", "probe", "elf2flt"], &convert(&probe), old(&probe), Goal::Faster(1.0))?;
-        for (title, folder) in &real {
-            let gnu = Job::new(folder).then(GNU_LD, "@link.rsp -q -T bflt.ld -o theirs.gdb");
-            let gnu = elf2flt.as_ref().map(|elf2flt| gnu.then(elf2flt, "-a -o theirs theirs.gdb"));
-            row(["`link`", title, "GNU ld, elf2flt"], &link(folder), gnu, Goal::Faster(10.0))?;
-            row(["`link`", title, "lld"], &link(folder), peer(&lld, folder, "@link.rsp -o theirs"), Goal::Faster(1.0))?;
-            // Otherwise mold leaves a child to finish, which would slow the next job.
-            row(
-                ["`link`", title, "mold"],
-                &link(folder),
-                peer(&mold, folder, "@link.rsp --no-fork -o theirs"),
-                Goal::Faster(1.0),
-            )?;
-        }
-        let mut sizes = Vec::new();
-        for (title, folder) in &real {
-            let ours = |level: &str| {
-                Job::new(folder)
-                    .then(&flatlink, &format!("convert in.elf -o ours --compress all --compress-level {level}"))
-            };
-            let size = |name: &str| fs::metadata(folder.join(name)).map(|file| file.len());
-            row(
-                ["`--compress all`", title, "elf2flt -z"],
-                &ours("default"),
-                peer(&elf2flt, folder, "-a -z -o theirs in.elf"),
-                Goal::Faster(2.0),
-            )?;
-            ours("default").time()?;
-            let (default, theirs) = (
-                size("ours")?,
-                elf2flt.as_ref().map_or(Ok("absent".into()), |_| size("theirs").map(|size| size.to_string()))?,
-            );
-            let seconds = ours("max").time()?.as_secs_f64();
-            sizes.push(format!("| {title} | {theirs} | {default} | {} ({seconds:.1} s) |", size("ours")?));
-        }
-        for (name, job) in [("`convert`", &convert as &dyn Fn(&Path) -> Job), ("`link`", &link)] {
-            for (step, titles) in
-                generated.windows(2).zip([["100,000 relocations", "10,000"], ["1,000,000 relocations", "100,000"]])
-            {
-                row([name, titles[0], titles[1]], &job(&step[1]), Some(job(&step[0])), Goal::Scales(12.0))?;
+    fn inputs(&self, flatlink: &Path, programs: &[(&'static str, &'static Program)]) -> Result<Vec<(String, Input)>> {
+        let mut inputs = Vec::new();
+        for &(title, program) in programs.iter().filter(|(title, _)| title.contains(&self.input)) {
+            for board in self.boards() {
+                for (placement, words) in [(Placement::Ram, "in RAM"), (Placement::Xip, "in place")] {
+                    let title = format!("{title}, {}, {words}", board.name());
+                    inputs.push((title, Input::new(flatlink, program, board, placement)?));
+                }
             }
         }
+        Ok(inputs)
+    }
+
+    fn print_links(&self, flatlink: &Path) -> Result<()> {
+        let inputs = self.inputs(flatlink, &PROGRAMS)?;
+        let names = Peer::ALL.map(Peer::name).join(" | ");
         println!(
-            "\n| Compressed bytes | elf2flt -z | `--compress all` | `--compress-level max` |\n|---|--:|--:|--:|\n{}",
-            sizes.join("\n")
+            "| Input | flatlink | {names} | Speed over the fastest |\n|---|{}",
+            "--:|".repeat(Peer::ALL.len() + 2)
         );
+        for (title, input) in inputs {
+            let mut jobs = vec![Some(input.job(flatlink, &format!("link {} @link.rsp -o ours", input.options())))];
+            for peer in Peer::ALL {
+                jobs.push(peer.link(&input)?);
+            }
+            let costs = race_present(jobs)?;
+            let ours = costs[0].context("flatlink did not run")?;
+            let fastest = costs[1..].iter().flatten().map(|cost| cost.seconds).fold(f64::INFINITY, f64::min);
+            println!("| {title} | {} | {:.1} |", cells(&costs), fastest / ours.seconds);
+        }
+        println!();
+        Ok(())
+    }
+
+    fn print_conversions(&self, flatlink: &Path) -> Result<()> {
+        let elf2flt = self.elf2flt.as_ref().map(path::absolute).transpose()?;
+        let inputs = self.inputs(flatlink, &PROGRAMS[..2])?;
+        println!("| Input | flatlink | `cp` | elf2flt | Time over `cp`'s |\n|---|--:|--:|--:|--:|");
+        let mut compressed = Vec::new();
+        // Debian's libgcc for m68k holds addresses in its code, and only `link` and the wrapper rewrite those.
+        for (title, input) in
+            inputs.into_iter().filter(|(_, it)| (it.board, it.placement) != (Board::M68k, Placement::Xip))
+        {
+            input.link_to_elf()?;
+            let is_for_elf2flt = (input.board, input.placement) == (Board::Arm, Placement::Ram);
+            let elf2flt = elf2flt.as_deref().filter(|_| is_for_elf2flt);
+            let costs = race_present(vec![
+                Some(input.job(flatlink, &format!("convert {} in.elf -o ours", input.options()))),
+                Some(input.job(Path::new("cp"), "in.elf copy")),
+                elf2flt.map(|elf2flt| input.job(elf2flt, "-a -r -o theirs in.elf")),
+            ])?;
+            let (ours, copy) = costs[0].zip(costs[1]).context("a job did not run")?;
+            println!("| {title} | {} | {:.1} |", cells(&costs), ours.seconds / copy.seconds);
+            if is_for_elf2flt {
+                compressed.push(format!("| {title} | {} |", compress(flatlink, elf2flt, &input)?));
+            }
+        }
+        println!("\n| Compressed | `--compress all` | `--compress-level max` | elf2flt `-z` |\n|---|--:|--:|--:|");
+        println!("{}\n", compressed.join("\n"));
         Ok(())
     }
 }
 
-/// A peer's path, or none if it is absent.
-fn find(peer: &Path) -> Option<PathBuf> {
-    let found = run(Command::new("sh").args(["-c", "command -v \"$0\""]).arg(peer)).ok();
-    if found.is_none() {
-        eprintln!("{} is absent, so its rows are skipped", peer.display());
+/// The cells that give the size of each compressed image, and its time.
+fn compress(flatlink: &Path, elf2flt: Option<&Path>, input: &Input) -> Result<String> {
+    let outputs = ["default", "max", "theirs"];
+    let ours = |level: &str| {
+        let options = input.options();
+        input.job(flatlink, &format!("convert {options} in.elf -o {level} --compress all --compress-level {level}"))
+    };
+    let theirs = elf2flt.map(|elf2flt| input.job(elf2flt, "-a -r -z -o theirs in.elf"));
+    let mut cells = Vec::new();
+    for (cost, output) in race_present(vec![Some(ours("default")), Some(ours("max")), theirs])?.iter().zip(outputs) {
+        cells.push(match cost {
+            Some(cost) => {
+                format!("{} bytes, {:.0} ms", fs::metadata(input.folder.join(output))?.len(), cost.seconds * 1e3)
+            }
+            None => String::new(),
+        });
     }
-    path::absolute(found?.trim()).ok()
+    Ok(cells.join(" | "))
 }
 
-fn row([job, input, beside]: [&str; 3], ours: &Job, theirs: Option<Job>, goal: Goal) -> Result<()> {
-    let Some(theirs) = theirs else {
-        println!("| {job} | {input} | {beside} | | skipped: absent | | | |");
-        return Ok(());
-    };
-    let [ours, theirs] = race([ours, &theirs])?;
-    let (speed, growth) = (theirs.seconds / ours.seconds, ours.kibibytes as f64 / theirs.kibibytes as f64);
-    let faster = |ratio: f64| {
-        if ratio >= 1.0 { format!("{ratio:.1}× faster") } else { format!("{:.1}× the time", 1.0 / ratio) }
-    };
-    let (ratio, wanted, met) = match goal {
-        Goal::Faster(times) => (faster(speed), faster(times), speed >= times),
-        Goal::FasterAndLeaner(times) => {
-            (faster(speed), faster(times) + ", less memory", speed >= times && growth < 1.0)
-        }
-        Goal::Scales(times) => (
-            format!("{}, {growth:.1}× the memory", faster(speed)),
-            format!("{times}×"),
-            1.0 / speed <= times && growth <= times,
-        ),
-    };
-    let cost = |cost: Cost| format!("{:.1} ms, {:.1} MiB", cost.seconds * 1e3, cost.kibibytes as f64 / 1024.0);
-    let (wanted, met) =
-        (wanted.replace("1.0× faster", "faster").replace(".0×", "×"), if met { "yes" } else { "**no**" });
-    println!("| {job} | {input} | {beside} | {} | {} | {ratio} | {wanted} | {met} |", cost(ours), cost(theirs));
-    Ok(())
+/// A cost for each job that there is.
+fn race_present(jobs: Vec<Option<measure::Job>>) -> Result<Vec<Option<Cost>>> {
+    let mut costs = race(&jobs.iter().flatten().cloned().collect::<Vec<_>>())?.into_iter();
+    Ok(jobs.iter().map(|job| job.as_ref().and_then(|_| costs.next())).collect())
+}
+
+fn cells(costs: &[Option<Cost>]) -> String {
+    costs.iter().map(|cost| cost.map_or(String::new(), |cost| cost.to_string())).collect::<Vec<_>>().join(" | ")
 }

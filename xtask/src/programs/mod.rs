@@ -10,7 +10,7 @@ pub mod own;
 pub mod program;
 pub mod report;
 pub mod romfs;
-mod sqlite;
+pub mod sqlite;
 
 use std::path::{Path, PathBuf};
 

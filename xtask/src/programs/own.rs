@@ -47,6 +47,8 @@ pub const THREADS: Program = Program {
     expected: include_str!("../../programs/threads.expected"),
 };
 
+pub const CXX_COMPILERS: [&str; 2] = ["g++-m68k-linux-gnu", "g++-riscv64-linux-gnu"];
+
 const FLAGS: [&str; 3] = ["-O2", "-g", "-c"];
 
 fn compile(workshop: &Workshop, file: &str) -> Result<Vec<OsString>> {
@@ -59,8 +61,12 @@ fn compile(workshop: &Workshop, file: &str) -> Result<Vec<OsString>> {
 }
 
 fn compile_exception(workshop: &Workshop) -> Result<Vec<OsString>> {
-    packages::install(&["g++-m68k-linux-gnu", "g++-riscv64-linux-gnu"])?;
-    let mut inputs = compile(workshop, "exception.cc")?;
+    packages::install(&CXX_COMPILERS)?;
+    with_exceptions(workshop, compile(workshop, "exception.cc")?)
+}
+
+/// Adds what a C++ program needs to throw and catch.
+pub fn with_exceptions(workshop: &Workshop, mut inputs: Vec<OsString>) -> Result<Vec<OsString>> {
     if workshop.board == Board::Arm {
         // The run time reads the type references in unwind tables as PC-relative.
         inputs.push("-Wl,--target2=rel".into());

@@ -45,8 +45,35 @@ enum Choice {
 /// A chunk that may shrink.
 struct Code {
     id: ChunkId,
-    /// One for each of its relocations.
-    choices: Vec<Choice>,
+    /// Those of its relocations that may change, in order. Most are branches within it, which never do.
+    sites: Vec<Site>,
+    /// A 2-byte instruction may be used from this offset on.
+    compresses_from: Option<u32>,
+}
+
+struct Site {
+    /// Among its chunk's relocations.
+    index: usize,
+    choice: Choice,
+    /// No later round can find it a shorter form.
+    is_settled: bool,
+}
+
+impl Code {
+    fn of(placed: &Placed<'_>, id: ChunkId) -> Option<Self> {
+        let (chunk, mut sites, mut words_until) = (placed.chunk(id), Vec::new(), 0);
+        for (index, relocation) in chunk.relocations.iter().enumerate() {
+            if relocation.relax || is_padding(relocation) {
+                sites.push(Site { index, choice: Choice::Keep, is_settled: !relocation.relax });
+            }
+            // Under `.option norvc` the padding is in words, and could not make up for 2 bytes less before it.
+            if is_padding(relocation) && relocation.addend > 0 && relocation.addend % 4 == 0 {
+                words_until = relocation.offset;
+            }
+        }
+        let has_compressed = chunk.object.is_some_and(|id| placed.resolved.objects[id].elf.flags & COMPRESSED != 0);
+        (!sites.is_empty()).then_some(Self { id, sites, compresses_from: has_compressed.then_some(words_until) })
+    }
 }
 
 fn is_padding(relocation: &Relocation) -> bool {
@@ -54,13 +81,8 @@ fn is_padding(relocation: &Relocation) -> bool {
 }
 
 pub fn lay_out(placed: &mut Placed<'_>) -> Result<()> {
-    let mut code = Vec::new();
-    for (id, chunk) in placed.kept_chunks() {
-        if chunk.kind.is_code() && chunk.relocations.iter().any(|relocation| relocation.relax || is_padding(relocation))
-        {
-            code.push(Code { id, choices: vec![Choice::Keep; chunk.relocations.len()] });
-        }
-    }
+    let ids: Vec<ChunkId> = placed.kept_chunks().filter(|(_, chunk)| chunk.kind.is_code()).map(|(id, _)| id).collect();
+    let mut code: Vec<Code> = ids.into_par_iter().with_min_len(64).filter_map(|id| Code::of(placed, id)).collect();
     shrink(placed, &code)?;
     table::reserve(placed)?;
     global_pointer::centre(placed)?;
@@ -78,11 +100,10 @@ pub fn lay_out(placed: &mut Placed<'_>) -> Result<()> {
         }
         shrink(placed, &code)?;
     }
-    for code in &code {
-        let deletions = placed.deletions(code.id).clone();
-        rewrite(placed.chunk_mut(code.id), &code.choices, &deletions)?;
-    }
-    Ok(())
+    code.sort_unstable_by_key(|code| code.id);
+    let chunks = placed.chunks_mut(code.iter().map(|code| code.id));
+    let both = chunks.into_par_iter().zip(&code).with_min_len(32);
+    in_order(both.map(|((chunk, deletions), code)| rewrite(chunk, &code.sites, deletions))).map(drop)
 }
 
 struct Chooser<'p> {
@@ -97,16 +118,14 @@ impl Chooser<'_> {
     fn choose(&self, code: &mut Code) -> Result<bool> {
         let (placed, id) = (self.placed, code.id);
         let (chunk, start) = (placed.chunk(id), placed.address_at(placed.start_of(id)?));
-        let has_compressed = chunk.object.is_some_and(|id| placed.resolved.objects[id].elf.flags & COMPRESSED != 0);
-        // Under `.option norvc` the padding is in words, and could not make up for 2 bytes less before it.
-        let is_in_words = |r: &&Relocation| is_padding(r) && r.addend > 0 && r.addend % 4 == 0;
-        let words_until = chunk.relocations.iter().rfind(is_in_words).map_or(0, |padding| padding.offset);
         let mut has_changed = false;
-        for (relocation, choice) in chunk.relocations.iter().zip(&mut code.choices) {
+        for site in code.sites.iter_mut().filter(|site| !site.is_settled) {
+            let relocation = &chunk.relocations[site.index];
             let is_call = relocation.formula == Formula::Branch && *relocation.field == CALL;
             let is_half = matches!(relocation.formula, Formula::Address(Base::Zero | Base::Place))
                 && [&HI20, &LO12_I, &LO12_S].contains(&relocation.field);
-            if !relocation.relax || *choice >= Choice::Compressed || !(is_call || is_half && self.gp.is_some()) {
+            site.is_settled = !is_call;
+            if !(is_call || is_half && self.gp.is_some()) {
                 continue;
             }
             let target = placed.address(&placed.symbol(relocation.symbol), relocation.addend);
@@ -114,26 +133,34 @@ impl Chooser<'_> {
             let better = if is_call {
                 let offset = placed.deletions(id).apply(relocation.offset.into()).ok_or_else(lost)?;
                 let distance = placed.resolved.target.distance(start + offset, address);
-                let link = destination(instruction(chunk, relocation.offset + 4));
-                self.for_call(section, distance, link, has_compressed && relocation.offset >= words_until)
+                let may_compress = code.compresses_from.is_some_and(|from| relocation.offset >= from);
+                let shortest = self.shortest_call(destination(instruction(chunk, relocation.offset + 4)), may_compress);
+                let choice = self.for_call(section, distance).min(shortest);
+                site.is_settled = choice == shortest;
+                choice
             } else if self.gp.as_ref().is_some_and(|gp| gp.serves(placed, id, relocation, section, address)) {
                 Choice::FromGp
             } else {
                 Choice::Keep
             };
-            has_changed |= better > *choice;
-            *choice = better.max(*choice);
+            has_changed |= better > site.choice;
+            site.choice = better.max(site.choice);
         }
         Ok(has_changed)
     }
 
     /// `link` is the register that takes the return address.
-    fn for_call(&self, section: SectionId, distance: i64, link: u32, may_compress: bool) -> Choice {
-        let is_within = |reach: i64| (self.slack - reach..reach - self.slack).contains(&distance);
+    fn shortest_call(&self, link: u32, may_compress: bool) -> Choice {
         let has_short_form = link == ZERO || link == RA && !self.placed.resolved.target.is_64();
+        if may_compress && has_short_form { Choice::Compressed } else { Choice::Jal }
+    }
+
+    /// The shortest form that reaches.
+    fn for_call(&self, section: SectionId, distance: i64) -> Choice {
+        let is_within = |reach: i64| (self.slack - reach..reach - self.slack).contains(&distance);
         if !self.placed.outputs[section].section.kind.is_code() || !is_within(1 << 20) {
             Choice::Keep
-        } else if may_compress && has_short_form && is_within(1 << 11) {
+        } else if is_within(1 << 11) {
             Choice::Compressed
         } else {
             Choice::Jal
@@ -147,22 +174,25 @@ fn lost() -> Error {
 
 /// Records what the choices and the alignment requests delete, and assigns addresses again.
 fn shrink(placed: &mut Placed<'_>, code: &[Code]) -> Result<()> {
-    for Code { id, choices } in code {
-        let chunk = placed.chunk(*id);
+    let plans = in_order(code.par_iter().with_min_len(64).map(|code| {
+        let chunk = placed.chunk(code.id);
         let in_chunk = |error: Error| error.at(format!("{}, {}", placed.resolved.file_of(chunk), chunk.display()));
-        let (deletions, size, align) = plan(chunk, choices).map_err(in_chunk)?;
-        placed.set_deletions(*id, deletions);
-        let chunk = placed.chunk_mut(*id);
+        plan(chunk, &code.sites).map_err(in_chunk)
+    }))?;
+    for (code, (deletions, size, align)) in code.iter().zip(plans) {
+        placed.set_deletions(code.id, deletions);
+        let chunk = placed.chunk_mut(code.id);
         (chunk.size, chunk.align) = (size, align);
     }
     placed.assign_addresses()
 }
 
 /// What goes from a chunk, and its size and alignment then.
-fn plan(chunk: &Chunk<'_>, choices: &[Choice]) -> Result<(Moves, u64, u64)> {
+fn plan(chunk: &Chunk<'_>, sites: &[Site]) -> Result<(Moves, u64, u64)> {
     let (mut runs, mut align) = (Vec::new(), chunk.align);
     let (mut deleted, mut done) = (0, 0);
-    for (relocation, choice) in chunk.relocations.iter().zip(choices) {
+    for &Site { index, choice, .. } in sites {
+        let relocation = &chunk.relocations[index];
         let offset = u64::from(relocation.offset);
         // The bytes that the relocation covers, and how many of the first of them stay.
         let (covered, kept) = match choice {
@@ -191,7 +221,7 @@ fn plan(chunk: &Chunk<'_>, choices: &[Choice]) -> Result<(Moves, u64, u64)> {
 }
 
 /// Carries the choices out on a chunk's bytes and relocations.
-fn rewrite(chunk: &mut Chunk<'_>, choices: &[Choice], deletions: &Moves) -> Result<()> {
+fn rewrite(chunk: &mut Chunk<'_>, sites: &[Site], deletions: &Moves) -> Result<()> {
     let mut data = Vec::with_capacity(chunk.size as usize);
     let mut copied = 0;
     for run in deletions.0.iter().chain(&[Run { from: chunk.data.len() as u32, to: Some(chunk.size as u32) }]) {
@@ -200,10 +230,17 @@ fn rewrite(chunk: &mut Chunk<'_>, choices: &[Choice], deletions: &Moves) -> Resu
         copied = run.from as usize;
     }
     let mut relocations = std::mem::take(&mut chunk.relocations).into_owned();
+    let mut choices = vec![Choice::Keep; relocations.len()];
+    for site in sites {
+        choices[site.index] = site.choice;
+    }
+    let (mut runs, mut deleted) = (deletions.0.iter().peekable(), 0);
     for (index, &choice) in choices.iter().enumerate() {
         let mut relocation = relocations[index];
-        let moved = |offset: u64| deletions.apply(offset).map(|offset| offset as usize).ok_or_else(lost);
-        let (old, at) = (relocation.offset, moved(relocation.offset.into())?);
+        while let Some(run) = runs.next_if(|run| run.from <= relocation.offset) {
+            deleted = run.from - run.to.ok_or_else(lost)?;
+        }
+        let (old, at) = (relocation.offset, (relocation.offset - deleted) as usize);
         let mut put = |at: usize, bytes: &[u8]| {
             // Only a relocation inside deleted bytes lies outside, and storing its value will report it.
             if let Some(slot) = data.get_mut(at..at + bytes.len()) {
@@ -231,7 +268,7 @@ fn rewrite(chunk: &mut Chunk<'_>, choices: &[Choice], deletions: &Moves) -> Resu
             }
             // What is left of the padding may have been cut inside a `nop`.
             _ if is_padding(&relocation) && relocation.addend > 0 => {
-                let end = moved(u64::from(old) + relocation.addend as u64)?;
+                let end = deletions.apply(u64::from(old) + relocation.addend as u64).ok_or_else(lost)? as usize;
                 for at in (at..end).step_by(NOP.len()) {
                     put(at, if end - at >= NOP.len() { &NOP } else { &SHORT_NOP });
                 }

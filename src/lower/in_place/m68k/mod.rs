@@ -18,10 +18,11 @@ use self::stretch::Stretch;
 use super::Finish;
 use crate::arch::decode::m68k::MACHINE;
 use crate::arch::m68k::FAR_JUMP_SIZE;
-use crate::error::{Error, Result};
+use crate::error::{Diagnostic, Error, Result};
 use crate::image::field::{OFFSET16, WORD32};
 use crate::image::{Anchor, Endian, Fixup, GotReference, GotReferenceKind, Image, Place};
 use crate::lower::Lowering;
+use crate::lower::registers::check_bases;
 use crate::lower::registers::code::Code;
 
 /// The low six bits of an instruction are its operand's mode and register.
@@ -54,19 +55,20 @@ enum Operand {
     Far(Place, u32),
 }
 
+/// The check takes longer than the rest of a link, so it waits for the rewritten code.
+pub fn check_registers(lowering: &Lowering<'_, '_>) -> Result<Option<Diagnostic>> {
+    if lowering.may_use_data_register() && !lowering.is_rewritten { Ok(None) } else { check_bases(lowering) }
+}
+
 pub fn rewrite(lowering: &mut Lowering<'_, '_>) -> Result<Option<Finish>> {
     if !lowering.may_use_data_register() {
         return Ok(None);
     }
     lowering.move_constants_after_got()?;
-    let plans = plan(lowering);
-    let counts_on_a5 = plans.iter().any(|plan| !matches!(plan.operand, Operand::FromPc));
-    for plan in plans {
+    for plan in plan(lowering) {
         carry_out(lowering, &plan)?;
     }
-    if counts_on_a5 {
-        lowering.check_registers()?;
-    }
+    lowering.check_registers()?;
     Ok(None)
 }
 

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use crate::arch::decode::riscv::Unit;
 use crate::arch::decode::{Flow, Register};
-use crate::image::{Anchor, Image, SymbolKind};
+use crate::image::{Anchor, Image, Symbol, SymbolKind};
 use crate::lower::registers::code::{Code, Mapping};
 
 /// By address.
@@ -71,7 +71,8 @@ fn data_in_code(image: &Image<'_>, code: &Code<'_>) -> Vec<Range<u64>> {
             ranges.push(start..next.min(extent.range.end));
         }
     }
-    for symbol in image.source.symbols().iter().filter(|symbol| symbol.kind == SymbolKind::Object && symbol.size > 0) {
+    let is_variable = |symbol: &&Symbol<'_>| symbol.kind == SymbolKind::Object && symbol.size > 0 && symbol.is_named();
+    for symbol in image.source.debug_symbols().iter().filter(is_variable) {
         let is_in_code = matches!(symbol.anchor, Anchor::Section(id) if image.section(id).kind.is_code());
         let start = image.symbol_address(symbol).filter(|_| is_in_code);
         ranges.extend(start.map(|start| start..start.saturating_add(symbol.size)));

@@ -78,10 +78,17 @@ fn build_unwinder(libc: &Libc, sources: &Path, files: &str, folder: &Path) -> Re
     archive_objects(libc, folder, "libgcc_eh.a")
 }
 
-fn build_libsupcxx(libc: &Libc, sources: &Path, folder: &Path) -> Result<()> {
+/// gcc, set to use this library and the headers of libstdc++.
+pub fn with_cxx_headers(libc: &Libc) -> Result<Command> {
     let headers = source::find(LIBSUPCXX_HEADERS, "12.", "")?;
     let mut gcc = libc.compile();
-    gcc.args(LIBSUPCXX_FLAGS.split(' ')).arg("-I").arg(&headers).arg("-I").arg(headers.join("arm-none-eabi"));
+    gcc.arg("-I").arg(&headers).arg("-I").arg(headers.join("arm-none-eabi"));
+    Ok(gcc)
+}
+
+fn build_libsupcxx(libc: &Libc, sources: &Path, folder: &Path) -> Result<()> {
+    let mut gcc = with_cxx_headers(libc)?;
+    gcc.args(LIBSUPCXX_FLAGS.split(' '));
     gcc.arg("-iquote").arg(sources.join("libgcc"));
     gcc.args(LIBSUPCXX.split(' ').map(|name| sources.join(format!("libstdc++-v3/libsupc++/{name}.cc"))));
     run(gcc.current_dir(folder))?;

@@ -21,7 +21,7 @@ use std::process::Command;
 
 use anyhow::Result;
 
-pub use self::exceptions::exception_support;
+pub use self::exceptions::{exception_support, with_cxx_headers};
 pub use self::libgcc::own_libgcc;
 use self::target::{Target, placement_flags};
 use crate::{Board, Placement, cached, run};
