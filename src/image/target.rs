@@ -15,38 +15,35 @@ pub enum Endian {
 
 impl Endian {
     /// The number that up to eight bytes hold.
-    #[inline]
+    #[inline(always)]
     pub fn read(self, bytes: &[u8]) -> u64 {
-        let push = |number: u64, &byte: &u8| number << 8 | u64::from(byte);
-        match (self, bytes) {
-            (Self::Little, &[a, b, c, d]) | (Self::Big, &[d, c, b, a]) => u32::from_le_bytes([a, b, c, d]).into(),
-            (Self::Little, &[a, b]) | (Self::Big, &[b, a]) => u16::from_le_bytes([a, b]).into(),
-            (Self::Little, &[a, b, c, d, e, f, g, h]) => u64::from_le_bytes([a, b, c, d, e, f, g, h]),
-            (Self::Little, _) => bytes.iter().rev().fold(0, push),
-            (Self::Big, _) => bytes.iter().fold(0, push),
-        }
+        let little = match *bytes {
+            [a, b] => u16::from_le_bytes([a, b]).into(),
+            [a, b, c, d] => u32::from_le_bytes([a, b, c, d]).into(),
+            [a, b, c, d, e, f, g, h] => u64::from_le_bytes([a, b, c, d, e, f, g, h]),
+            _ => bytes.iter().rev().fold(0, |number, &byte| number << 8 | u64::from(byte)),
+        };
+        self.swapped(little, bytes.len())
     }
 
     /// Stores the low bytes of `number` in up to eight bytes.
-    #[inline]
+    #[inline(always)]
     pub fn write(self, bytes: &mut [u8], number: u64) {
-        let low = number.to_le_bytes();
-        match (self, bytes) {
-            (Self::Little, [a, b, c, d]) | (Self::Big, [d, c, b, a]) => {
-                [*a, *b, *c, *d] = (number as u32).to_le_bytes()
-            }
-            (Self::Little, [a, b]) | (Self::Big, [b, a]) => [*a, *b] = (number as u16).to_le_bytes(),
-            (Self::Little, bytes @ [_, _, _, _, _, _, _, _]) => bytes.copy_from_slice(&low),
-            (Self::Little, bytes) => {
-                for (byte, value) in bytes.iter_mut().zip(low) {
-                    *byte = value;
-                }
-            }
-            (Self::Big, bytes) => {
-                for (byte, value) in bytes.iter_mut().rev().zip(low) {
-                    *byte = value;
-                }
-            }
+        let little = self.swapped(number, bytes.len()).to_le_bytes();
+        match bytes.len() {
+            2 => bytes.copy_from_slice(&little[..2]),
+            4 => bytes.copy_from_slice(&little[..4]),
+            8 => bytes.copy_from_slice(&little),
+            _ => bytes.iter_mut().zip(little).for_each(|(byte, value)| *byte = value),
+        }
+    }
+
+    /// From this order to little-endian or back, for a number of `size` bytes.
+    #[inline(always)]
+    fn swapped(self, number: u64, size: usize) -> u64 {
+        match self {
+            Self::Big if size > 0 => number.swap_bytes() >> (64 - 8 * size.min(8)),
+            _ => number,
         }
     }
 

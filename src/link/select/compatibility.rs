@@ -13,7 +13,7 @@ use crate::input::abi::attributes::{self, Attributes};
 use crate::input::abi::check_all_but_attributes;
 use crate::input::abi::marks::COMPATIBILITY;
 use crate::link::in_order;
-use crate::link::resolve::{Name, Object};
+use crate::link::resolve::{Name, Object, Resolved};
 
 /// The first of the objects that were built in one way. A program of hundreds of objects has a few.
 pub struct Build<'a> {
@@ -94,11 +94,15 @@ pub(super) fn builds<'a>(selected: &Selected<'a>) -> Result<Vec<Build<'a>>> {
     Ok(builds)
 }
 
-/// Returns the warnings.
-pub(super) fn check(selected: &Selected<'_>) -> Result<Vec<Diagnostic>> {
-    let (resolved, builds) = (selected.resolved, &selected.builds);
+/// Refuses an object that is not understood. Returns the warnings for each.
+pub(super) fn check_each(resolved: &Resolved<'_>) -> Result<Vec<Vec<Diagnostic>>> {
     let check = |object: &Object<'_>| check_all_but_attributes(&object.elf).map_err(|error| error.in_file(object.name));
-    let of_each = in_order(resolved.objects.par_iter().map(check))?;
+    in_order(resolved.objects.par_iter().map(check))
+}
+
+/// Returns the warnings, with those of [`check_each`].
+pub(super) fn check(selected: &Selected<'_>, of_each: Vec<Vec<Diagnostic>>) -> Result<Vec<Diagnostic>> {
+    let (resolved, builds) = (selected.resolved, &selected.builds);
     let mut found: Vec<(Name<'_>, Vec<Diagnostic>)> =
         resolved.objects.iter().map(|object| object.name).zip(of_each).collect();
     if resolved.request.allows_mismatch {

@@ -61,17 +61,26 @@ pub fn select<'a>(resolved: &'a Resolved<'a>) -> Result<Selected<'a>> {
         builds: Vec::new(),
         warnings: Vec::new(),
     };
-    collect::keep_reachable(&mut selected, &frames);
-    selected.builds = compatibility::builds(&selected)?;
-    selected.warnings = compatibility::check(&selected)?;
-    selected.warnings.extend(notices::find(resolved));
-    selected.warnings.extend(unloaded::warnings(resolved));
-    selected.warnings.extend(collect::warn_of_late_members(&selected));
-    constructors::join_lists(&mut selected);
-    merge::merge_constants(&mut selected, &frames);
-    fold::fold_identical_code(&mut selected, &frames);
-    eh_frame::build(&mut selected, &frames);
+    // What an object says of itself is read meanwhile, since the choice of chunks does not depend on it.
+    let (builds, (of_each, notices)) = rayon::join(
+        || choose(&mut selected, &frames),
+        || (compatibility::check_each(resolved), [notices::find(resolved), unloaded::warnings(resolved)].concat()),
+    );
+    selected.builds = builds?;
+    let found = [compatibility::check(&selected, of_each?)?, notices].concat();
+    selected.warnings.splice(..0, found);
     Ok(selected)
+}
+
+fn choose<'a>(selected: &mut Selected<'a>, frames: &eh_frame::Frames) -> Result<Vec<Build<'a>>> {
+    collect::keep_reachable(selected, frames);
+    let builds = compatibility::builds(selected)?;
+    selected.warnings.extend(collect::warn_of_late_members(selected));
+    constructors::join_lists(selected);
+    merge::merge_constants(selected, frames);
+    fold::fold_identical_code(selected, frames);
+    eh_frame::build(selected, frames);
+    Ok(builds)
 }
 
 impl<'a> Selected<'a> {

@@ -192,8 +192,8 @@ fn immediates(count: usize) -> Files {
 /// Each holds addresses in its instructions, as libgcc's do.
 fn m68k_functions(count: usize) -> Files {
     let functions =
-        each(count, |n| function(&format!("f{n}"), &format!("lea f{},%a0\njsr (%a0)\nrts", other(n, count))));
-    Files { assembly: function("_start", "bra.s _start") + &functions, ..Files::default() }
+        each(count, |n| function(&format!("f{n}"), &format!("lea f{},%a0\njsr (%a0)\nrts", n.saturating_sub(1))));
+    Files { assembly: function("_start", "lea f0,%a0\njsr (%a0)\nbra.s _start") + &functions, ..Files::default() }
 }
 
 fn riscv_program(count: usize, code: &str) -> Files {

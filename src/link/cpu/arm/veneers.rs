@@ -4,6 +4,7 @@
 //! chunk that first needs it. Veneers are PC-relative, so they need no patching and can execute in place.
 
 use object::elf;
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::THUMB_BIT;
@@ -13,6 +14,7 @@ use crate::error::{Error, Result};
 use crate::image::field::{OFFSET32, Range};
 use crate::image::{Place, SectionKind, demangle};
 use crate::link::chunk::{Base, Chunk, Formula, Relocation};
+use crate::link::in_order;
 use crate::link::index::ChunkId;
 use crate::link::place::Placed;
 use crate::link::select::compatibility::Build;
@@ -89,6 +91,8 @@ struct Branch {
     to_thumb: bool,
     /// It is unconditional and links, so it has a twin that changes instruction set.
     is_call: bool,
+    /// It may have to become that twin, or a `nop`.
+    may_change: bool,
     /// Its real target: a symbol, and an addend that makes the sum odd for Thumb.
     destination: (Ref, i64),
     veneer: Option<Veneer>,
@@ -114,10 +118,14 @@ struct Veneers<'p, 'a> {
 
 pub fn lay_out(placed: &mut Placed<'_>) -> Result<()> {
     let features = Features::of(&placed.selected.builds);
-    let mut branches = find_branches(placed, features)?;
+    placed.assign_addresses()?;
     let mut veneers = Veneers { placed, features, known: FxHashMap::default(), added: FxHashMap::default() };
+    // Few branches need anything. But a veneer moves code, and so may put any other out of reach.
+    let mut branches = veneers.find_branches(|branch| Ok(branch.may_change || !veneers.is_direct(branch)?))?;
+    if !branches.iter().all(|branch| veneers.is_direct(branch).is_ok_and(|is_direct| is_direct)) {
+        branches = veneers.find_branches(|_| Ok(true))?;
+    }
     for _ in 0..MAX_ROUNDS {
-        veneers.placed.assign_addresses()?;
         let mut has_changed = false;
         for branch in &mut branches {
             has_changed |= veneers.serve(branch)?;
@@ -129,62 +137,75 @@ pub fn lay_out(placed: &mut Placed<'_>) -> Result<()> {
             return Ok(());
         }
         veneers.insert_added();
+        veneers.placed.assign_addresses()?;
     }
     Err(Error::refused("the veneers do not settle").help("compile with -mlong-calls"))
 }
 
-fn find_branches(placed: &Placed<'_>, features: Features) -> Result<Vec<Branch>> {
-    let resolved = placed.resolved;
-    let mut branches = Vec::new();
-    for (id, chunk) in placed.kept_chunks() {
-        for (index, relocation) in chunk.relocations.iter().enumerate().filter(|(_, r)| r.formula == Formula::Branch) {
-            let (symbol, field) = (placed.symbol(relocation.symbol), relocation.field);
-            let unit = field.load(&chunk.data[relocation.offset as usize..], resolved.target);
-            let unit = unit.ok_or_else(|| Error::internal("a branch is cut short"))?;
-            let from_thumb = *field != BRANCH24;
-            let (is_call, switches) = if from_thumb {
-                (*field == THUMB_BRANCH25 && unit & THUMB_LINKS != 0, unit & THUMB_STAYS == 0)
-            } else {
-                (unit & 0xff00_0000 == BL || is_blx(unit), is_blx(unit))
-            };
-            let to_thumb = match symbol.home {
-                Home::Undefined => from_thumb,
-                _ if symbol.kind == elf::STT_FUNC => symbol.value & THUMB_BIT != 0,
-                // Only a function's symbol tells its instruction set; for any other, the assembler knew best.
-                _ => from_thumb != (is_call && switches),
-            };
-            let is_long = [&BRANCH24, &THUMB_BRANCH25, &THUMB_BRANCH21].contains(&field);
-            if from_thumb && !to_thumb && (features.only_thumb || !is_long) {
-                let name = demangle(resolved.name(relocation.symbol));
-                return Err(Error::refused(format!("`{name}` is A32 code, which this Thumb branch cannot reach"))
-                    .at(resolved.file_of(chunk))
-                    .help("compile it with -mthumb, and link the libraries built for this CPU"));
-            }
-            if is_long {
-                let missing_bit = i64::from(to_thumb && symbol.value & THUMB_BIT == 0);
-                let destination = (relocation.symbol, relocation.addend.wrapping_add(pc_ahead(field)) | missing_bit);
-                branches.push(Branch {
-                    chunk: id,
-                    index,
-                    unit,
-                    from_thumb,
-                    to_thumb,
-                    is_call,
-                    destination,
-                    veneer: None,
-                });
-            }
-        }
+/// None if it is too short for a veneer. `index` is among the chunk's relocations.
+fn read_branch(placed: &Placed<'_>, features: Features, id: ChunkId, index: usize) -> Result<Option<Branch>> {
+    let (resolved, chunk) = (placed.resolved, placed.chunk(id));
+    let relocation = &chunk.relocations[index];
+    let (symbol, field) = (placed.symbol(relocation.symbol), relocation.field);
+    let unit = field.load(&chunk.data[relocation.offset as usize..], resolved.target);
+    let unit = unit.ok_or_else(|| Error::internal("a branch is cut short"))?;
+    let from_thumb = *field != BRANCH24;
+    let (is_call, switches) = if from_thumb {
+        (*field == THUMB_BRANCH25 && unit & THUMB_LINKS != 0, unit & THUMB_STAYS == 0)
+    } else {
+        (unit & 0xff00_0000 == BL || is_blx(unit), is_blx(unit))
+    };
+    let to_thumb = match symbol.home {
+        Home::Undefined => from_thumb,
+        _ if symbol.kind == elf::STT_FUNC => symbol.value & THUMB_BIT != 0,
+        // Only a function's symbol tells its instruction set; for any other, the assembler knew best.
+        _ => from_thumb != (is_call && switches),
+    };
+    let is_long = [&BRANCH24, &THUMB_BRANCH25, &THUMB_BRANCH21].contains(&field);
+    if from_thumb && !to_thumb && (features.only_thumb || !is_long) {
+        let name = demangle(resolved.name(relocation.symbol));
+        return Err(Error::refused(format!("`{name}` is A32 code, which this Thumb branch cannot reach"))
+            .at(resolved.file_of(chunk))
+            .help("compile it with -mthumb, and link the libraries built for this CPU"));
     }
-    Ok(branches)
+    let missing_bit = i64::from(to_thumb && symbol.value & THUMB_BIT == 0);
+    let destination = (relocation.symbol, relocation.addend.wrapping_add(pc_ahead(field)) | missing_bit);
+    let may_change = symbol.home == Home::Undefined || from_thumb != to_thumb || is_call && switches;
+    let branch = Branch { chunk: id, index, unit, from_thumb, to_thumb, is_call, may_change, destination, veneer: None };
+    Ok(is_long.then_some(branch))
 }
 
 impl Veneers<'_, '_> {
+    /// In the order of the link.
+    fn find_branches(&self, is_wanted: impl Fn(&Branch) -> Result<bool> + Sync) -> Result<Vec<Branch>> {
+        let chunks: Vec<_> = self.placed.kept_chunks().collect();
+        let batches = in_order(chunks.par_chunks(256).map(|batch| {
+            let mut branches = Vec::new();
+            for &(id, chunk) in batch {
+                for index in (0..chunk.relocations.len()).filter(|&at| chunk.relocations[at].formula == Formula::Branch) {
+                    if let Some(branch) = read_branch(self.placed, self.features, id, index)?
+                        && is_wanted(&branch)?
+                    {
+                        branches.push(branch);
+                    }
+                }
+            }
+            Ok(branches)
+        }))?;
+        Ok(batches.into_iter().flatten().collect())
+    }
+
+    /// Whether a branch can go where it now points.
+    fn is_direct(&self, branch: &Branch) -> Result<bool> {
+        let relocation = &self.placed.chunk(branch.chunk).relocations[branch.index];
+        let can_switch = branch.is_call && self.features.blx || branch.from_thumb == branch.to_thumb;
+        Ok(can_switch && self.reaches(branch, relocation.symbol, relocation.addend)?)
+    }
+
     /// Sends a branch through a veneer if it cannot go where it now points. Returns whether it did.
     fn serve(&mut self, branch: &mut Branch) -> Result<bool> {
         let relocation = self.placed.chunk(branch.chunk).relocations[branch.index];
-        let can_switch = branch.is_call && self.features.blx || branch.from_thumb == branch.to_thumb;
-        if can_switch && self.reaches(branch, relocation.symbol, relocation.addend)? {
+        if self.is_direct(branch)? {
             return Ok(false);
         }
         let own = branch.veneer.filter(|veneer| veneer.after == branch.chunk);

@@ -8,9 +8,9 @@ use std::ops::Range;
 use super::Part;
 use crate::arch::{Meaning, ThreadUse};
 use crate::error::{Error, Result};
-use crate::image::field::{OPAQUE, WORD32, sign_extend};
-use crate::image::{Anchor, Field};
-use crate::input::elf::{self as input, corrupt};
+use crate::image::field::{OPAQUE, WORD32, WORD64, sign_extend};
+use crate::image::{Anchor, Endian, Field};
+use crate::input::elf::{self as input, Relocation, corrupt};
 use crate::link::chunk::Formula;
 use crate::link::emit::relocate::accumulate;
 use crate::link::index::ChunkId;
@@ -34,8 +34,8 @@ struct Rule {
     operation: Operation,
     meaning: Meaning,
     field: &'static Field,
-    /// The field's size, if it is a number that fills whole bytes.
-    plain_size: Option<u8>,
+    /// The size of the word, if a whole one is stored or added to. Nearly all are such.
+    word_size: Option<u8>,
 }
 
 /// By relocation type. Those that have none mean nothing in debug information.
@@ -54,12 +54,13 @@ impl Rules {
                 Formula::Subtract => Operation::Subtract,
                 _ => return None,
             };
-            Some(Rule {
-                operation,
-                meaning: row.meaning,
-                field,
-                plain_size: field.is_plain().then_some(field.size() as u8),
-            })
+            let is_word = match operation {
+                Operation::Store => [&WORD32, &WORD64].contains(&field),
+                Operation::Add | Operation::Subtract => field.is_plain(),
+                Operation::StoreInBlock | Operation::Set => false,
+            };
+            let word_size = (is_word && resolved.arch.keeps_addends).then_some(field.size() as u8);
+            Some(Rule { operation, meaning: row.meaning, field, word_size })
         };
         Self((0..resolved.arch.table.index.len() as u32).map(rule).collect())
     }
@@ -84,6 +85,12 @@ pub(super) struct Relocator<'r> {
     nowhere: u64,
     /// The one that the last label was in.
     last: Stretch,
+    /// The last symbol that was in a debug section, and its offset there. Long runs name the start of `.debug_str`.
+    last_in_debug: Option<(u32, u64)>,
+    /// The first half of a LEB128 difference, which alone may not fit.
+    minuend: Option<i64>,
+    endian: Endian,
+    is_64: bool,
 }
 
 impl<'r> Relocator<'r> {
@@ -97,60 +104,80 @@ impl<'r> Relocator<'r> {
             _ if addresses.iter().all(|&address| address < 0x8000_0000) => 0xf000_0000,
             _ => 0x1000_0000,
         };
-        Self { placed, addresses, part, offsets, nowhere, last: Stretch::default() }
+        let (endian, is_64) = (placed.resolved.target.endian, placed.resolved.target.is_64());
+        Self { placed, addresses, part, offsets, nowhere, last: Stretch::default(), last_in_debug: None, minuend: None, endian, is_64 }
     }
 
     /// `bytes` starts as a copy of the part.
     pub fn relocate(mut self, rules: &Rules, bytes: &mut [u8]) -> Result<()> {
-        let (resolved, elf) = (self.placed.resolved, &self.part.object.elf);
-        let (target, keeps_addends) = (resolved.target, resolved.arch.keeps_addends);
-        // The first half of a LEB128 difference, which alone may not fit.
-        let mut minuend: Option<i64> = None;
+        let elf = &self.part.object.elf;
         for &table in &self.part.relocations {
             for entry in elf.relocations(elf.section(table)?)? {
                 let Some(Some(rule)) = rules.0.get(entry.kind as usize) else { continue };
-                let (field, operation) = (rule.field, rule.operation);
-                let size = rule.plain_size.map_or_else(|| field.size(), usize::from);
-                let bytes = bytes.get_mut(entry.offset as usize..).filter(|rest| rest.len() >= size);
-                let bytes = bytes.ok_or_else(damaged)?;
-                let stored = || field.read(bytes, target).ok_or_else(damaged);
-                let addend = match entry.addend {
-                    Some(addend) if keeps_addends => addend,
-                    None if *field == WORD32 => sign_extend(stored()?, 32),
-                    _ => resolved.cpu.addend(rule.meaning, field, entry.addend, stored()?),
+                let bytes = bytes.get_mut(entry.offset as usize..).ok_or_else(damaged)?;
+                let done = match rule.word_size {
+                    Some(2) => self.apply_to_word::<2>(entry, rule.operation, bytes),
+                    Some(4) => self.apply_to_word::<4>(entry, rule.operation, bytes),
+                    Some(8) => self.apply_to_word::<8>(entry, rule.operation, bytes),
+                    _ => self.apply(entry, rule, bytes),
                 };
-                let value = self.value(entry.symbol, addend, operation).ok_or_else(damaged)? as i64;
-                if let (Operation::Add | Operation::Subtract, Some(_)) = (operation, rule.plain_size) {
-                    let more = if operation == Operation::Add { value } else { value.wrapping_neg() };
-                    let word = &mut bytes[..size];
-                    target.endian.write(word, target.endian.read(word).wrapping_add_signed(more));
-                    continue;
-                }
-                // What does not fit leaves the debugger without one address; the image does not depend on it.
-                let _ = match operation {
-                    Operation::Store | Operation::StoreInBlock => field.write(bytes, target, value),
-                    Operation::Set if *field == OPAQUE => {
-                        minuend = Some(value);
-                        continue;
-                    }
-                    Operation::Subtract if *field == OPAQUE => {
-                        let difference = minuend.take().ok_or_else(damaged)?.wrapping_sub(value);
-                        accumulate(Formula::Set, field, bytes, target, difference).map(drop)
-                    }
-                    Operation::Set => accumulate(Formula::Set, field, bytes, target, value).map(drop),
-                    Operation::Add => accumulate(Formula::Add, field, bytes, target, value).map(drop),
-                    Operation::Subtract => {
-                        accumulate(Formula::Add, field, bytes, target, value.wrapping_neg()).map(drop)
-                    }
-                };
+                done.ok_or_else(damaged)?;
             }
         }
         Ok(())
     }
 
+    /// What [`apply`](Self::apply) does, in a third of the time.
+    #[inline(always)]
+    fn apply_to_word<const SIZE: usize>(&mut self, entry: Relocation, operation: Operation, bytes: &mut [u8]) -> Option<()> {
+        let word = bytes.first_chunk_mut::<SIZE>()?;
+        let old = self.endian.read(word);
+        let addend = entry.addend.unwrap_or(sign_extend(old as i64, 8 * SIZE as u8));
+        let value = self.value(entry.symbol, addend, Operation::Store)?;
+        let new = match operation {
+            Operation::Add => old.wrapping_add(value),
+            Operation::Subtract => old.wrapping_sub(value),
+            _ if SIZE == 4 && self.is_64 && value > u32::MAX.into() => old,
+            _ => value,
+        };
+        self.endian.write(word, new);
+        Some(())
+    }
+
+    /// None if the entry makes no sense. `bytes` starts at its place.
+    #[inline(never)]
+    fn apply(&mut self, entry: Relocation, &Rule { operation, meaning, field, .. }: &Rule, bytes: &mut [u8]) -> Option<()> {
+        let Resolved { cpu, arch, target, .. } = *self.placed.resolved;
+        let stored = field.read(bytes, target)?;
+        let addend = match entry.addend {
+            Some(addend) if arch.keeps_addends => addend,
+            _ => cpu.addend(meaning, field, entry.addend, stored),
+        };
+        let value = self.value(entry.symbol, addend, operation)? as i64;
+        // What does not fit leaves the debugger without one address; the image does not depend on it.
+        let _ = match operation {
+            Operation::Store | Operation::StoreInBlock => field.write(bytes, target, value),
+            Operation::Set if *field == OPAQUE => {
+                self.minuend = Some(value);
+                Ok(())
+            }
+            Operation::Subtract if *field == OPAQUE => {
+                let difference = self.minuend.take()?.wrapping_sub(value);
+                accumulate(Formula::Set, field, bytes, target, difference).map(drop)
+            }
+            Operation::Set => accumulate(Formula::Set, field, bytes, target, value).map(drop),
+            Operation::Add => accumulate(Formula::Add, field, bytes, target, value).map(drop),
+            Operation::Subtract => accumulate(Formula::Add, field, bytes, target, value.wrapping_neg()).map(drop),
+        };
+        Some(())
+    }
+
     /// A symbol plus an addend. None if the object has no such symbol.
     #[inline(always)]
     fn value(&mut self, index: u32, addend: i64, operation: Operation) -> Option<u64> {
+        if let Some((_, offset)) = self.last_in_debug.filter(|&(last, _)| last == index) {
+            return Some(offset.wrapping_add_signed(addend));
+        }
         let object = self.part.object;
         if index >= object.first_global {
             return Some(self.of_loaded(&self.placed.symbol(object.reference(index)?), addend, operation));
@@ -158,7 +185,9 @@ impl<'r> Relocator<'r> {
         let label = object.elf.symbols.try_get(index)?;
         if let input::Home::Section(section) = label.home {
             if let Some(&Some(start)) = self.offsets.get(section as usize) {
-                return Some(label.value.wrapping_add(start.into()).wrapping_add_signed(addend));
+                let offset = label.value.wrapping_add(start.into());
+                self.last_in_debug = Some((index, offset));
+                return Some(offset.wrapping_add_signed(addend));
             }
             let within = if label.kind == object::elf::STT_SECTION { addend } else { 0 };
             let offset = label.value.wrapping_add_signed(within);
@@ -172,6 +201,7 @@ impl<'r> Relocator<'r> {
     }
 
     /// Makes the stretch with this offset the last one, unless its chunk has been merged or folded.
+    #[inline(never)]
     fn find_stretch(&mut self, section: u32, offset: u64) -> bool {
         let chunk = self.part.object.chunks.get(section as usize).copied().flatten();
         let found = match chunk.map(|id| (id, &self.placed.selected.fates[id])) {
