@@ -197,3 +197,40 @@ fn locate_doubts_a_file_whose_sections_convert_would_move() {
         assert_eq!(run.stderr.contains("may have moved its sections"), is_doubted);
     }
 }
+
+#[test]
+fn a_debug_file_goes_through_a_pipe_whole() {
+    let scratch = Scratch::new();
+    scratch.flatlink("convert fixtures/probe-arm.elf -o out --debug-file plain.gdb").ok();
+    let mut command = scratch.command(support::FLATLINK);
+    let piped = command.args("convert fixtures/probe-arm.elf -o out --debug-file /dev/stdout".split(' ')).output();
+    assert!(piped.unwrap().stdout == scratch.read("plain.gdb"));
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn large_and_small_parts_of_debug_information_lie_end_to_end() {
+    let case = Case::on(Board::Riscv64);
+    let sizes = [3, 200_000, 50_000, 50_000, 50_000, 1];
+    for (n, size) in sizes.iter().enumerate() {
+        // The call is shortened to 4 bytes, so the two labels come closer.
+        let code = format!(".globl f{n}\nf{n}: call f0\n.Lafter: ret");
+        let info =
+            format!(".section .debug_info\n.fill {size},1,{n}\n.8byte .Lafter\n.2byte .Lafter-f{n}\n.4byte .Ltext");
+        case.assemble(&format!("{n}.o"), &format!("{code}\n{info}\n.section .debug_str\n.Ltext: .fill {size},1,{n}"));
+    }
+    case.flatlink("link 0.o 1.o 2.o 3.o 4.o 5.o -e f0 --stack 4K -o out").ok();
+    let (file, mut info, mut strings) = (case.read("out.gdb"), Vec::new(), Vec::new());
+    for (n, &size) in sizes.iter().enumerate() {
+        info.extend(vec![n as u8; size]);
+        info.extend((address_of(&file, &format!("f{n}")) + 4).to_le_bytes());
+        info.extend(4u16.to_le_bytes());
+        info.extend((strings.len() as u32).to_le_bytes());
+        strings.extend(vec![n as u8; size]);
+    }
+    let elf = Elf::parse(&file).unwrap();
+    for (name, expected) in [(".debug_info", info), (".debug_str", strings)] {
+        let section = elf.section_headers.iter().find(|it| elf.shdr_strtab.get_at(it.sh_name) == Some(name)).unwrap();
+        assert!(file[section.file_range().unwrap()] == expected, "{name}");
+    }
+}

@@ -24,7 +24,8 @@ const CPUS: &[(&str, &[&str])] = &[
 ];
 
 /// These list the words of others: GNU ld's options, the CPUs that flatlink lacks, and files for the fuzzers.
-const QUOTING: [&str; 4] = ["cli/ld_options/table.rs", "cli/ld_options/keywords.rs", "input/foreign.rs", "fuzzing.rs"];
+const QUOTING: [&str; 5] =
+    ["fuzzing/texts.rs", "cli/ld_options/table.rs", "cli/ld_options/keywords.rs", "input/foreign.rs", "fuzzing.rs"];
 
 /// The words of identifiers and strings, in lower case. `hasThumbBit` has three.
 fn words(line: &str) -> Vec<String> {

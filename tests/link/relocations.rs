@@ -161,3 +161,13 @@ fn an_addend_on_a_low_part_may_carry_unless_the_auipc_is_shared() {
     program("lw a2,%pcrel_lo(_start)(a1)\n1: auipc a1,%pcrel_hi(x+0x7fc)\nlw a0,%pcrel_lo(1b)(a1)");
     case.runs(Route::Link, "a.o");
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn slots_that_short_offsets_name_come_first_in_a_large_got() {
+    let case = Case::on(Board::M68k).in_place();
+    let many: String = (0..9000).map(|n| format!(".comm v{n},4,4\nmove.l #v{n}@GOT,%d0\n")).collect();
+    case.assemble("many.o", &many);
+    case.main("a.o", "-msep-data", "extern int v8999; int answer = 42; int probe(void) { return answer + v8999; }");
+    case.runs(Route::Link, "many.o a.o");
+}

@@ -1,4 +1,4 @@
-//! `-Map` and `--why-live`.
+//! `-Map`, `--why-live` and `--time`.
 
 use crate::link;
 use crate::support::Scratch;
@@ -36,4 +36,22 @@ removed .bss.unused in other.o
 ";
     assert_eq!(run.ok().stdout, expected);
     scratch.flatlink("link main.o other.o -o a --why-live nothing").fails(1, &["`nothing`"]);
+}
+
+#[test]
+fn time_lists_the_phases_and_changes_no_output() {
+    let scratch = Scratch::new();
+    scratch.flatlink("link fixtures/probe-arm.o -o plain").ok();
+    let run = scratch.flatlink("link fixtures/probe-arm.o -o timed --time").ok();
+    assert_eq!(scratch.read("plain"), scratch.read("timed"));
+    let lap = |line: &str| {
+        let (time, phase) = line.strip_prefix("time:").unwrap().split_once(" ms ").unwrap();
+        (phase.trim().to_owned(), time.trim().parse::<f64>().unwrap())
+    };
+    let (phases, times): (Vec<_>, Vec<_>) = run.stderr.lines().map(lap).unzip();
+    let expected = "open the inputs, resolve symbols, select sections, place sections, relocate, fit to the loader, \
+                    finish the debug file, write, in all";
+    assert_eq!(phases.join(", "), expected);
+    // Each is rounded.
+    assert!((times[..8].iter().sum::<f64>() - times[8]).abs() < 0.05, "{times:?}");
 }

@@ -213,7 +213,7 @@ pub fn of(page: &str) -> &'static [Step] {
             NotRun("let outcome", "it is a fragment of a test"),
             NotRun("cargo xtask programs", SYNOPSIS),
             NotRun("cargo xtask toolchain", SYNOPSIS),
-            NotRun("cargo build", "fuzzing takes minutes, and needs a nightly compiler"),
+            NotRun("cargo build", "fuzzing takes minutes"),
         ],
         "tutorial.md" => &[
             NotRun("cargo xtask toolchain", "a toolchain takes an hour"),

@@ -171,7 +171,8 @@ fn read_branch(placed: &Placed<'_>, features: Features, id: ChunkId, index: usiz
     let missing_bit = i64::from(to_thumb && symbol.value & THUMB_BIT == 0);
     let destination = (relocation.symbol, relocation.addend.wrapping_add(pc_ahead(field)) | missing_bit);
     let may_change = symbol.home == Home::Undefined || from_thumb != to_thumb || is_call && switches;
-    let branch = Branch { chunk: id, index, unit, from_thumb, to_thumb, is_call, may_change, destination, veneer: None };
+    let branch =
+        Branch { chunk: id, index, unit, from_thumb, to_thumb, is_call, may_change, destination, veneer: None };
     Ok(is_long.then_some(branch))
 }
 
@@ -182,7 +183,8 @@ impl Veneers<'_, '_> {
         let batches = in_order(chunks.par_chunks(256).map(|batch| {
             let mut branches = Vec::new();
             for &(id, chunk) in batch {
-                for index in (0..chunk.relocations.len()).filter(|&at| chunk.relocations[at].formula == Formula::Branch) {
+                for index in (0..chunk.relocations.len()).filter(|&at| chunk.relocations[at].formula == Formula::Branch)
+                {
                     if let Some(branch) = read_branch(self.placed, self.features, id, index)?
                         && is_wanted(&branch)?
                     {

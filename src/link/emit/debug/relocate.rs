@@ -105,7 +105,18 @@ impl<'r> Relocator<'r> {
             _ => 0x1000_0000,
         };
         let (endian, is_64) = (placed.resolved.target.endian, placed.resolved.target.is_64());
-        Self { placed, addresses, part, offsets, nowhere, last: Stretch::default(), last_in_debug: None, minuend: None, endian, is_64 }
+        Self {
+            placed,
+            addresses,
+            part,
+            offsets,
+            nowhere,
+            last: Stretch::default(),
+            last_in_debug: None,
+            minuend: None,
+            endian,
+            is_64,
+        }
     }
 
     /// `bytes` starts as a copy of the part.
@@ -129,7 +140,12 @@ impl<'r> Relocator<'r> {
 
     /// What [`apply`](Self::apply) does, in a third of the time.
     #[inline(always)]
-    fn apply_to_word<const SIZE: usize>(&mut self, entry: Relocation, operation: Operation, bytes: &mut [u8]) -> Option<()> {
+    fn apply_to_word<const SIZE: usize>(
+        &mut self,
+        entry: Relocation,
+        operation: Operation,
+        bytes: &mut [u8],
+    ) -> Option<()> {
         let word = bytes.first_chunk_mut::<SIZE>()?;
         let old = self.endian.read(word);
         let addend = entry.addend.unwrap_or(sign_extend(old as i64, 8 * SIZE as u8));
@@ -146,7 +162,12 @@ impl<'r> Relocator<'r> {
 
     /// None if the entry makes no sense. `bytes` starts at its place.
     #[inline(never)]
-    fn apply(&mut self, entry: Relocation, &Rule { operation, meaning, field, .. }: &Rule, bytes: &mut [u8]) -> Option<()> {
+    fn apply(
+        &mut self,
+        entry: Relocation,
+        &Rule { operation, meaning, field, .. }: &Rule,
+        bytes: &mut [u8],
+    ) -> Option<()> {
         let Resolved { cpu, arch, target, .. } = *self.placed.resolved;
         let stored = field.read(bytes, target)?;
         let addend = match entry.addend {
