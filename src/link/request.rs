@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
 use crate::error::{Error, Result};
 use crate::image::{Cpu, Endian};
@@ -78,6 +79,10 @@ pub struct Request {
     /// The runs of `inputs` that lie between `--start-group` and `--end-group`.
     pub in_group: Vec<Range<usize>>,
     pub search_paths: Vec<PathBuf>,
+    /// For each `-T`, how many `search_paths` come before it. All come before one that is not listed.
+    pub folders_before_scripts: Vec<usize>,
+    /// `-nostdlib`: a script's `SEARCH_DIR` does not count.
+    pub ignores_script_folders: bool,
     pub sysroot: PathBuf,
     /// `-dT`: the script to use if no other gives the layout.
     pub default_script: Option<PathBuf>,
@@ -89,8 +94,8 @@ pub struct Request {
     /// The same, where it is an error if nothing defines them.
     pub required: Vec<String>,
     pub definitions: Vec<Definition>,
-    /// For each `--wrap`: the name, `__wrap_` and the name, and `__real_` and the name.
-    pub wraps: Vec<[String; 3]>,
+    /// For `--wrap`: the name that a reference by each name leads to.
+    pub wraps: FxHashMap<String, String>,
     pub gc_sections: bool,
     /// Whether a reference to `__start_NAME` or `__stop_NAME` keeps the sections of that name. By default it does.
     pub keeps_start_stop: Option<bool>,
@@ -119,7 +124,8 @@ pub struct Request {
 
 impl Request {
     pub fn wrap(&mut self, name: &str) {
-        self.wraps.push([name.to_owned(), format!("__wrap_{name}"), format!("__real_{name}")]);
+        self.wraps.insert(name.to_owned(), format!("__wrap_{name}"));
+        self.wraps.entry(format!("__real_{name}")).or_insert_with(|| name.to_owned());
     }
 
     /// One file for each input, as far as the folders of the command line have them.
@@ -180,8 +186,6 @@ impl Request {
 
     /// The symbol that a reference by this name leads to.
     pub fn after_wrapping<'r>(&'r self, name: &'r str) -> &'r str {
-        let wrapper = self.wraps.iter().find(|[plain, ..]| plain == name).map(|[_, wrapper, _]| wrapper);
-        let real = self.wraps.iter().find(|[.., real]| real == name).map(|[plain, ..]| plain);
-        wrapper.or(real).map_or(name, String::as_str)
+        self.wraps.get(name).map_or(name, String::as_str)
     }
 }

@@ -98,6 +98,7 @@ pub enum Scripted {
 pub enum Beneath {
     Nothing,
     /// It was missing then, and so was what the option makes it of. A member is still taken for it.
+    /// So is one for the `EXTERN` of a script that is named as an input.
     Missing,
     /// An object has made it common, and none has given it a value.
     Common,

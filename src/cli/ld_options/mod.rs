@@ -72,6 +72,7 @@ pub enum Action {
     Output,
     Library,
     SearchFolder,
+    OnlyGivenFolders,
     Sysroot,
     Script,
     DefaultScript,

@@ -56,7 +56,7 @@ const INPUTS: &[Row] = &[
         Takes(Meaning::SearchFolder, "passed on, and searched for the script")),
     row(&["-Y"], Required("PATH"), Lacks("a default search path"), Takes(Meaning::LaterFolders, PASSED)),
     row(&["--sysroot"], Required("DIR"), Does(Action::Sysroot, AS_LD), Takes(Meaning::Sysroot, PASSED)),
-    row(&["-nostdlib"], No, Harmless("only the folders of `-L` are ever searched"), Passes),
+    row(&["-nostdlib"], No, Does(Action::OnlyGivenFolders, "ignores a script's `SEARCH_DIR`"), Passes),
     row(&["-static", "-Bstatic", "-dn", "-non_shared", "-Bdynamic", "-dy", "-call_shared"], No,
         Harmless("only static libraries are ever linked"), Passes),
     row(&["-a"], Required("KEYWORD"), Lacks("HP-UX's way to choose libraries"), Passes),

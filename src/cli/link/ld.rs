@@ -131,7 +131,11 @@ impl Parsed {
                     None => value.into(),
                 })
             }
-            Action::Script => self.add(Input::Script(value.into())),
+            Action::OnlyGivenFolders => request.ignores_script_folders = true,
+            Action::Script => {
+                request.folders_before_scripts.push(request.search_paths.len());
+                self.add(Input::Script(value.into()));
+            }
             Action::DefaultScript => request.default_script = Some(value.into()),
             Action::MoveRodata => request.moves_rodata = true,
             Action::Shared => self.shared = Some(lack(given, "shared libraries").lacking()),

@@ -190,11 +190,10 @@ pub fn apply_definitions(placed: &mut Placed<'_>) -> Result<()> {
         } else {
             symbol.value = symbol.value.wrapping_add_signed(offset);
         }
-        let id = find(&definition.name)?;
-        placed.redefine(id, symbol);
-        for &[_, versioned] in resolved.default_versions.iter().filter(|[plain, _]| *plain == id) {
-            placed.redefine(versioned, symbol);
-        }
+        placed.redefine(find(&definition.name)?, symbol);
+    }
+    for &[plain, versioned] in resolved.default_versions.iter().filter(|[it, _]| resolved.defsyms.contains_key(it)) {
+        placed.redefine(versioned, placed.symbol(Ref::Global(plain)));
     }
     Ok(())
 }

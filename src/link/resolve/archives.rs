@@ -114,13 +114,22 @@ impl<'a> Resolver<'a> {
     }
 
     /// Goes through the archives at these positions again. `lacks` is what [`Archives::lacks`] was before the first.
-    pub(super) fn search_group(&mut self, positions: &Range<usize>, mut lacks: usize) -> Result<()> {
+    /// `statements` are the indexes of a linker script's among them.
+    pub(super) fn search_group(
+        &mut self,
+        positions: &Range<usize>,
+        statements: &Range<usize>,
+        mut lacks: usize,
+    ) -> Result<()> {
         let first = self.archives.libraries.partition_point(|library| library.position < positions.start);
         while lacks != self.archives.lacks {
             lacks = self.archives.lacks;
-            for library in self.archives.libraries.ids().skip(first) {
+            let mut rest = statements.clone();
+            for library in (first..self.archives.libraries.len()).map(LibraryId::new) {
+                self.repeat_statements(&mut rest, self.archives.libraries[library].position);
                 self.search(library, positions.end - 1)?;
             }
+            self.repeat_statements(&mut rest, positions.end);
         }
         Ok(())
     }
@@ -137,7 +146,7 @@ impl<'a> Resolver<'a> {
                 let version = offer.version.map(|id| &self.globals[id]);
                 if version.is_some_and(|version| version.is_used || version.firmness != Firmness::Undefined) {
                     passed_over.push(id);
-                } else if global.is_missing() {
+                } else if global.is_missing() && global.beneath != Beneath::Missing {
                     let chosen = self.prefer_first_archive(offer)?;
                     self.take(chosen.library, chosen.member, position, Some(offer.global))?;
                 } else if global.beneath == Beneath::Missing || global.lacks_value() && self.initialises(offer)? {

@@ -2,15 +2,19 @@
 //!
 //! The first that matches does. `KEEP` is different: it spares whatever it matches, even what an earlier one has taken.
 
-use object::elf;
+use std::ffi::OsStr;
+use std::path::Path;
 
-use super::{Object, Resolved};
+use object::elf;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{Name, Resolved};
 use crate::error::Result;
 use crate::input::abi;
 use crate::input::archive::File;
 use crate::input::elf::Section;
 use crate::link::index::{ChunkId, InputsId, Table};
-use crate::link::script::{DISCARD, Script};
+use crate::link::script::{DISCARD, Inputs, Literals, Script};
 
 /// A description, and the index of the pattern in it that matches.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -72,14 +76,15 @@ pub fn find(resolved: &Resolved<'_>, script: &Script, files: &[File]) -> Result<
             chunks[object].push(id);
         }
     }
+    let index = Index::of(script);
     for object in resolved.objects.iter() {
-        let candidates = candidates(script, object);
-        let matching = |name, flags| {
-            candidates.iter().filter(move |claim| script.inputs[claim.inputs].takes(claim.pattern, name, flags))
-        };
+        let matching = |name, flags| index.matching(object.name, name, flags);
         for &id in &chunks[object.id] {
             let chunk = &resolved.chunks[id];
-            for &claim in matching(if resolved.is_common(id) { b"COMMON" } else { chunk.name }, chunk.flags) {
+            for claim in matching(if resolved.is_common(id) { b"COMMON" } else { chunk.name }, chunk.flags) {
+                if claims.taken[id].is_none() || script.inputs[claim.inputs].is_kept {
+                    refuse_bare_archive(&script.inputs[claim.inputs], object.name)?;
+                }
                 claims.kept[id] |= script.inputs[claim.inputs].is_kept;
                 if chunk.flags.contains(elf::SHF_TLS) {
                     claims.thread_local[claim.inputs] = true;
@@ -89,7 +94,7 @@ pub fn find(resolved: &Resolved<'_>, script: &Script, files: &[File]) -> Result<
             }
         }
         for section in object.elf.sections.iter().filter(|section| is_unloaded_content(section)) {
-            if let Some(claim) = matching(section.name, section.flags).next() {
+            if let Some(claim) = matching(section.name, section.flags).first() {
                 claims.unloaded[claim.inputs]
                     .get_or_insert_with(|| format!("{} in {}", section.display(), object.name));
             }
@@ -98,14 +103,61 @@ pub fn find(resolved: &Resolved<'_>, script: &Script, files: &[File]) -> Result<
     Ok(claims)
 }
 
-/// The patterns that apply to an object, in order.
-fn candidates(script: &Script, object: &Object<'_>) -> Vec<Claim> {
-    let mut candidates = Vec::new();
-    for (inputs, description) in script.inputs.entries() {
-        let patterns = description.patterns_for(object.name.path, object.name.member);
-        candidates.extend(patterns.into_iter().map(|pattern| Claim { inputs, pattern }));
+/// A script's patterns by their plain text, so that a section is held against only a few.
+struct Index<'a> {
+    script: &'a Script,
+    by_literals: FxHashMap<Literals<'a>, Vec<Claim>>,
+    /// The lengths that the three literals of any pattern have.
+    lengths: FxHashSet<[usize; 3]>,
+}
+
+impl<'a> Index<'a> {
+    fn of(script: &'a Script) -> Self {
+        let mut index = Self { script, by_literals: FxHashMap::default(), lengths: FxHashSet::default() };
+        for (inputs, description) in script.inputs.entries() {
+            for pattern in 0..description.patterns.len() {
+                let literals = description.literals(pattern);
+                index
+                    .lengths
+                    .insert([literals.file_end, literals.section_start, literals.section_end].map(<[u8]>::len));
+                index.by_literals.entry(literals).or_default().push(Claim { inputs, pattern });
+            }
+        }
+        index
     }
-    candidates
+
+    /// The patterns that match a section, in order.
+    fn matching(&self, file: Name<'a>, section: &'a [u8], flags: elf::SectionFlags) -> Vec<Claim> {
+        let mut found: Vec<Claim> = Vec::new();
+        for name in file.member.into_iter().chain([file.path.as_os_str().as_encoded_bytes()]) {
+            for &[file_end, start, end] in &self.lengths {
+                if file_end <= name.len() && start + end <= section.len() {
+                    let (section_start, section_end) = (&section[..start], &section[section.len() - end..]);
+                    let literals = Literals { file_end: &name[name.len() - file_end..], section_start, section_end };
+                    found.extend(self.by_literals.get(&literals).into_iter().flatten());
+                }
+            }
+        }
+        found.sort_unstable();
+        found.dedup();
+        found.retain(|claim| {
+            let inputs = &self.script.inputs[claim.inputs];
+            inputs.takes(claim.pattern, section, flags) && inputs.applies(claim.pattern, file.path, file.member)
+        });
+        found
+    }
+}
+
+/// To GNU ld 2.40, `libc.a(.text)` matches nothing. To other versions it matches the members.
+fn refuse_bare_archive(inputs: &Inputs, file: Name<'_>) -> Result<()> {
+    match inputs.named_file() {
+        Some(name) if file.member.is_some() && file.path.as_os_str() == name => {
+            let what = format!("the archive {name} in place of a file, on which versions of GNU ld differ");
+            let help = format!("for its members, write `{name}:` with the colon");
+            Err(inputs.line.refuse(format!("the linker script has {what}"), help).lacking())
+        }
+        _ => Ok(()),
+    }
 }
 
 /// What tools put in every object does not count, since a pattern such as `*` is not meant for it.
@@ -120,10 +172,13 @@ fn is_unloaded_content(section: &Section<'_>) -> bool {
 }
 
 fn refuse_unlinked_files(resolved: &Resolved<'_>, script: &Script, files: &[File]) -> Result<()> {
+    let paths: FxHashSet<&OsStr> = files.iter().map(|file| file.path.as_os_str()).collect();
+    let members: FxHashSet<&[u8]> = resolved.objects.iter().filter_map(|object| object.name.member).collect();
     for inputs in script.inputs.iter() {
         let Some(name) = inputs.named_file() else { continue };
-        let is_member = || resolved.objects.iter().any(|object| object.name.member == Some(name.as_bytes()));
-        if !files.iter().any(|file| file.path.as_os_str() == name) && !is_member() {
+        // GNU ld would link a file of that name, whatever the members are called.
+        let is_member = || members.contains(name.as_bytes()) && !Path::new(name).is_file();
+        if !paths.contains(OsStr::new(name)) && !is_member() {
             let message = format!("the linker script takes sections from {name}, and no input has that path");
             return Err(inputs
                 .line

@@ -11,14 +11,14 @@ mod sections;
 mod symbols;
 
 use rayon::prelude::*;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use self::claims::Claim;
 pub use self::object::{Name, Object};
 pub use self::relocations::formula_of;
 
 use self::archives::Archives;
-use self::assignments::Provisions;
+use self::assignments::Assignments;
 use self::claims::Claims;
 use self::groups::Copies;
 use super::chunk::Chunk;
@@ -26,7 +26,7 @@ use super::cpu::Linking;
 use super::index::{ChunkId, GlobalId, ObjectId, Table};
 use super::script::{Opened, Script};
 use super::symbol::{Beneath, Firmness, Global, Home, Ref, Symbol};
-use super::{Demands, Input, Request, in_order};
+use super::{Definition, Demands, Input, Request, in_order};
 use crate::arch::Arch;
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
 use crate::image::{Loader, Role, Target};
@@ -63,12 +63,18 @@ pub struct Resolved<'a> {
     pub roots: Roots,
     /// `f` and `f@V1`, for each `f@@V1`.
     pub default_versions: Vec<[GlobalId; 2]>,
+    /// The symbols of `--defsym`, each with whether an object defines it too.
+    pub defsyms: FxHashMap<GlobalId, bool>,
+    /// The serial numbers of the script's `PROVIDE`s that count.
+    pub provided: FxHashSet<usize>,
     pub warnings: Vec<Diagnostic>,
 }
 
 /// The symbols that the link starts from.
 pub struct Roots {
     pub entry: Option<GlobalId>,
+    /// Nothing names the entry point, so it is `_start`.
+    pub is_entry_assumed: bool,
     /// Those that must be defined, the entry point among them.
     pub required: Vec<GlobalId>,
     /// Those of `-u`, which need not be.
@@ -148,7 +154,8 @@ struct Resolver<'a> {
     request: &'a Request,
     files: &'a [File],
     script: Option<&'a Script>,
-    provisions: Provisions<'a>,
+    assignments: Assignments<'a>,
+    defsyms: FxHashMap<GlobalId, bool>,
     objects: Table<ObjectId, Object<'a>>,
     globals: Table<GlobalId, Global<'a>>,
     by_name: FxHashMap<&'a [u8], GlobalId>,
@@ -172,21 +179,7 @@ pub fn resolve<'a>(opened: &'a Opened<'_>, demands: &Demands<'a>) -> Result<Reso
     let parsed = in_order(files.par_iter().zip(&request.inputs).with_min_len(2).map(parse))?;
     let mut resolver = Resolver::new(request, files, script, &parsed);
     let mut roots = resolver.add_roots(demands);
-    let mut lacks_before = Vec::with_capacity(parsed.len());
-    for (position, (parsed, &(_, whole))) in parsed.into_iter().zip(&request.inputs).enumerate() {
-        resolver.add_definitions(position);
-        lacks_before.push(resolver.archives.lacks);
-        match parsed {
-            Parsed::Object(elf) => {
-                resolver.add(Name { path: &files[position].path, member: None }, *elf, position, None)?
-            }
-            Parsed::Archive(archive) => resolver.add_archive(archive, position, whole)?,
-        }
-        for group in request.in_group.iter().filter(|group| !group.is_empty() && group.end == position + 1) {
-            resolver.search_group(group, lacks_before[group.start])?;
-        }
-    }
-    resolver.add_definitions(request.inputs.len());
+    resolver.add_inputs(parsed)?;
     for &id in &roots.required {
         resolver.refer(id, true, None);
     }
@@ -218,16 +211,13 @@ impl<'a> Resolver<'a> {
             Parsed::Object(elf) => elf.symbols.len().saturating_sub(object::first_global(elf)) as usize,
         };
         let capacity = parsed.iter().map(count_globals).sum();
-        let mut wrapped = FxHashMap::default();
-        for [plain, wrapper, real] in &request.wraps {
-            wrapped.insert(plain.as_bytes(), wrapper.as_bytes());
-            wrapped.entry(real.as_bytes()).or_insert(plain.as_bytes());
-        }
+        let wrapped = request.wraps.iter().map(|(name, target)| (name.as_bytes(), target.as_bytes())).collect();
         Self {
             request,
             files,
             script,
-            provisions: Provisions::default(),
+            assignments: script.map(Assignments::of).unwrap_or_default(),
+            defsyms: FxHashMap::default(),
             objects: Table::default(),
             globals: Table::with_capacity(capacity),
             by_name: FxHashMap::with_capacity_and_hasher(capacity, Default::default()),
@@ -239,55 +229,110 @@ impl<'a> Resolver<'a> {
             copies: Copies::default(),
             groups: Vec::new(),
             default_versions: Vec::new(),
-            warnings: Vec::new(),
+            warnings: script.map_or(Vec::new(), |script| script.warnings.clone()),
             duplicates: Vec::new(),
         }
+    }
+
+    /// Gives each input, `--defsym` and statement its turn.
+    fn add_inputs(&mut self, parsed: Vec<Parsed<'a>>) -> Result<()> {
+        let request = self.request;
+        // With a script, each `--defsym` is one of its statements.
+        let definitions = if self.script.is_none() { &request.definitions[..] } else { &[] };
+        let mut definitions = definitions.iter().peekable();
+        let mut groups: Vec<_> = request.in_group.iter().enumerate().filter(|(_, group)| !group.is_empty()).collect();
+        groups.sort_by_key(|(_, group)| group.end);
+        let mut groups = groups.into_iter().peekable();
+        let mut lacks_before = Vec::with_capacity(parsed.len());
+        for (position, (parsed, &(_, whole))) in parsed.into_iter().zip(&request.inputs).enumerate() {
+            while let Some(definition) = definitions.next_if(|definition| definition.position <= position) {
+                self.add_definition(definition);
+            }
+            self.add_statements(position, usize::MAX);
+            lacks_before.push(self.archives.lacks);
+            match parsed {
+                Parsed::Object(elf) => {
+                    self.add(Name { path: &self.files[position].path, member: None }, *elf, position, None)?
+                }
+                Parsed::Archive(archive) => self.add_archive(archive, position, whole)?,
+            }
+            while let Some((index, group)) = groups.next_if(|(_, group)| group.end == position + 1) {
+                let statements = self.script.map_or(0..0, |script| self.assignments.among(&script.in_group[index]));
+                self.add_statements(group.end, statements.end);
+                self.search_group(group, &statements, lacks_before[group.start])?;
+            }
+        }
+        for definition in definitions {
+            self.add_definition(definition);
+        }
+        self.add_statements(request.inputs.len(), usize::MAX);
+        Ok(())
     }
 
     /// Enters the symbols that the command line and the format name.
     fn add_roots(&mut self, demands: &Demands<'a>) -> Roots {
         let (request, script) = (self.request, self.script);
+        // A format that names an entry point, or has none, goes before a script that is meant for any program.
+        let is_open = request.entry.is_none() && demands.entry == Some("_start");
+        let (early, late) = script.filter(|_| is_open).map_or((None, None), |script| self.entries_of(script));
         let mut need = |name: &'a str| {
             let id = self.intern(name.as_bytes());
             self.refer(id, true, None);
             id
         };
         let mut required: Vec<GlobalId> = request.required.iter().chain(demands.roots).map(|name| need(name)).collect();
-        // A format that names an entry point, or has none, goes before a script that is meant for any program.
-        let scripted = script.and_then(|script| script.entry.as_deref()).filter(|_| demands.entry == Some("_start"));
-        let entry = request.entry.as_deref().or(scripted).or(demands.entry).map(&mut need);
-        required.extend(entry);
-        let wanted =
+        let is_entry_assumed = is_open && early.is_none() && late.is_none();
+        let has_no_default = late.is_some() && script.is_some_and(|script| script.replaces_default);
+        let default = demands.entry.filter(|_| !has_no_default);
+        let mut entry = request.entry.as_deref().or(early).or(default).map(&mut need);
+        let mut wanted: Vec<GlobalId> =
             request.wanted.iter().chain(script.iter().flat_map(|it| &it.wanted)).map(|name| need(name)).collect();
+        // GNU ld has asked for the earlier entry point by the time that it reads this one.
+        if let Some(name) = late {
+            wanted.extend(entry.replace(self.intern(name.as_bytes())));
+        }
+        required.extend(entry);
         // Each is needed only from its place on the command line.
         for base in request.definitions.iter().filter_map(|definition| request.base_of(definition)) {
             required.push(self.intern(base.as_bytes()));
         }
-        Roots { entry, required, wanted, scripted: Vec::new() }
+        Roots { entry, is_entry_assumed, required, wanted, scripted: Vec::new() }
     }
 
-    /// Enters each `--defsym` that comes just before the input at `position`. It replaces any other definition, but an
-    /// earlier archive has already had its turn. Then enters the scripts that stand there.
-    fn add_definitions(&mut self, position: usize) {
-        for definition in self.request.definitions.iter().filter(|definition| definition.position == position) {
-            let mut has_value = true;
-            if let Some(base) = self.request.base_of(definition) {
-                let base = self.intern(base.as_bytes());
-                // One that objects refer to only weakly stays so, until every archive has had its turn.
-                self.refer(base, !self.globals[base].is_used, None);
-                has_value = self.globals[base].firmness != Firmness::Undefined;
-            }
-            let id = self.intern(definition.name.as_bytes());
-            let global = &mut self.globals[id];
-            if global.is_missing() && !has_value {
-                global.beneath = Beneath::Missing;
-            }
-            (global.symbol, global.firmness) = (Symbol::new(Home::Undefined, 0), Firmness::Command);
-            global.defined_by = None;
+    /// The `ENTRY` that counts before any input is read, and one among the inputs that replaces it.
+    fn entries_of(&mut self, script: &'a Script) -> (Option<&'a str>, Option<&'a str>) {
+        let late = script.late_entry.as_deref();
+        let Some((name, line)) = &script.entry else { return (None, late) };
+        if script.replaces_default {
+            return (Some(name), late);
         }
-        if let Some(script) = self.script {
-            self.add_assignments(script, position);
+        if late.is_none() && name != "_start" {
+            let message =
+                format!("ENTRY({name}) is ignored, as in GNU ld: the layout that INSERT adds to has `_start`");
+            self.warnings.push(line.warning(message, format!("pass -e {name}")));
         }
+        (None, late)
+    }
+
+    /// Enters a `--defsym`. It replaces any other definition, but an earlier archive has already had its turn.
+    fn add_definition(&mut self, definition: &'a Definition) {
+        let mut has_value = true;
+        if let Some(base) = self.request.base_of(definition) {
+            let base = self.intern(base.as_bytes());
+            // One that objects refer to only weakly stays so, until every archive has had its turn.
+            self.refer(base, !self.globals[base].is_used, None);
+            has_value = self.is_defined_now(base);
+        }
+        let id = self.intern(definition.name.as_bytes());
+        self.assignments.note_number(id, definition.base.is_none().then_some(definition.offset as u64));
+        let global = &mut self.globals[id];
+        if global.is_missing() && !has_value {
+            global.beneath = Beneath::Missing;
+        } else if has_value && global.beneath == Beneath::Missing {
+            global.beneath = Beneath::Nothing;
+        }
+        *self.defsyms.entry(id).or_default() |= global.defined_by.take().is_some();
+        (global.symbol, global.firmness) = (Symbol::new(Home::Undefined, 0), Firmness::Command);
     }
 
     fn add(&mut self, name: Name<'a>, elf: Elf<'a>, position: usize, taken_for: Option<GlobalId>) -> Result<()> {
@@ -379,6 +424,8 @@ impl<'a> Resolver<'a> {
             groups: self.groups,
             roots,
             default_versions: self.default_versions,
+            defsyms: self.defsyms,
+            provided: self.assignments.provided,
             warnings: self.warnings,
         };
         relocations::read(&mut resolved, &self.relocation_tables)?;

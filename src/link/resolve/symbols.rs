@@ -114,6 +114,9 @@ impl<'a> Resolver<'a> {
         if (old == Firmness::Common || firmness == Firmness::Common) && old != Firmness::Undefined {
             self.warn_of_common(id, object, raw, firmness);
         }
+        if old == Firmness::Command {
+            self.defsyms.insert(id, true);
+        }
         let global = &mut self.globals[id];
         match (firmness, old) {
             (Firmness::Common, Firmness::Common) => {
@@ -131,6 +134,7 @@ impl<'a> Resolver<'a> {
             }
             _ if firmness > old => {
                 (global.symbol, global.firmness, global.defined_by) = (object.define(raw), firmness, Some(object.id));
+                global.beneath = Beneath::Nothing;
                 if firmness == Firmness::Common {
                     // To GNU ld, a common symbol is newly lacking only if nothing has mentioned it yet.
                     self.archives.lacks += usize::from(old == Firmness::Undefined && !global.is_used);

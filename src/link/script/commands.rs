@@ -42,6 +42,7 @@ pub struct Pending {
     pub statements: Vec<Statement>,
     /// Where its first `SECTIONS` is.
     pub sections: Option<Line>,
+    pub follows_insert: bool,
 }
 
 impl Loader<'_> {
@@ -57,7 +58,7 @@ impl Loader<'_> {
             if matches!(statement.action, Action::Move(_)) || statement.expression().is_some_and(Expression::uses_dot) {
                 return Err(statement.line.lacks("the dot outside SECTIONS", "use a symbol such as `_end`"));
             }
-            pending.statements.push(Statement { position: self.position(), ..statement });
+            pending.statements.push(self.here(statement));
         }
         Ok(())
     }
@@ -66,37 +67,31 @@ impl Loader<'_> {
         let (line, before) = (scanner.line(), scanner.clone());
         refuse_lacked(scanner)?;
         match scanner.name("a command")? {
-            "ENTRY" => self.script.entry = Some(scanner.argument("a symbol")?.to_owned()),
-            "EXTERN" => self.script.wanted.extend(scanner.arguments("a symbol")?.into_iter().map(str::to_owned)),
+            "ENTRY" => self.entry(scanner)?,
+            "EXTERN" => {
+                for name in scanner.arguments("a symbol")? {
+                    if self.is_in_input() {
+                        pending.statements.push(self.here(Statement::new(line.clone(), Action::Want(name.to_owned()))));
+                    } else {
+                        self.script.wanted.push(name.to_owned());
+                    }
+                }
+            }
             "SEARCH_DIR" => self.add_folder(scanner.argument("a folder")?),
-            "INPUT" => self.files(scanner)?,
+            "INPUT" => self.files(scanner, pending)?,
             "GROUP" => {
-                let start = self.position();
-                self.files(scanner)?;
-                self.end_group(start);
+                let (position, serial) = (self.position(), self.serial);
+                self.files(scanner, pending)?;
+                self.end_group(position, serial);
             }
             "INCLUDE" => self.include(scanner, |loader, inner| loader.commands(inner, pending))?,
             "SECTIONS" => {
                 pending.sections.get_or_insert(line);
                 scanner.expect("{")?;
-                let mut statements = Vec::new();
-                self.sections(scanner, &mut statements)?;
-                let position = self.position();
-                pending.statements.extend(statements.into_iter().map(|statement| Statement { position, ..statement }));
+                self.sections(scanner, &mut pending.statements)?;
                 scanner.expect("}")?;
             }
-            "INSERT" => {
-                if self.script.blocks.iter().filter(|it| matches!(it.scope, Scope::Insert(_))).count() == MAX_INSERTS {
-                    return Err(line.lacks(format!("more than {MAX_INSERTS} INSERTs"), "join those for one place"));
-                }
-                let is_before = scanner.eat_keyword("BEFORE")?;
-                if !is_before {
-                    scanner.expect("AFTER")?;
-                }
-                let scope = Scope::Insert(Insert { line, section: scanner.label("a section")?.to_owned(), is_before });
-                let statements = std::mem::take(pending).statements;
-                self.script.blocks.push(Block { scope, statements });
-            }
+            "INSERT" => self.insert(scanner, line, pending)?,
             "MEMORY" => {
                 scanner.expect("{")?;
                 self.regions(scanner)?;
@@ -111,16 +106,48 @@ impl Loader<'_> {
             }
             // The objects tell the CPU.
             "OUTPUT_ARCH" => drop(scanner.argument("a CPU")?),
-            // A sum always moves with its address, and every common symbol and group is given a place.
-            "LD_FEATURE" if scanner.argument("a feature")?.eq_ignore_ascii_case("SANE_EXPR") => {}
+            "LD_FEATURE" if scanner.argument("a feature")?.eq_ignore_ascii_case("SANE_EXPR") => {
+                self.script.has_sane_expressions = true;
+            }
+            // Every common symbol and group is given a place.
             "FORCE_COMMON_ALLOCATION" | "FORCE_GROUP_ALLOCATION" => {}
             _ => return Err(before.expected("a command")),
         }
         Ok(())
     }
 
+    /// `ENTRY`, from after that word.
+    pub(super) fn entry(&mut self, scanner: &mut Scanner<'_>) -> Result<()> {
+        let (line, name) = (scanner.line(), scanner.argument("a symbol")?.to_owned());
+        if self.is_in_input() {
+            self.script.late_entry = Some(name);
+        } else {
+            self.script.entry = Some((name, line));
+        }
+        Ok(())
+    }
+
+    /// `INSERT`, from after that word.
+    fn insert(&mut self, scanner: &mut Scanner<'_>, line: Line, pending: &mut Pending) -> Result<()> {
+        if self.script.blocks.iter().filter(|it| matches!(it.scope, Scope::Insert(_))).count() == MAX_INSERTS {
+            return Err(line.lacks(format!("more than {MAX_INSERTS} INSERTs"), "join those for one place"));
+        }
+        let is_before = scanner.eat_keyword("BEFORE")?;
+        if !is_before {
+            scanner.expect("AFTER")?;
+        }
+        let scope = Scope::Insert(Insert { line, section: scanner.label("a section")?.to_owned(), is_before });
+        // As in GNU ld, it takes along what the command line has assigned before this script.
+        let earlier = self.script.blocks.pop_if(|block| matches!(block.scope, Scope::Symbols));
+        let mut statements = earlier.map_or(Vec::new(), |block| block.statements);
+        statements.append(&mut pending.statements);
+        self.script.blocks.push(Block { scope, statements });
+        (pending.sections, pending.follows_insert) = (None, true);
+        Ok(())
+    }
+
     /// The list of `INPUT` or `GROUP`. `AS_NEEDED` matters only to shared libraries.
-    fn files(&mut self, scanner: &mut Scanner<'_>) -> Result<()> {
+    fn files(&mut self, scanner: &mut Scanner<'_>, pending: &mut Pending) -> Result<()> {
         scanner.expect("(")?;
         let mut open = 1_usize;
         while open > 0 {
@@ -131,7 +158,7 @@ impl Loader<'_> {
                 open += 1;
             } else if !scanner.eat(",")? {
                 let line = scanner.line();
-                self.add_named(scanner.word("a file")?, &line)?;
+                pending.statements.extend(self.add_named(scanner.word("a file")?, &line)?);
             }
         }
         Ok(())

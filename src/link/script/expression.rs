@@ -1,5 +1,6 @@
 //! A script's expressions, which are C's on unsigned numbers of 64 bits, and reading them.
 
+use super::number;
 use super::scanner::Scanner;
 use crate::error::Result;
 
@@ -57,7 +58,10 @@ pub enum Binary {
     Or,
     Both,
     Either,
+    /// `ALIGN(A, B)`
     Align,
+    /// `ALIGN(B)`. Its left operand is the dot as an address, even inside a section.
+    AlignDot,
     Min,
     Max,
 }
@@ -130,8 +134,8 @@ impl Binary {
             Self::Or => left | right,
             Self::Both => (left != 0 && right != 0).into(),
             Self::Either => (left != 0 || right != 0).into(),
-            Self::Align if right <= 1 => left,
-            Self::Align => left.wrapping_add(right - 1) / right * right,
+            Self::Align | Self::AlignDot if right <= 1 => left,
+            Self::Align | Self::AlignDot => left.wrapping_add(right - 1) / right * right,
             Self::Min => left.min(right),
             Self::Max => left.max(right),
         })
@@ -152,7 +156,7 @@ impl Expression {
         Self::Binary(operator, Box::new([left, right]))
     }
 
-    fn operands(&self) -> &[Self] {
+    pub fn operands(&self) -> &[Self] {
         match self {
             Self::Unary(_, operand) => std::slice::from_ref(operand),
             Self::Binary(_, operands) => &operands[..],
@@ -166,28 +170,20 @@ impl Expression {
         self.terms_given(&|_| None)
     }
 
-    /// The same, less each branch that `DEFINED` rules out. `is_defined` gives None where that is not known.
-    pub fn terms_given(&self, is_defined: &dyn Fn(&str) -> Option<bool>) -> Vec<&Self> {
+    /// The same, less each branch that is ruled out by the terms whose values are `known`.
+    pub fn terms_given(&self, known: &dyn Fn(&Self) -> Option<u64>) -> Vec<&Self> {
         let (mut terms, mut pending) = (Vec::new(), vec![self]);
         while let Some(term) = pending.pop() {
             terms.push(term);
             if let Self::Choice(operands) = term
-                && let Some(holds) = operands[0].holds_given(is_defined)
+                && let Some(condition) = operands[0].constant(known)
             {
-                pending.push(&operands[if holds { 1 } else { 2 }]);
+                pending.extend([&operands[if condition != 0 { 1 } else { 2 }], &operands[0]]);
             } else {
                 pending.extend(term.operands().iter().rev());
             }
         }
         terms
-    }
-
-    fn holds_given(&self, is_defined: &dyn Fn(&str) -> Option<bool>) -> Option<bool> {
-        match self {
-            Self::Defined(name) => is_defined(name),
-            Self::Unary(Unary::Not, operand) => Some(!operand.holds_given(is_defined)?),
-            _ => None,
-        }
     }
 
     pub fn uses_dot(&self) -> bool {
@@ -196,7 +192,7 @@ impl Expression {
 
     /// For `ALIGN(A, B)`, those two. `ALIGN(B)` has the dot for A.
     pub fn as_alignment(&self) -> Option<&[Self; 2]> {
-        if let Self::Binary(Binary::Align, operands) = self { Some(operands) } else { None }
+        if let Self::Binary(Binary::Align | Binary::AlignDot, operands) = self { Some(operands) } else { None }
     }
 
     /// Its value, if it is made of numbers and of the terms whose values are `known`.
@@ -259,13 +255,23 @@ impl Parser<'_, '_> {
             self.argument()
         } else if self.scanner.sees("\"") {
             Ok(Expression::Symbol(self.scanner.name("a symbol")?.to_owned()))
-        } else if self.scanner.peek().starts_with(|c: char| c.is_ascii_digit()) {
-            let value = number(self.scanner.peek()).ok_or_else(|| self.scanner.expected("a number as in C"))?;
-            self.scanner.name("a number")?;
-            Ok(Expression::Number(value))
+        } else if number::has_form(self.scanner.peek()) {
+            self.number()
         } else {
             self.named()
         }
+    }
+
+    fn number(&mut self) -> Result<Expression> {
+        let word = self.scanner.peek();
+        if word.starts_with(char::is_alphabetic) {
+            let message = format!("the linker script has `{word}`, which GNU ld takes for a number");
+            let help = format!("for the symbol, write \"{word}\" with the quotes; start a number with a digit");
+            return Err(self.scanner.line().refuse(message, help).lacking());
+        }
+        let value = number::parse(word).ok_or_else(|| self.scanner.expected("a number"))?;
+        self.scanner.name("a number")?;
+        Ok(Expression::Number(value))
     }
 
     /// A function, a symbol or the dot.
@@ -276,8 +282,9 @@ impl Parser<'_, '_> {
         Ok(match name {
             "." => Expression::Dot,
             "DEFINED" => Expression::Defined(word()?),
+            "ADDR" => Expression::Section(Measure::Address, word()?),
             // `AT` is refused, so a section is loaded at its address.
-            "ADDR" | "LOADADDR" => Expression::Section(Measure::Address, word()?),
+            "LOADADDR" => Expression::Unary(Unary::Absolute, Box::new(Expression::Section(Measure::Address, word()?))),
             "SIZEOF" => Expression::Section(Measure::Size, word()?),
             "ALIGNOF" => Expression::Section(Measure::Alignment, word()?),
             "ORIGIN" => Expression::Origin(word()?),
@@ -307,25 +314,11 @@ impl Parser<'_, '_> {
         self.scanner.expect("(")?;
         let first = self.choice()?;
         if operator == Binary::Align && self.scanner.eat(")")? {
-            return Ok(Expression::binary(operator, Expression::Dot, first));
+            return Ok(Expression::binary(Binary::AlignDot, Expression::Dot, first));
         }
         self.scanner.expect(",")?;
         let second = self.choice()?;
         self.scanner.expect(")")?;
         Ok(Expression::binary(operator, first, second))
     }
-}
-
-/// As in C, and then perhaps `K` or `M`.
-fn number(text: &str) -> Option<u64> {
-    let (digits, unit) = match (text.strip_suffix(['K', 'k']), text.strip_suffix(['M', 'm'])) {
-        (Some(digits), _) => (digits, 1 << 10),
-        (_, Some(digits)) => (digits, 1 << 20),
-        _ => (text, 1),
-    };
-    let magnitude = match digits.strip_prefix("0x").or_else(|| digits.strip_prefix("0X")) {
-        Some(hex) => u64::from_str_radix(hex, 16),
-        None => u64::from_str_radix(digits, if digits.starts_with('0') { 8 } else { 10 }),
-    };
-    magnitude.ok()?.checked_mul(unit)
 }

@@ -4,15 +4,17 @@
 //! the command line. So this gives a request of its own, in which every input is an object or an archive.
 
 use std::borrow::Cow;
+use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::commands::Pending;
+use super::preview::{self, Findings, Preview};
 use super::scanner::Scanner;
-use super::{Action, Block, DISCARD, Line, Scope, Script};
+use super::{Action, Block, DISCARD, Line, Scope, Script, Statement, inserts};
 use crate::arch::Arch;
-use crate::error::{Error, Result};
+use crate::error::{Diagnostic, Error, Result};
 use crate::image::Cpu;
 use crate::input::Contents;
 use crate::input::archive::{Archive, File};
@@ -48,20 +50,30 @@ impl Opened<'_> {
 pub(super) struct Loader<'r> {
     given: &'r Request,
     /// With the inputs and the folders so far.
-    request: Request,
+    pub request: Request,
     files: Vec<File>,
     pub script: Script,
     /// That of the first object on the command line.
     cpu: Option<Cpu>,
     /// The scripts that are being read, the outermost first.
     reading: Vec<PathBuf>,
+    /// The innermost of those that is named as an input.
+    input_script: Option<PathBuf>,
     bytes_read: usize,
     /// Whether `--whole-archive` applies to the input that is being added.
-    is_whole_archive: bool,
+    pub is_whole_archive: bool,
+    /// The serial number of the next statement.
+    pub serial: usize,
+    /// Some during the preview, which opens no input.
+    pub findings: Option<Findings>,
+    /// The named files whose turn has not come, each with whether `--whole-archive` applies.
+    awaited: FxHashMap<OsString, bool>,
+    /// Those that a description has brought in before their turn.
+    early: FxHashSet<OsString>,
 }
 
 pub fn open(given: &Request) -> Result<Opened<'_>> {
-    let opened = given.open();
+    let mut opened = given.open();
     let is_plain = |(file, (input, _)): (&Result<File>, &(Input, bool))| match (input, file) {
         (Input::Script(_), _) => false,
         (_, Ok(file)) => !is_script(input, file),
@@ -71,18 +83,12 @@ pub fn open(given: &Request) -> Result<Opened<'_>> {
         let files = opened.into_iter().collect::<Result<_>>()?;
         return Ok(Opened { request: Cow::Borrowed(given), files, script: None });
     }
-    let mut loader = Loader {
-        given,
-        request: Request { inputs: Vec::new(), in_group: Vec::new(), ..given.clone() },
-        files: Vec::new(),
-        script: Script::default(),
-        cpu: opened.iter().flatten().find_map(cpu_of).or(given.expected_cpu),
-        reading: Vec::new(),
-        bytes_read: 0,
-        is_whole_archive: false,
-    };
-    loader.add_all(opened)?;
-    loader.splice_inserts()?;
+    let cpu = opened.iter().flatten().find_map(cpu_of).or(given.expected_cpu);
+    let Preview { folders, named, default_script } = preview::read(given, &mut opened, cpu)?;
+    let mut loader = Loader::new(given, cpu);
+    (loader.request.search_paths, loader.awaited) = (folders, named);
+    loader.add_all(opened, default_script)?;
+    inserts::splice(&mut loader.script)?;
     loader.refuse_repeated_sections()?;
     Ok(Opened { request: Cow::Owned(loader.request), files: loader.files, script: Some(loader.script) })
 }
@@ -101,43 +107,101 @@ fn cpu_of(file: &File) -> Option<Cpu> {
     Some(Elf::parse(bytes).ok()?.target.cpu)
 }
 
-impl Loader<'_> {
+impl<'r> Loader<'r> {
+    pub fn new(given: &'r Request, cpu: Option<Cpu>) -> Self {
+        Self {
+            given,
+            request: Request { inputs: Vec::new(), in_group: Vec::new(), ..given.clone() },
+            files: Vec::new(),
+            script: Script::default(),
+            cpu,
+            reading: Vec::new(),
+            input_script: None,
+            bytes_read: 0,
+            is_whole_archive: false,
+            serial: 0,
+            findings: None,
+            awaited: FxHashMap::default(),
+            early: FxHashSet::default(),
+        }
+    }
+
     /// How many inputs there are so far.
     pub fn position(&self) -> usize {
         self.files.len()
     }
 
-    fn add_all(&mut self, opened: Vec<Result<File>>) -> Result<()> {
+    /// Notes that a statement stands here on the command line.
+    pub fn here(&mut self, statement: Statement) -> Statement {
+        self.serial += 1;
+        Statement { position: self.position(), serial: self.serial - 1, ..statement }
+    }
+
+    /// Whether the script that is being read is named as an input, and not by `-T` or `-dT`.
+    pub fn is_in_input(&self) -> bool {
+        self.input_script.is_some()
+    }
+
+    fn add_all(&mut self, opened: Vec<Result<File>>, default_script: Option<File>) -> Result<()> {
         let given = self.given;
-        // Where each of the given inputs starts among ours.
+        let has_more_folders = self.request.search_paths.len() > given.search_paths.len();
+        // The position and the serial number at which each of the given inputs starts.
         let mut starts = Vec::new();
         // A later script's SEARCH_DIR serves a library too.
         let mut missing = Vec::new();
-        for (file, (input, is_whole_archive)) in opened.into_iter().zip(&given.inputs) {
-            starts.push(self.position());
+        let mut next_definition = 0;
+        for (mut file, (input, is_whole_archive)) in opened.into_iter().zip(&given.inputs) {
+            self.add_definitions(&mut next_definition, starts.len());
+            starts.push((self.position(), self.serial));
             self.is_whole_archive = *is_whole_archive;
-            match (input, file.or_else(|_| self.request.open_one(input))) {
+            if matches!(input, Input::Library(_)) && (has_more_folders || file.is_err()) {
+                file = self.request.open_one(input);
+            }
+            match (input, file) {
                 (Input::Library(_), Err(_)) => {
                     missing.push(self.position());
                     self.push(input.clone(), File::new(PathBuf::new(), Contents::Read(Vec::new())));
                 }
-                (_, file) => self.add(input.clone(), file?)?,
+                (Input::Script(_), file) => self.add_option_script(&file?)?,
+                (_, file) => {
+                    let statements = self.add_input(input.clone(), file?)?;
+                    self.add_symbols(statements);
+                }
             }
         }
-        starts.push(self.position());
-        if let Some(path) = given.default_script.as_ref().filter(|_| !self.script.is_whole()) {
-            let input = Input::Script(path.clone());
-            let file = self.request.open_one(&input)?;
-            self.add(input, file)?;
+        self.add_definitions(&mut next_definition, starts.len());
+        starts.push((self.position(), self.serial));
+        if let Some(file) = default_script {
+            self.add_default_script(&file)?;
         }
         for position in missing {
             self.files[position] = self.request.open_one(&self.request.inputs[position].0)?;
         }
-        for definition in &mut self.request.definitions {
-            definition.position = starts[definition.position];
+        for group in &given.in_group {
+            let (start, end) = (starts[group.start], starts[group.end]);
+            self.request.in_group.push(start.0..end.0);
+            self.script.in_group.push(start.1..end.1);
         }
-        self.request.in_group.extend(given.in_group.iter().map(|group| starts[group.start]..starts[group.end]));
         Ok(())
+    }
+
+    /// Makes a statement of each `--defsym`, from the `next` on, that comes before the given input at `position`.
+    fn add_definitions(&mut self, next: &mut usize, position: usize) {
+        while self.given.definitions.get(*next).is_some_and(|definition| definition.position <= position) {
+            self.request.definitions[*next].position = self.position();
+            let line = Line { file: "--defsym".into(), number: 0 };
+            let statement = self.here(Statement::new(line, Action::Define(*next)));
+            self.add_symbols(vec![statement]);
+            *next += 1;
+        }
+    }
+
+    /// Adds statements that have no sections.
+    fn add_symbols(&mut self, mut statements: Vec<Statement>) {
+        match self.script.blocks.last_mut() {
+            Some(last) if matches!(last.scope, Scope::Symbols) => last.statements.append(&mut statements),
+            _ => self.script.blocks.push(Block { scope: Scope::Symbols, statements }),
+        }
     }
 
     fn push(&mut self, input: Input, file: File) {
@@ -145,29 +209,66 @@ impl Loader<'_> {
         self.files.push(file);
     }
 
-    fn add(&mut self, input: Input, file: File) -> Result<()> {
-        let is_named_as_script = matches!(input, Input::Script(_));
-        if !is_named_as_script && !is_script(&input, &file) {
-            self.push(input, file);
-            return Ok(());
-        }
-        let (blocks, mut pending) = (self.script.blocks.len(), Pending::default());
-        self.read(&file, |loader, scanner| loader.commands(scanner, &mut pending))?;
-        let scope = match pending.sections {
-            None => Scope::Symbols,
-            Some(line) if !is_named_as_script => {
-                return Err(line.lacks("SECTIONS in a file that is named as an input", "name it with -T"));
+    /// If it is a script, returns its statements.
+    fn add_input(&mut self, input: Input, file: File) -> Result<Vec<Statement>> {
+        if !is_script(&input, &file) {
+            let name = file.path.as_os_str();
+            self.awaited.remove(name);
+            if !self.early.remove(name) {
+                self.push(input, file);
             }
-            Some(line) if self.script.blocks.len() > blocks => {
+            return Ok(Vec::new());
+        }
+        let (outer, mut pending) = (self.input_script.replace(file.path.clone()), Pending::default());
+        self.read(&file, |loader, scanner| loader.commands(scanner, &mut pending))?;
+        self.input_script = outer;
+        match pending.sections {
+            Some(line) => Err(line.lacks("SECTIONS in a file that is named as an input", "name it with -T")),
+            None => Ok(pending.statements),
+        }
+    }
+
+    /// A script from `-T` or `-dT`.
+    pub fn add_option_script(&mut self, file: &File) -> Result<()> {
+        let mut pending = Pending::default();
+        self.read(file, |loader, scanner| loader.commands(scanner, &mut pending))?;
+        self.script.replaces_default |= !pending.follows_insert;
+        match pending.sections {
+            None => self.add_symbols(pending.statements),
+            Some(line) if pending.follows_insert => {
                 return Err(line.lacks("SECTIONS after its last INSERT", "add an INSERT for them"));
             }
             Some(line) if self.script.is_whole() => {
                 return Err(line.lacks("a second layout", "name one with -T, and INCLUDE the other from it"));
             }
-            Some(_) => Scope::Whole,
-        };
-        self.script.blocks.push(Block { scope, statements: pending.statements });
+            Some(line) => {
+                self.script.layout = Some(line);
+                self.script.blocks.push(Block { scope: Scope::Whole, statements: pending.statements });
+            }
+        }
         Ok(())
+    }
+
+    fn add_default_script(&mut self, file: &File) -> Result<()> {
+        if self.script.replaces_default {
+            let message = format!("{} is used, and GNU ld ignores -dT after a -T with no INSERT", file.path.display());
+            let help = "name the script that has no SECTIONS as an input, without -T";
+            self.script.warnings.push(Diagnostic::new(message).help(help));
+        }
+        self.add_option_script(file)
+    }
+
+    /// As in GNU ld, a file that a description names outright is linked there, if its turn has not come yet.
+    pub fn add_described(&mut self, name: &str) {
+        let Some(is_whole_archive) = self.awaited.remove(OsStr::new(name)) else { return };
+        let input = Input::Path(name.into());
+        // What is wrong with it is reported in its turn.
+        let Ok(file) = self.request.open_one(&input) else { return };
+        if !is_script(&input, &file) {
+            self.early.insert(name.into());
+            self.request.inputs.push((input, is_whole_archive));
+            self.files.push(file);
+        }
     }
 
     fn read(&mut self, file: &File, parse: impl FnOnce(&mut Self, &mut Scanner<'_>) -> Result<()>) -> Result<()> {
@@ -225,12 +326,26 @@ impl Loader<'_> {
         self.read(&file, parse)
     }
 
+    /// `SEARCH_DIR`. The preview finds those of `-T` and `-dT`, and the others come after all of them.
     pub fn add_folder(&mut self, folder: &str) {
-        self.request.search_paths.push(folder.replacen("$SYSROOT", "=", 1).into());
+        if self.given.ignores_script_folders {
+            return;
+        }
+        let folder = folder.replacen("$SYSROOT", "=", 1).into();
+        if let Some(findings) = &mut self.findings {
+            self.request.search_paths.insert(findings.next_folder, folder);
+            findings.next_folder += 1;
+        } else if self.is_in_input() {
+            self.request.search_paths.push(folder);
+        }
     }
 
-    /// A file that `INPUT` or `GROUP` names.
-    pub fn add_named(&mut self, name: &str, line: &Line) -> Result<()> {
+    /// A file that `INPUT` or `GROUP` names. If it is a script, returns its statements.
+    pub fn add_named(&mut self, name: &str, line: &Line) -> Result<Vec<Statement>> {
+        if let Some(findings) = &mut self.findings {
+            findings.named.entry(name.into()).or_insert(self.is_whole_archive);
+            return Ok(Vec::new());
+        }
         let input = match name.strip_prefix("-l") {
             Some(library) => Input::Library(library.into()),
             None => Input::Path(self.find(name).ok_or_else(|| {
@@ -239,11 +354,11 @@ impl Loader<'_> {
             })?),
         };
         let file = self.request.open_one(&input).map_err(|error| error.at(line.to_string()))?;
-        self.add(input, file)
+        self.add_input(input, file)
     }
 
-    /// Looks beside the script, in the current folder, and in the `-L` folders. For a script in the sysroot, an
-    /// absolute path starts there.
+    /// Looks beside a script that is named as an input, in the current folder, and in the `-L` folders. Where GNU ld
+    /// gives up, it looks beside any script. For a script in the sysroot, an absolute path starts there.
     fn find(&self, name: &str) -> Option<PathBuf> {
         let (script, sysroot) = (self.reading.last()?, &self.request.sysroot);
         let path = self.request.in_sysroot(name.replacen("$SYSROOT", "=", 1).as_ref());
@@ -251,32 +366,15 @@ impl Loader<'_> {
         if let Some(inside) = name.strip_prefix('/').filter(|_| is_in_sysroot() == Some(true)) {
             return Some(sysroot.join(inside)).filter(|path| path.is_file());
         }
-        let folders = [script.parent()?, Path::new("")].map(Path::to_owned).into_iter().chain(self.request.folders());
+        let first = self.input_script.as_deref().and_then(Path::parent).into_iter().chain([Path::new("")]);
+        let folders = first.map(Path::to_owned).chain(self.request.folders()).chain([script.parent()?.to_owned()]);
         folders.map(|folder| folder.join(&path)).find(|path| path.is_file())
     }
 
-    pub fn end_group(&mut self, start: usize) {
-        self.request.in_group.push(start..self.files.len());
-    }
-
-    /// Moves each `INSERT` into the block that has its section. The others are for the standard layout.
-    fn splice_inserts(&mut self) -> Result<()> {
-        let is_whole = self.script.is_whole();
-        for index in (0..self.script.blocks.len()).rev() {
-            let Scope::Insert(insert) = self.script.blocks[index].scope.clone() else { continue };
-            let mut found = None;
-            for (host, block) in self.script.blocks.iter().enumerate().filter(|&(host, _)| host != index) {
-                found = found.or(block.place_for(&insert).map(|at| (host, at)));
-            }
-            if let Some((host, at)) = found {
-                let statements = std::mem::take(&mut self.script.blocks[index].statements);
-                self.script.blocks[host].statements.splice(at..at, statements);
-                self.script.blocks[index].scope = Scope::Symbols;
-            } else if is_whole {
-                return Err(insert.names_no_section());
-            }
-        }
-        Ok(())
+    /// It started at this position and serial number.
+    pub fn end_group(&mut self, position: usize, serial: usize) {
+        self.request.in_group.push(position..self.files.len());
+        self.script.in_group.push(serial..self.serial);
     }
 
     fn refuse_repeated_sections(&self) -> Result<()> {

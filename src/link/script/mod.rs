@@ -8,21 +8,25 @@
 
 mod commands;
 mod expression;
+mod inserts;
 mod load;
+mod number;
 mod pattern;
+mod preview;
 mod scanner;
 mod sections;
 
 use std::fmt;
+use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 pub use self::expression::{Binary, Expression, Measure, Unary};
 pub use self::load::{Opened, open};
-pub use self::pattern::{Inputs, Sort};
+pub use self::pattern::{Inputs, Literals, Sort};
 
 use super::index::{InputsId, Table};
-use crate::error::Error;
+use crate::error::{Diagnostic, Error};
 
 /// The output section that drops what it takes.
 pub const DISCARD: &str = "/DISCARD/";
@@ -34,11 +38,23 @@ pub struct Script {
     /// In the order in which they were read. The first that matches a section takes it.
     pub inputs: Table<InputsId, Inputs>,
     pub regions: Vec<Region>,
-    pub entry: Option<String>,
-    /// The symbols of `EXTERN`.
+    /// `LD_FEATURE("SANE_EXPR")`
+    pub has_sane_expressions: bool,
+    /// The last `ENTRY` from `-T` or `-dT`.
+    pub entry: Option<(String, Line)>,
+    /// The last `ENTRY` in a script that is named as an input. GNU ld reads those after the others.
+    pub late_entry: Option<String>,
+    /// Whether a script from `-T` or `-dT` has no `INSERT`. GNU ld then does not read its own.
+    pub replaces_default: bool,
+    /// Where the `SECTIONS` is that replaces the standard layout.
+    pub layout: Option<Line>,
+    /// The symbols of `EXTERN` from `-T` or `-dT`, which are wanted from the start.
     pub wanted: Vec<String>,
+    /// For each of the request's groups, the serial numbers of the statements in it.
+    pub in_group: Vec<Range<usize>>,
     /// Every file that was read as a script.
     pub paths: Vec<PathBuf>,
+    pub warnings: Vec<Diagnostic>,
 }
 
 /// The statements of one script, or those up to an `INSERT`.
@@ -66,13 +82,19 @@ pub struct Insert {
 
 pub struct Statement {
     pub line: Line,
-    /// How many inputs come before it. Inside an output section, the section's counts.
+    /// How many inputs come before it.
     pub position: usize,
+    /// It grows in the order of the command line, which `INSERT` does not change.
+    pub serial: usize,
     pub action: Action,
 }
 
 pub enum Action {
     Assign(Assignment),
+    /// The `--defsym` with this index. GNU ld takes it for a statement.
+    Define(usize),
+    /// `EXTERN` in a script that is named as an input.
+    Want(String),
     /// An assignment to the dot.
     Move(Expression),
     Assert(Expression, String),
@@ -129,7 +151,7 @@ pub struct Region {
 impl Script {
     /// Whether it replaces the standard layout.
     pub fn is_whole(&self) -> bool {
-        self.blocks.iter().any(|block| matches!(block.scope, Scope::Whole))
+        self.layout.is_some()
     }
 
     pub fn region(&self, name: &str) -> Option<&Region> {
@@ -141,21 +163,6 @@ impl Block {
     /// Its statements and those in its sections, in order.
     pub fn all_statements(&self) -> Vec<&Statement> {
         self.statements.iter().flat_map(Statement::flattened).collect()
-    }
-
-    /// The index at which it takes inserted statements, if it has their section.
-    fn place_for(&self, insert: &Insert) -> Option<usize> {
-        let is_section = |statement: &Statement| matches!(statement.action, Action::Section(_));
-        let is_named =
-            |it: &Statement| matches!(&it.action, Action::Section(section) if section.name == insert.section);
-        let mut after = self.statements.iter().position(is_named)?;
-        if insert.is_before {
-            let Some(previous) = self.statements[..after].iter().rposition(is_section) else { return Some(after) };
-            after = previous;
-        }
-        // Symbols mark the end of the section before them, until the dot moves.
-        let stays = |statement: &&Statement| !matches!(statement.action, Action::Section(_) | Action::Move(_));
-        Some(after + 1 + self.statements[after + 1..].iter().take_while(stays).count())
     }
 }
 
@@ -169,7 +176,7 @@ impl Insert {
 
 impl Statement {
     fn new(line: Line, action: Action) -> Self {
-        Self { line, position: 0, action }
+        Self { line, position: 0, serial: 0, action }
     }
 
     /// Itself, or the statements of its section.
@@ -188,6 +195,7 @@ impl Statement {
             | Action::Move(value)
             | Action::Assert(value, _)
             | Action::Store(_, value) => Some(value),
+            Action::Define(_) | Action::Want(_) => None,
             Action::Fill(_) | Action::Inputs(_) | Action::Room | Action::Section(_) => None,
         }
     }
@@ -201,6 +209,7 @@ impl Statement {
 #[derive(Debug, Clone)]
 pub struct Line {
     file: Arc<str>,
+    /// It is 0 for an option.
     number: usize,
 }
 
@@ -208,6 +217,10 @@ impl Line {
     /// Refuses what no linker could make a right image of.
     pub fn refuse(&self, message: impl Into<String>, help: impl Into<String>) -> Error {
         Error::refused(message).at(self.to_string()).help(help)
+    }
+
+    pub fn warning(&self, message: impl Into<String>, help: impl Into<String>) -> Diagnostic {
+        Diagnostic::new(message).at(self.to_string()).help(help)
     }
 
     /// Refuses something that GNU ld does.
@@ -222,6 +235,6 @@ impl Line {
 
 impl fmt::Display for Line {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}:{}", self.file, self.number)
+        if self.number == 0 { write!(f, "{}", self.file) } else { write!(f, "{}:{}", self.file, self.number) }
     }
 }

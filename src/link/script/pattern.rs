@@ -3,7 +3,7 @@
 //! A description has a pattern for files, and patterns for the names of their sections. Patterns are the shell's, but
 //! `*` also matches a slash. A file goes by its path as it was given, and an archive's member by its own name alone.
 //!
-//! GNU ld takes a comma between patterns for part of the first, which then matches nothing. We take it for a mistake.
+//! As in GNU ld, a comma that touches a pattern is a part of it.
 
 use std::path::Path;
 
@@ -11,7 +11,7 @@ use object::elf::{self, SectionFlags};
 
 use super::Line;
 use super::scanner::Scanner;
-use crate::error::Result;
+use crate::error::{Diagnostic, Result};
 
 pub struct Inputs {
     pub line: Line,
@@ -32,6 +32,15 @@ pub struct Pattern {
     /// The files that it does not apply to.
     excluded: Vec<String>,
     pub sort: Sort,
+}
+
+/// What all that a pattern matches has in common.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Literals<'a> {
+    /// The end of the name of the file, or of the member.
+    pub file_end: &'a [u8],
+    pub section_start: &'a [u8],
+    pub section_end: &'a [u8],
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -110,6 +119,9 @@ impl Inputs {
         if scanner.eat("(")? {
             while patterns.is_empty() || !scanner.eat(")")? {
                 patterns.push(Pattern::parse(scanner)?);
+                if scanner.peek_pattern() == "," {
+                    scanner.expect(",")?;
+                }
             }
         } else {
             patterns.push(Pattern { name: "*".to_owned(), excluded: Vec::new(), sort: Sort::Unsaid });
@@ -131,22 +143,29 @@ impl Inputs {
         self.patterns.iter().any(|pattern| pattern.name == "COMMON")
     }
 
-    /// The indexes of the patterns that apply to a file, or to the `member` of an archive.
-    pub fn patterns_for(&self, path: &Path, member: Option<&[u8]>) -> Vec<usize> {
+    pub(super) fn warning_of_comma(&self) -> Option<Diagnostic> {
+        let name = &self.patterns.iter().find(|pattern| pattern.name.contains(','))?.name;
+        let message = format!("the comma in `{name}` is a part of that pattern, as it is to GNU ld");
+        Some(self.line.warning(message, "put only spaces between patterns"))
+    }
+
+    pub fn literals(&self, pattern: usize) -> Literals<'_> {
+        let (section_start, _, section_end) = split_literals(self.patterns[pattern].name.as_bytes());
+        let file_end = self.file.rsplit(['*', '?', '[', ']', '\\', ':']).next().unwrap_or_default().as_bytes();
+        Literals { file_end, section_start, section_end }
+    }
+
+    /// Whether a pattern applies to a file, or to the `member` of an archive.
+    pub fn applies(&self, pattern: usize, path: &Path, member: Option<&[u8]>) -> bool {
         let path = path.as_os_str().as_encoded_bytes();
-        let excludes = |patterns: &[String]| {
-            patterns.iter().any(|pattern| matches_file(pattern, path, member) || matches(pattern.as_bytes(), path))
-        };
-        // An archive that is named outright stands for its members.
-        let is_for_file = matches_file(&self.file, path, member) || self.file.as_bytes() == path;
-        if !is_for_file || excludes(&self.excluded) {
-            return Vec::new();
-        }
-        (0..self.patterns.len()).filter(|&index| !excludes(&self.patterns[index].excluded)).collect()
+        let excludes = |pattern: &String| matches_file(pattern, path, member) || matches_name(pattern, path);
+        // An archive that is named outright may stand for its members.
+        (matches_file(&self.file, path, member) || self.file.as_bytes() == path)
+            && !self.excluded.iter().chain(&self.patterns[pattern].excluded).any(excludes)
     }
 
     pub fn takes(&self, pattern: usize, section: &[u8], flags: SectionFlags) -> bool {
-        matches(self.patterns[pattern].name.as_bytes(), section)
+        matches_section(self.patterns[pattern].name.as_bytes(), section)
             && self.flags.iter().all(|&(flag, is_wanted)| flags.contains(flag) == is_wanted)
     }
 }
@@ -165,7 +184,7 @@ impl Pattern {
                 excluded.push(scanner.word("a file")?.to_owned());
             }
         }
-        let name = scanner.word("a pattern")?.to_owned();
+        let name = scanner.pattern()?.to_owned();
         for _ in 0..open {
             scanner.expect(")")?;
         }
@@ -195,13 +214,32 @@ fn parse_flags(scanner: &mut Scanner<'_>) -> Result<Vec<(SectionFlags, bool)>> {
 /// `ARCHIVE:MEMBER` is for members, `ARCHIVE:` for all of them, and `:FILE` for a file that is in no archive.
 fn matches_file(pattern: &str, path: &[u8], member: Option<&[u8]>) -> bool {
     match (pattern.split_once(':'), member) {
-        (None, _) => matches(pattern.as_bytes(), member.unwrap_or(path)),
-        (Some(("", file)), None) => file.is_empty() || matches(file.as_bytes(), path),
+        (None, _) => matches_name(pattern, member.unwrap_or(path)),
+        (Some(("", file)), None) => file.is_empty() || matches_name(file, path),
         (Some((archive, file)), Some(member)) => {
-            matches(archive.as_bytes(), path) && (file.is_empty() || matches(file.as_bytes(), member))
+            matches_name(archive, path) && (file.is_empty() || matches_name(file, member))
         }
         (Some(_), None) => false,
     }
+}
+
+/// Without a wildcard, a backslash is a character like any other.
+fn matches_name(pattern: &str, name: &[u8]) -> bool {
+    if pattern.contains(['*', '?', '[']) { matches(pattern.as_bytes(), name) } else { pattern.as_bytes() == name }
+}
+
+/// What comes before the first wildcard, all up to the end of the last, and the rest.
+fn split_literals(pattern: &[u8]) -> (&[u8], &[u8], &[u8]) {
+    let (start, rest) = pattern.split_at(pattern.iter().position(|it| b"*?[".contains(it)).unwrap_or(pattern.len()));
+    let (wild, end) = rest.split_at(rest.iter().rposition(|it| b"*?]".contains(it)).map_or(0, |last| last + 1));
+    (start, wild, end)
+}
+
+/// As in GNU ld, a backslash quotes only between wildcards.
+fn matches_section(pattern: &[u8], name: &[u8]) -> bool {
+    let (start, wild, end) = split_literals(pattern);
+    let Some(rest) = name.strip_prefix(start) else { return false };
+    rest.ends_with(end) && (wild == b"*" || matches(&pattern[start.len()..], rest))
 }
 
 fn matches(mut pattern: &[u8], mut name: &[u8]) -> bool {

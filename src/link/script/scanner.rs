@@ -76,6 +76,15 @@ impl<'t> Scanner<'t> {
         self.take(self.up_to(|c| c.is_whitespace() || ENDS_WORD.contains(c)), what)
     }
 
+    /// A pattern for sections, of which a comma may be a part.
+    pub fn pattern(&mut self) -> Result<&'t str> {
+        self.take(self.peek_pattern(), "a pattern")
+    }
+
+    pub fn peek_pattern(&self) -> &'t str {
+        self.up_to(|c| c.is_whitespace() || c != ',' && ENDS_WORD.contains(c))
+    }
+
     /// The name of an output section, a region or a segment, which a colon may follow at once.
     pub fn label(&mut self, what: &str) -> Result<&'t str> {
         self.take(self.up_to(|c| c.is_whitespace() || ENDS_WORD.contains(c) || ":=>".contains(c)), what)

@@ -17,11 +17,11 @@ impl Loader<'_> {
         while !scanner.is_at_end() && !scanner.sees("}") {
             let line = scanner.line();
             if let Some(statement) = assignment_or_assertion(scanner)? {
-                statements.push(statement);
+                statements.push(self.here(statement));
             } else if scanner.eat_keyword("INCLUDE")? {
                 self.include(scanner, |loader, inner| loader.sections(inner, statements))?;
             } else if scanner.eat_keyword("ENTRY")? {
-                self.script.entry = Some(scanner.argument("a symbol")?.to_owned());
+                self.entry(scanner)?;
             } else if !scanner.eat(";")? {
                 refuse_lacked(scanner)?;
                 statements.push(Statement::new(line, Action::Section(Box::new(self.section(scanner)?))));
@@ -53,7 +53,7 @@ impl Loader<'_> {
         while !scanner.is_at_end() && !scanner.sees("}") {
             let line = scanner.line();
             if let Some(statement) = assignment_or_assertion(scanner)? {
-                add(&mut section.statements, statement);
+                add(&mut section.statements, self.here(statement));
             } else if scanner.eat_keyword("INCLUDE")? {
                 self.include(scanner, |loader, inner| loader.contents(inner, section))?;
             } else if let Some(action) = self.content(scanner, &section.name)? {
@@ -82,7 +82,12 @@ impl Loader<'_> {
         if scanner.eat(";")? {
             return Ok(None);
         }
-        Ok(Inputs::parse(scanner, output)?.map(|inputs| Action::Inputs(self.script.inputs.push(inputs))))
+        let Some(inputs) = Inputs::parse(scanner, output)? else { return Ok(None) };
+        if let Some(name) = inputs.named_file() {
+            self.add_described(name);
+        }
+        self.script.warnings.extend(inputs.warning_of_comma());
+        Ok(Some(Action::Inputs(self.script.inputs.push(inputs))))
     }
 }
 
@@ -115,7 +120,7 @@ fn head(scanner: &mut Scanner<'_>) -> Result<Section> {
     scanner.expect(":")?;
     refuse_load_address(scanner)?;
     if scanner.eat_keyword("ALIGN")? {
-        align = moving(Expression::binary(Binary::Align, Expression::Dot, Expression::parse_argument(scanner)?));
+        align = moving(Expression::binary(Binary::AlignDot, Expression::Dot, Expression::parse_argument(scanner)?));
     }
     // It is about the load address, which is the address.
     scanner.eat_keyword("ALIGN_WITH_INPUT")?;
@@ -161,10 +166,12 @@ fn refuse_load_address(scanner: &Scanner<'_>) -> Result<()> {
     Err(scanner.line().lacks("a load address by AT", help))
 }
 
-/// A bare hexadecimal number gives as many bytes as it has digits for, and anything else gives four. The first is the
+/// A lone number with `0x` gives as many bytes as it has digits for, and anything else gives four. The first is the
 /// most significant.
 fn fill(scanner: &mut Scanner<'_>) -> Result<Vec<u8>> {
-    let (line, word) = (scanner.line(), scanner.peek());
+    let mut ahead = scanner.clone();
+    while ahead.eat("(")? || ahead.eat("+")? {}
+    let (line, word) = (scanner.line(), ahead.peek());
     let digits = word.strip_prefix("0x").or(word.strip_prefix("0X")).filter(|it| !it.ends_with(['k', 'K', 'm', 'M']));
     let expression = Expression::parse(scanner)?;
     let size = match (&expression, digits) {

@@ -6,7 +6,7 @@ use crate::error::{Diagnostic, Error, Result};
 use crate::image::{Anchor, Motion, SectionKind};
 use crate::link::place::Placed;
 use crate::link::script::{Expression, Measure};
-use crate::link::symbol::{Ref, Symbol};
+use crate::link::symbol::{Home, Ref, Symbol};
 
 pub fn check<'a>(placed: &mut Placed<'a>, plan: &Plan<'a>) -> Result<()> {
     let state = &plan.state;
@@ -37,7 +37,34 @@ pub fn check<'a>(placed: &mut Placed<'a>, plan: &Plan<'a>) -> Result<()> {
         }
     }
     warn_of_gaps(placed, plan)?;
+    check_entry(placed, plan)?;
     check_memory(placed, state)
+}
+
+/// Under a script that names no entry point, GNU ld starts at `start`, or else at the first byte of `.text`.
+fn check_entry(placed: &Placed<'_>, plan: &Plan<'_>) -> Result<()> {
+    let resolved = placed.resolved;
+    let Some(line) = plan.script.layout.as_ref().filter(|_| resolved.roots.is_entry_assumed) else { return Ok(()) };
+    let address_of = |symbol: Symbol| match placed.address(&symbol, 0)? {
+        (Anchor::Section(_), address) => Some(address & !resolved.cpu.mode_bits(&symbol)),
+        _ => None,
+    };
+    let global = |id| address_of(placed.symbol(Ref::Global(id)));
+    let Some(ours) = resolved.roots.entry.and_then(global) else { return Ok(()) };
+    let start_of = |id| address_of(Symbol::new(Home::Chunk(id), 0));
+    let mut chunks = placed.outputs.iter().flat_map(|output| &output.chunks).copied();
+    let (theirs, place) = match resolved.find("start").and_then(global) {
+        Some(start) => (Some(start), "`start`"),
+        None => match plan.bounds.get(&b".text"[..]).and_then(|bounds| start_of(bounds.start)) {
+            Some(start) => (Some(start), "the first byte of .text"),
+            None => (chunks.find(|&id| placed.chunk(id).object.is_some()).and_then(start_of), "address 0"),
+        },
+    };
+    if theirs == Some(ours) {
+        return Ok(());
+    }
+    let message = format!("the linker script has no ENTRY, so GNU ld would start at {place} and not at `_start`");
+    Err(line.refuse(message, "add ENTRY(_start) to the script, or name the entry point with -e").lacking())
 }
 
 /// Whether it lies outside the section of text that it counts from.

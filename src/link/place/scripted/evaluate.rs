@@ -6,9 +6,10 @@
 //! addresses in one segment. Rounding an address is one if the segment is aligned to as much.
 
 use object::elf;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::plan::{Plan, Step, has_defsym};
+use super::frames::{self, Frame};
+use super::plan::{Plan, Step};
 use crate::error::{Error, Result};
 use crate::image::{Anchor, SectionId};
 use crate::link::index::{ChunkId, GlobalId};
@@ -20,13 +21,12 @@ use crate::link::symbol::{Home, Ref, Scripted, Symbol};
 pub const USUAL_ALIGNMENT: u64 = 32;
 
 #[derive(Clone, Copy)]
-pub struct Value {
+pub struct Value<'a> {
     /// For an address, what it is until the loader moves it.
     pub number: u64,
     /// None for a number.
     pub base: Option<Base>,
-    /// `ABSOLUTE` has made it. Inside an output section, any other number is an offset from the section's start.
-    pub is_absolute: bool,
+    frame: Frame<'a>,
 }
 
 /// What an address counts from.
@@ -50,6 +50,13 @@ pub struct Evaluator<'e, 'a> {
     segments: &'e [usize],
     /// What this run has assigned so far.
     pub symbols: Symbols,
+    pub frames: FxHashMap<GlobalId, Frame<'a>>,
+    /// The symbols whose `--defsym` this run has passed.
+    defsyms: FxHashSet<GlobalId>,
+    /// It has been taken as an address or a number, where GNU ld takes it for an offset in a section.
+    pub is_misread: bool,
+    /// The segment of the GOT, and its first section with more alignment than the loader promises.
+    over_aligned: Option<(usize, SectionId)>,
     /// The alignment that each segment needs.
     pub alignments: Vec<u64>,
     /// A use of a symbol that nothing defines. That is an error even where the result is not used.
@@ -58,9 +65,14 @@ pub struct Evaluator<'e, 'a> {
     sources: Vec<Symbol>,
 }
 
-impl Value {
+impl Value<'_> {
     fn number(number: u64) -> Self {
-        Self { number, base: None, is_absolute: false }
+        Self { number, base: None, frame: Frame::Plain }
+    }
+
+    /// What it becomes if its offset in its section goes from `old` to `new`.
+    fn with_offset(self, old: u64, new: u64) -> Self {
+        Self { number: self.number.wrapping_sub(old).wrapping_add(new), ..self }
     }
 
     /// The same place, or the same number, as a symbol.
@@ -77,7 +89,21 @@ impl Value {
 impl<'e, 'a> Evaluator<'e, 'a> {
     pub fn new(placed: &'e Placed<'a>, plan: &'e Plan<'a>, segments: &'e [usize]) -> Self {
         let alignments = vec![1; placed.resolved.loader.segments.len()];
-        Self { placed, plan, segments, symbols: Symbols::default(), alignments, undefined: None, sources: Vec::new() }
+        let mut evaluator = Self {
+            placed,
+            plan,
+            segments,
+            symbols: Symbols::default(),
+            frames: FxHashMap::default(),
+            defsyms: FxHashSet::default(),
+            is_misread: false,
+            over_aligned: None,
+            alignments,
+            undefined: None,
+            sources: Vec::new(),
+        };
+        evaluator.over_aligned = evaluator.find_over_aligned();
+        evaluator
     }
 
     pub fn has_places(&self) -> bool {
@@ -85,10 +111,12 @@ impl<'e, 'a> Evaluator<'e, 'a> {
     }
 
     /// The symbol that an assignment makes. One that is made of a single function is a function too.
-    pub fn definition(&mut self, step: &Step<'_>, expression: &Expression) -> Result<Symbol> {
+    pub fn definition(&mut self, step: &Step<'a>, expression: &'a Expression) -> Result<Symbol> {
         self.sources.clear();
         let value = self.evaluate(step, expression)?;
-        let mut symbol = self.in_section(step, value)?.symbol(&step.statement.line)?;
+        let value = self.in_section(step, value)?;
+        self.frames.extend(step.global.map(|id| (id, value.frame)));
+        let mut symbol = value.symbol(&step.statement.line)?;
         if let [source] = self.sources[..]
             && source.home == symbol.home
         {
@@ -99,22 +127,50 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         Ok(symbol)
     }
 
-    /// What a value means when it is assigned.
-    pub fn in_section(&self, step: &Step<'_>, value: Value) -> Result<Value> {
-        let Some(start) = step.section.filter(|_| value.base.is_none() && !value.is_absolute) else { return Ok(value) };
-        let start = self.start_of(start, &step.statement.line)?;
-        Ok(Value { number: start.number.wrapping_add(value.number), ..start })
+    /// Passes the `--defsym` with this index, whose value is known already.
+    pub fn pass_defsym(&mut self, index: usize, line: &Line) -> Result<()> {
+        let (placed, request) = (self.placed, self.placed.resolved.request);
+        let definition = &request.definitions[index];
+        let id = placed.resolved.find(&definition.name).ok_or_else(|| Error::internal("a --defsym was lost"))?;
+        self.defsyms.insert(id);
+        self.frames.remove(&id);
+        self.symbols.entry(id).and_modify(|symbol| *symbol = Ok(placed.symbol(Ref::Global(id))));
+        if let Some(name) = request.base_of(definition)
+            && let Some(base) = placed.resolved.find(name).filter(|&base| base != id)
+            && matches!(self.symbols.get(&base), Some(Ok(now)) if *now != placed.symbol(Ref::Global(base)))
+        {
+            let message = format!("--defsym makes `{}` of `{name}`, which a script then changes", definition.name);
+            return Err(line.refuse(message, "make that assignment in the script instead").lacking());
+        }
+        Ok(())
     }
 
-    pub fn evaluate(&mut self, step: &Step<'_>, expression: &Expression) -> Result<Value> {
-        let line = &step.statement.line;
+    /// What a value means when it is assigned.
+    pub fn in_section(&mut self, step: &Step<'a>, value: Value<'a>) -> Result<Value<'a>> {
+        let frame = Frame::of_dot(step);
+        match step.section {
+            _ if value.frame != Frame::Plain => Ok(value),
+            Some(start) if value.base.is_none() => {
+                let start = self.start_of(start, &step.statement.line)?;
+                Ok(Value { number: start.number.wrapping_add(value.number), frame, ..start })
+            }
+            _ => {
+                self.is_misread |= step.section.is_some();
+                Ok(Value { frame, ..value })
+            }
+        }
+    }
+
+    pub fn evaluate(&mut self, step: &Step<'a>, expression: &'a Expression) -> Result<Value<'a>> {
+        let (line, of_number) = (&step.statement.line, Frame::of_number(self.plan.script, step));
         match expression {
-            Expression::Number(number) => Ok(Value::number(*number)),
-            Expression::Dot => self.start_of(step.chunk, line),
+            Expression::Number(number) => Ok(Value { frame: of_number, ..Value::number(*number) }),
+            Expression::Dot => Ok(Value { frame: Frame::of_dot(step), ..self.start_of(step.chunk, line)? }),
             Expression::Symbol(name) => {
                 let symbol = self.look_up(step, name)?;
+                let frame = Some(self.frame_of(name, &symbol)).filter(|&it| it != Frame::Absolute).unwrap_or(of_number);
                 self.sources.push(symbol);
-                self.value_of(symbol).ok_or_else(|| {
+                self.value_of(symbol).map(|value| Value { frame, ..value }).ok_or_else(|| {
                     let message = format!("the linker script uses `{name}`, whose section is discarded or not loaded");
                     line.refuse(message, "keep that section, and give it the \"a\" flag").lacking()
                 })
@@ -130,19 +186,32 @@ impl<'e, 'a> Evaluator<'e, 'a> {
                     let message = format!("the linker script counts on the program being at ORIGIN({name})");
                     return Err(line.refuse(message, "the loader chooses that address: count from a symbol").lacking());
                 }
-                Ok(Value { is_absolute: true, ..Value::number(region.origin) })
+                Ok(Value { frame: Frame::of_dot(step), ..Value::number(region.origin) })
             }
             Expression::Unary(operator, operand) => {
                 let value = self.evaluate(step, operand)?;
-                match operator {
-                    Unary::Absolute => Ok(Value { is_absolute: true, ..value }),
-                    _ if value.base.is_some() => Err(takes_for_number(line)),
-                    _ => Ok(Value { number: operator.apply(value.number), ..value }),
+                let offset = match operator {
+                    Unary::Absolute => return Ok(Value { frame: Frame::Absolute, ..value }),
+                    _ => self.offset_of(value, line)?,
+                };
+                match offset.base {
+                    None => Ok(value.with_offset(offset.number, operator.apply(offset.number))),
+                    Some(_) if *operator == Unary::Not => Ok(Value { frame: value.frame, ..Value::number(0) }),
+                    Some(_) => Err(takes_for_number(line)),
                 }
+            }
+            Expression::Binary(Binary::AlignDot, operands) => {
+                let (dot, align) = (self.evaluate(step, &operands[0])?, self.evaluate(step, &operands[1])?);
+                let align = self.offset_of(align, line)?;
+                Ok(Value { frame: dot.frame, ..self.combine(Binary::Align, dot, align, line)? })
             }
             Expression::Binary(operator, operands) => {
                 let (left, right) = (self.evaluate(step, &operands[0])?, self.evaluate(step, &operands[1])?);
-                self.combine(*operator, left, right, line)
+                let frame = Frame::of_result(*operator, left.frame, right.frame, of_number);
+                if frames::works_on_offsets(*operator, left.frame, right.frame) {
+                    return self.combine_offsets(*operator, [left, right], frame, line);
+                }
+                Ok(Value { frame, ..self.combine(*operator, left, right, line)? })
             }
             Expression::Choice(operands) => {
                 let count = self.sources.len();
@@ -154,15 +223,89 @@ impl<'e, 'a> Evaluator<'e, 'a> {
     }
 
     /// No address is null.
-    pub fn holds(&mut self, step: &Step<'_>, condition: &Expression) -> Result<bool> {
+    pub fn holds(&mut self, step: &Step<'a>, condition: &'a Expression) -> Result<bool> {
         let value = self.evaluate(step, condition)?;
+        let value = self.offset_of(value, &step.statement.line)?;
         Ok(value.base.is_some() || value.number != 0)
     }
 
-    fn combine(&mut self, operator: Binary, left: Value, right: Value, line: &Line) -> Result<Value> {
-        use Binary::{
-            Add, Align, And, AtLeast, AtMost, Equal, Greater, Less, Max, Min, Or, Remainder, Subtract, Unequal,
+    fn frame_of(&self, name: &str, symbol: &Symbol) -> Frame<'a> {
+        let resolved = self.placed.resolved;
+        let Some(id) = resolved.find(resolved.request.after_wrapping(name)) else { return Frame::Absolute };
+        let is_assigned_later = || !self.symbols.contains_key(&id) && self.given(id).is_none();
+        let earlier = || self.plan.state.frames.get(&id).filter(|_| is_assigned_later());
+        self.frames.get(&id).or_else(earlier).copied().unwrap_or_else(|| Frame::of_given(self.placed, id, symbol))
+    }
+
+    /// For an address that counts from a section, its distance from that section's start. Any other value stays.
+    fn offset_of(&mut self, value: Value<'a>, line: &Line) -> Result<Value<'a>> {
+        let Frame::Section(name) = value.frame else { return Ok(value) };
+        let Some(base) = value.base else {
+            self.is_misread = true;
+            return Ok(value);
         };
+        let Some(section) = base.section else { return Ok(Value::number(0)) };
+        let start = self.plan.bounds.get(name).and_then(|it| self.value_of(Symbol::new(Home::Chunk(it.start), 0)));
+        if start.and_then(|start| start.base).is_some_and(|start| start.segment != base.segment) {
+            return Err(spans_segments(line));
+        }
+        let start = start.map_or(self.placed.outputs[section].section.address, |start| start.number);
+        Ok(Value::number(value.number.wrapping_sub(start)))
+    }
+
+    /// An operation that GNU ld does on offsets in a section. `frame` is that of the result.
+    fn combine_offsets(
+        &mut self,
+        operator: Binary,
+        [left, right]: [Value<'a>; 2],
+        frame: Frame<'a>,
+        line: &Line,
+    ) -> Result<Value<'a>> {
+        // A fixed number has no offset in a section that moves, and an address is no offset.
+        if [left, right].iter().any(|it| it.base.is_some() == (it.frame == Frame::Plain)) {
+            self.is_misread = true;
+            return Ok(Value { frame: Frame::Absolute, ..self.combine(operator, left, right, line)? });
+        }
+        let (one, other) = match (self.offset_of(left, line), self.offset_of(right, line)) {
+            (Ok(one), Ok(other)) => (one, other),
+            // It is in a table that has left its section.
+            (Err(_), Ok(_)) if self.rounds_alike(operator, left.frame, right) => {
+                return Ok(Value { frame, ..self.combine(operator, left, right, line)? });
+            }
+            (Err(error), _) | (_, Err(error)) => return Err(error),
+        };
+        let result = self.combine(operator, one, other, line)?;
+        Ok(match frame {
+            Frame::Section(_) if left.frame == frame => left.with_offset(one.number, result.number),
+            Frame::Section(_) => right.with_offset(other.number, result.number),
+            _ => Value { frame, ..result },
+        })
+    }
+
+    /// Whether an operation rounds to no more than a section is aligned, and so may as well round the address.
+    pub fn rounds_alike(&self, operator: Binary, frame: Frame<'_>, by: Value<'_>) -> bool {
+        let Frame::Section(name) = frame else { return true };
+        let align = self.plan.bounds.get(name).and_then(|bounds| bounds.align).unwrap_or(1);
+        match operator {
+            Binary::AlignDot => true,
+            Binary::Align => by.frame == Frame::Absolute || align.is_multiple_of(by.number),
+            Binary::And => (by.number | align.wrapping_sub(1)) as u32 == u32::MAX,
+            _ => false,
+        }
+    }
+
+    fn combine(&mut self, operator: Binary, left: Value<'a>, right: Value<'a>, line: &Line) -> Result<Value<'a>> {
+        use Binary::{
+            Add, Align, And, AtLeast, AtMost, Both, Either, Equal, Greater, Less, Max, Min, Or, Remainder, Subtract,
+            Unequal,
+        };
+        // No address is null.
+        let is_null = |value: Value<'_>| value.base.is_none() && value.number == 0;
+        if matches!(operator, Both | Either) || matches!(operator, Equal | Unequal) && (is_null(left) || is_null(right))
+        {
+            let [left, right] = [left, right].map(|value| u64::from(!is_null(value)));
+            return Ok(Value::number(operator.apply(left, right).unwrap_or_default()));
+        }
         let number = match operator.apply(left.number, right.number) {
             Some(number) => number,
             // Every size is 0 as yet, and only the kind of the result matters.
@@ -192,18 +335,22 @@ impl<'e, 'a> Evaluator<'e, 'a> {
             (Min | Max, Some(one), Some(other)) => Some(if number == left.number { one } else { other }),
             _ => return Err(takes_for_number(line)),
         };
-        let is_absolute = left.is_absolute != right.is_absolute && left.base.is_none() && right.base.is_none();
-        Ok(Value { number, base, is_absolute })
+        Ok(Value { base, ..Value::number(number) })
     }
 
     /// To give data more alignment than the loader promises, `lower` changes the room before the first such section.
     fn may_part(&self, one: Base, other: Base) -> bool {
-        let (placed, kept) = (self.placed, self.placed.resolved.loader.segments[one.segment].keeps_alignment);
+        let Some((segment, first)) = self.over_aligned else { return false };
+        segment == one.segment && (one.section < Some(first)) != (other.section < Some(first))
+    }
+
+    fn find_over_aligned(&self) -> Option<(usize, SectionId)> {
+        let (placed, segment) = (self.placed, self.segment_of_got()?);
+        let kept = placed.resolved.loader.segments[segment].keeps_alignment;
         let is_over_aligned = |&id: &SectionId| {
-            self.segments.get(id.index()) == Some(&one.segment) && placed.outputs[id].section.align > kept
+            self.segments.get(id.index()) == Some(&segment) && placed.outputs[id].section.align > kept
         };
-        let Some(first) = placed.outputs.ids().find(is_over_aligned) else { return false };
-        self.segment_of_got() == Some(one.segment) && (one.section < Some(first)) != (other.section < Some(first))
+        Some((segment, placed.outputs.ids().find(is_over_aligned)?))
     }
 
     fn section_of_got(&self) -> Option<SectionId> {
@@ -239,7 +386,7 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         Ok(base)
     }
 
-    fn measure(&mut self, measure: Measure, name: &str, line: &Line) -> Result<Value> {
+    fn measure(&mut self, measure: Measure, name: &'a str, line: &Line) -> Result<Value<'a>> {
         let bounds = self.plan.bounds.get(name.as_bytes()).ok_or_else(|| Error::internal("a section has no bounds"))?;
         let [start, end] = [bounds.start, bounds.end].map(|id| self.value_of(Symbol::new(Home::Chunk(id), 0)));
         let (Some(start), Some(end)) = (start, end) else {
@@ -247,7 +394,7 @@ impl<'e, 'a> Evaluator<'e, 'a> {
             return Err(line.refuse(message, "describe that section in the script").lacking());
         };
         match measure {
-            Measure::Address => Ok(start),
+            Measure::Address => Ok(Value { frame: Frame::Section(name.as_bytes()), ..start }),
             Measure::Size => self.combine(Binary::Subtract, end, start, line),
             Measure::Alignment => {
                 let standard = start.base.and_then(|base| Some(self.placed.outputs[base.section?].section.align));
@@ -256,14 +403,14 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         }
     }
 
-    pub fn start_of(&self, chunk: ChunkId, line: &Line) -> Result<Value> {
+    pub fn start_of(&self, chunk: ChunkId, line: &Line) -> Result<Value<'a>> {
         self.value_of(Symbol::new(Home::Chunk(chunk), 0)).ok_or_else(|| {
             line.lacks("a position in a section that is not loaded", "let the section be loaded, with no fixed address")
         })
     }
 
     /// None if it is not in the image. As in GNU ld, the value of a Thumb function is even.
-    fn value_of(&self, symbol: Symbol) -> Option<Value> {
+    fn value_of(&self, symbol: Symbol) -> Option<Value<'a>> {
         let value = symbol.value & !self.placed.resolved.cpu.mode_bits(&symbol);
         let symbol = Symbol { value, size: 0, kind: elf::STT_NOTYPE, ..symbol };
         let (section, address) = match (symbol.home, self.placed.address(&symbol, 0)) {
@@ -273,15 +420,15 @@ impl<'e, 'a> Evaluator<'e, 'a> {
             _ => return None,
         };
         let segment = section.map_or(0, |section| self.segments[section.index()]);
-        Some(Value { number: address, base: Some(Base { symbol, address, segment, section }), is_absolute: false })
+        Some(Value { number: address, base: Some(Base { symbol, address, segment, section }), frame: Frame::Absolute })
     }
 
     /// What something other than the script defines it as.
-    fn given(&self, id: GlobalId, name: &str) -> Option<Symbol> {
+    fn given(&self, id: GlobalId) -> Option<Symbol> {
         let resolved = self.placed.resolved;
         let symbol = match resolved.globals[id].scripted {
             Scripted::No => self.placed.symbol(Ref::Global(id)),
-            _ if has_defsym(resolved, name) => self.placed.symbol(Ref::Global(id)),
+            _ if resolved.defsyms.contains_key(&id) => self.placed.symbol(Ref::Global(id)),
             _ => resolved.globals[id].symbol,
         };
         Some(symbol).filter(|symbol| !matches!(symbol.home, Home::Undefined | Home::Import(_)))
@@ -290,11 +437,16 @@ impl<'e, 'a> Evaluator<'e, 'a> {
     fn is_defined(&self, name: &str) -> bool {
         let resolved = self.placed.resolved;
         let name = resolved.request.after_wrapping(name);
-        resolved.find(name).is_some_and(|id| self.symbols.contains_key(&id) || self.given(id, name).is_some())
+        let Some(id) = resolved.find(name) else { return false };
+        match resolved.defsyms.get(&id) {
+            _ if self.symbols.contains_key(&id) => true,
+            Some(&is_in_object) => is_in_object || self.defsyms.contains(&id),
+            None => self.given(id).is_some(),
+        }
     }
 
     /// A symbol that the script assigns only later has the value that it got in the run before.
-    fn look_up(&mut self, step: &Step<'_>, name: &str) -> Result<Symbol> {
+    fn look_up(&mut self, step: &Step<'a>, name: &str) -> Result<Symbol> {
         let (resolved, line) = (self.placed.resolved, &step.statement.line);
         let name = resolved.request.after_wrapping(name);
         let id = resolved.find(name);
@@ -302,7 +454,7 @@ impl<'e, 'a> Evaluator<'e, 'a> {
             return assigned.clone();
         }
         let is_assigned_later = id.is_some_and(|id| resolved.globals[id].scripted != Scripted::No) && id != step.global;
-        match id.and_then(|id| self.given(id, name)) {
+        match id.and_then(|id| self.given(id)) {
             Some(_) if is_assigned_later => {
                 let what = format!("a use of `{name}` before the assignment that replaces its definition");
                 Err(line.lacks(what, "put the assignment first, or use --wrap"))

@@ -1,5 +1,7 @@
 //! The image's sections under a script that adds to the standard layout, with `INSERT` or with symbols alone.
 
+use rustc_hash::FxHashSet;
+
 use super::outline::Part;
 use super::outputs::{Group, outputs_of};
 use super::plan::{Bounds, Plan};
@@ -49,12 +51,14 @@ pub fn measures_of_standard<'a>(
     groups: &[Group<'a>],
 ) -> Vec<Marker<'a>> {
     let mut measured: Vec<(&[u8], Bounds<'_>)> = plan.bounds.iter().map(|(&name, &bounds)| (name, bounds)).collect();
-    measured.retain(|(name, _)| !groups.iter().flat_map(|group| &group.parts).any(|part| part.name == *name));
+    let inserted: FxHashSet<&[u8]> = groups.iter().flat_map(|group| &group.parts).map(|part| part.name).collect();
+    let standard: FxHashSet<&[u8]> = outputs.iter().map(|output| output.name).collect();
+    measured.retain(|(name, _)| !inserted.contains(name));
     measured.sort_by_key(|(_, bounds)| bounds.start);
     let mut markers = Vec::new();
     for (name, bounds) in measured {
         let span = match placed.resolved.layout.purpose_of(name) {
-            _ if outputs.iter().any(|output| output.name == name) => Span::Named(name),
+            _ if standard.contains(name) => Span::Named(name),
             Some(purpose @ (Purpose::Data | Purpose::Bss)) => Span::Rules(purpose, purpose),
             _ => continue,
         };
@@ -84,16 +88,40 @@ pub fn add<'a>(
     }
     markers.retain(is_wide);
     let mut additions = vec![(Some(layout.rank(Purpose::ConstantsInData)?), moved)];
-    // Of several for one place, GNU ld puts the last first.
-    for Group { parts, after } in groups.into_iter().rev() {
+    let (mut before_bss, last_data) = (Vec::new(), Some(layout.rank(Purpose::SmallData)?));
+    for Group { parts, after, is_before } in groups {
         let is_in_data = after >= Some(layout.rank(Purpose::Got)?);
         let (code, others) = parts.into_iter().partition(|part| part.is_text && is_in_data);
-        additions.extend([(Some(layout.rank(Purpose::OtherCode)?), code), (after, others)]);
+        additions.push((Some(layout.rank(Purpose::OtherCode)?), code));
+        if is_before && after == last_data { &mut before_bss } else { &mut additions }.push((after, others));
     }
+    splice(placed, plan, additions, outputs)?;
+    if !before_bss.is_empty() {
+        // GNU ld's own script has `_edata` before these.
+        let ends_data =
+            |it: &mut Marker<'_>| it.edge == Edge::End && matches!(it.span, Span::Rules(_, Purpose::SmallData));
+        for marker in markers.extract_if(.., ends_data) {
+            sections::place_marker(outputs, layout, &marker)?;
+        }
+    }
+    splice(placed, plan, before_bss, outputs)
+}
+
+/// Puts each list of sections after those of its rule, and after the lists before it.
+fn splice<'a>(
+    placed: &mut Placed<'a>,
+    plan: &mut Plan<'a>,
+    additions: Vec<(Option<Rank>, Vec<Part<'a>>)>,
+    outputs: &mut Vec<Output<'a>>,
+) -> Result<()> {
+    let (text, mut before_text) = (placed.resolved.layout.rank(Purpose::Text)?, 0);
     for (after, parts) in additions {
-        let at = outputs.partition_point(|output| Some(output.rank) <= after);
-        let rank = after.unwrap_or(layout.rank(Purpose::Text)?);
-        outputs.splice(at..at, outputs_of(placed, plan, parts, rank));
+        let added = outputs_of(placed, plan, parts, after.unwrap_or(text));
+        let at = after.map_or(before_text, |after| outputs.partition_point(|output| output.rank <= after));
+        if after.is_none() {
+            before_text += added.len();
+        }
+        outputs.splice(at..at, added);
     }
     Ok(())
 }

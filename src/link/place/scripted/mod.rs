@@ -8,6 +8,7 @@
 //! |---|---|
 //! | `plan` | Gives each statement its chunk, and finds the symbols that the program uses |
 //! | `evaluate` | Works out an expression, as a number or as an address that moves |
+//! | `frames` | Follows GNU ld in which values count from the start of a section |
 //! | `settle`, `check` | Run the statements whenever addresses are assigned, and report what is wrong |
 //! | `outline`, `order`, `orphans` | Sort the chunks into the script's sections |
 //! | `sides` | Tells text from data, and what each symbol between the two belongs to |
@@ -17,6 +18,7 @@
 
 mod check;
 mod evaluate;
+mod frames;
 mod inserts;
 mod names;
 mod order;

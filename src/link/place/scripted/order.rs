@@ -10,7 +10,7 @@ use crate::link::script::{Inputs, Sort};
 use crate::link::select::constructors::priority;
 
 /// Also returns whether the script itself has sorted them.
-pub fn sort(placed: &Placed<'_>, inputs: &Inputs, taken: &[(ChunkId, Claim)]) -> Result<(Vec<ChunkId>, bool)> {
+pub fn sort(placed: &mut Placed<'_>, inputs: &Inputs, taken: &[(ChunkId, Claim)]) -> Result<(Vec<ChunkId>, bool)> {
     let mut chunks: Vec<ChunkId> = taken.iter().map(|&(id, _)| id).collect();
     let resolved = placed.resolved;
     by_file(placed, &mut chunks);
@@ -29,6 +29,10 @@ pub fn sort(placed: &Placed<'_>, inputs: &Inputs, taken: &[(ChunkId, Claim)]) ->
         Sort::NameThenAlignment => chunks.sort_by_key(|&id| (name(id), align(id))),
         Sort::AlignmentThenName => chunks.sort_by_key(|&id| (align(id), name(id))),
         Sort::Priority => by_priority(placed, &mut chunks),
+    }
+    if sort == Sort::Priority && !has_one_order(placed, &chunks) {
+        let message = "GNU ld may order these sections otherwise: it compares some by number and some by name";
+        placed.warnings.push(inputs.line.warning(message, "give those with no number a line of their own"));
     }
     if inputs.sorts_files {
         let file = |id: ChunkId| placed.chunk(id).object.map(|object| resolved.objects[object].name);
@@ -62,6 +66,21 @@ fn sort_of(placed: &Placed<'_>, inputs: &Inputs, pattern: usize) -> Sort {
         Sort::Never => Sort::Unsaid,
         sort => sort,
     }
+}
+
+/// Whether each section without a number also lies where its name puts it among all the others.
+fn has_one_order(placed: &Placed<'_>, chunks: &[ChunkId]) -> bool {
+    let (mut greatest, mut last_plain): (&[u8], &[u8]) = (b"", b"");
+    for chunk in chunks.iter().map(|&id| placed.chunk(id)) {
+        if priority(chunk).is_none() {
+            last_plain = greatest.max(chunk.name);
+        }
+        if chunk.name < last_plain {
+            return false;
+        }
+        greatest = greatest.max(chunk.name);
+    }
+    true
 }
 
 /// Those without a number stay where their names put them.

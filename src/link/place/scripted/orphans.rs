@@ -26,9 +26,9 @@ pub fn join(placed: &Placed<'_>, pieces: &mut [Piece<'_>], chunks: &[ChunkId]) -
             parts.insert(part.name, (part, stores));
         }
     }
-    let mut rest = Vec::new();
+    let (mut rest, for_commons) = (Vec::new(), section_for_commons(placed));
     for &id in chunks {
-        if let Some((part, stores)) = parts.get_mut(name_of(placed, id))
+        if let Some((part, stores)) = parts.get_mut(name_of(placed, id, for_commons))
             && (placed.resolved.is_common(id) || *stores.get_or_insert(is_stored(id)) == is_stored(id))
         {
             part.push(Item::new(id, Role::Input { is_sorted: false }));
@@ -39,11 +39,12 @@ pub fn join(placed: &Placed<'_>, pieces: &mut [Piece<'_>], chunks: &[ChunkId]) -
     rest
 }
 
+fn name_of<'a>(placed: &Placed<'a>, id: ChunkId, for_commons: &'a [u8]) -> &'a [u8] {
+    if placed.resolved.is_common(id) { for_commons } else { placed.chunk(id).name }
+}
+
 /// A common symbol goes in the first section that takes some, or else in `.bss`.
-fn name_of<'a>(placed: &Placed<'a>, id: ChunkId) -> &'a [u8] {
-    if !placed.resolved.is_common(id) {
-        return placed.chunk(id).name;
-    }
+fn section_for_commons<'a>(placed: &Placed<'a>) -> &'a [u8] {
     let mut inputs = placed.resolved.script.iter().flat_map(|script| script.inputs.iter());
     inputs
         .find(|inputs| inputs.names_commons() && inputs.output != DISCARD)
@@ -60,8 +61,9 @@ pub fn add<'a>(
     let (mut parts, mut by_name) = (Vec::new(), FxHashMap::default());
     let name = |piece: &Piece<'a>| if let Piece::Section(part) = piece { Some(part.name) } else { None };
     let described: FxHashSet<&[u8]> = pieces.iter().filter_map(name).collect();
+    let for_commons = section_for_commons(placed);
     for &id in chunks {
-        let name = name_of(placed, id);
+        let name = name_of(placed, id, for_commons);
         let index = *by_name.entry(name).or_insert(parts.len());
         if index == parts.len() {
             let bounds = match described.contains(name) {

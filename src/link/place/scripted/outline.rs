@@ -194,7 +194,8 @@ impl Taken {
 fn claim_of_got(placed: &Placed<'_>, plan: &Plan<'_>) -> Result<Option<Claim>> {
     for (inputs, description) in plan.script.inputs.entries() {
         let takes = |&pattern: &usize| description.takes(pattern, b".got", elf::SHF_ALLOC | elf::SHF_WRITE);
-        let Some(pattern) = description.patterns_for(Path::new(""), None).into_iter().find(takes) else { continue };
+        let applies = |&pattern: &usize| description.applies(pattern, Path::new(""), None);
+        let Some(pattern) = (0..description.patterns.len()).filter(applies).find(takes) else { continue };
         if description.output == DISCARD {
             let message = "the linker script discards the GOT, which the program needs";
             return Err(description.line.refuse(message, "start .data with *(.got)"));
@@ -278,6 +279,14 @@ fn part_of<'a>(
                 }
             }
         }
+    }
+    // A `PROVIDE` that does not count gives GNU ld no reason to make the section.
+    let is_idle = |item: &Item<'_>| match item.role {
+        Role::Mark(id) => plan.steps[id].statement.assignment().is_some() && plan.steps[id].global.is_none(),
+        role => matches!(role, Role::Bound(..)),
+    };
+    if part.items.iter().all(is_idle) {
+        part.items.retain(|item| matches!(item.role, Role::Bound(..)));
     }
     let has_inputs = part.inputs().next().is_some();
     // Debug information has the address 0.

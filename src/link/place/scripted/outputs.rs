@@ -1,6 +1,7 @@
 //! Makes the image's sections from a script's, and adds what the linker builds itself.
 
 use object::elf;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::outline::{self, Item, Part, Piece, Role, Taken};
 use super::plan::{Bounds, Plan, marker};
@@ -25,6 +26,8 @@ pub struct Group<'a> {
     pub parts: Vec<Part<'a>>,
     /// The rule that they follow. None at the start of text.
     pub after: Option<Rank>,
+    /// It is an `INSERT BEFORE`.
+    pub is_before: bool,
 }
 
 pub fn sort<'a>(placed: &mut Placed<'a>, plan: &mut Plan<'a>, markers: &[Marker<'a>]) -> Result<()> {
@@ -56,9 +59,7 @@ pub fn sort<'a>(placed: &mut Placed<'a>, plan: &mut Plan<'a>, markers: &[Marker<
         let built = placed.resolved.cpu.unwind_index(placed, &outputs);
         *placed.chunk_mut(id) = built.ok_or_else(|| Error::internal("the unwind index was lost"))?;
     }
-    for marker in named {
-        place_named(placed, plan, &mut outputs, marker)?;
-    }
+    place_named(placed, plan, &mut outputs, &named)?;
     for marker in &wide {
         sections::place_marker(&mut outputs, &placed.resolved.layout, marker)?;
     }
@@ -99,6 +100,7 @@ fn groups<'a>(
             Scope::Whole => (None, Start::Program),
             Scope::Insert(insert) => inserts::place_of(placed, insert)?,
         };
+        let is_before = matches!(&block.scope, Scope::Insert(insert) if insert.is_before);
         let mut pieces = outline::pieces(placed, plan, entries, &taken)?;
         rest = orphans::join(placed, &mut pieces, &rest);
         for piece in &mut pieces {
@@ -129,7 +131,7 @@ fn groups<'a>(
         if start == Start::Program || parts.iter().any(|part| part.region.is_some()) {
             sides::find_region(plan, &parts)?;
         }
-        groups.push(Group { parts, after });
+        groups.push(Group { parts, after, is_before });
     }
     standard.extend(rest);
     standard.extend(placed.table.filter(|_| !resolved.has_whole_script()));
@@ -268,33 +270,48 @@ fn note_table_starts(placed: &Placed<'_>, plan: &mut Plan<'_>, items: &[&Item<'_
     }
 }
 
-/// `__start_NAME` or `__stop_NAME`. In one of the script's sections, that stands beside the section's own bound.
+/// Each `__start_NAME` and `__stop_NAME`. In one of the script's sections, that stands beside the section's own bound.
 fn place_named<'a>(
     placed: &Placed<'a>,
     plan: &Plan<'a>,
     outputs: &mut Vec<Output<'a>>,
-    marker: &Marker<'a>,
+    markers: &[&Marker<'a>],
 ) -> Result<()> {
-    let Span::Named(name) = marker.span else { return Err(Error::internal("a marker has no name")) };
-    let bound = plan.bounds.get(name).map(|bounds| if marker.edge == Edge::Start { bounds.start } else { bounds.end });
-    for output in outputs.iter_mut() {
-        if let Some(at) = output.chunks.iter().position(|&id| Some(id) == bound) {
-            output.chunks.insert(at + usize::from(marker.edge == Edge::Start), marker.chunk);
-            return Ok(());
+    let present: FxHashSet<ChunkId> = outputs.iter().flat_map(|output| &output.chunks).copied().collect();
+    let by_name: FxHashMap<&[u8], usize> =
+        outputs.iter().enumerate().rev().map(|(index, it)| (it.name, index)).collect();
+    let mut beside: FxHashMap<ChunkId, Vec<&Marker<'a>>> = FxHashMap::default();
+    let mut homeless = Vec::new();
+    for &marker in markers {
+        let Span::Named(name) = marker.span else { return Err(Error::internal("a marker has no name")) };
+        let bound = plan.bounds.get(name).map(|it| if marker.edge == Edge::Start { it.start } else { it.end });
+        match (bound.filter(|bound| present.contains(bound)), by_name.get(name)) {
+            (Some(bound), _) => beside.entry(bound).or_default().push(marker),
+            (None, Some(&index)) => marker.add_to(&mut outputs[index].chunks),
+            (None, None) => homeless.push(marker),
         }
     }
-    sections::place_marker(outputs, &placed.resolved.layout, marker)
+    for output in outputs.iter_mut().filter(|_| !beside.is_empty()) {
+        for id in std::mem::take(&mut output.chunks) {
+            let at = |edge| beside.get(&id).into_iter().flatten().filter(move |it| it.edge == edge).map(|it| it.chunk);
+            output.chunks.extend(at(Edge::End).chain([id]).chain(at(Edge::Start)));
+        }
+    }
+    for marker in homeless {
+        sections::place_marker(outputs, &placed.resolved.layout, marker)?;
+    }
+    Ok(())
 }
 
 /// Gives each segment a chunk for its alignment, and keeps address 0 free.
 fn start_segments<'a>(placed: &mut Placed<'a>, plan: &mut Plan<'a>, outputs: &mut Vec<Output<'a>>) -> Result<()> {
     let (loader, has_jump) = (&placed.resolved.loader, placed.resolved.arch.jump.is_some());
     let first = outputs.first_mut().ok_or_else(|| Error::internal("there are no sections"))?;
-    let is_marked = |id: ChunkId| {
-        plan.steps.iter().any(|step| step.chunk == id && step.global.is_some())
-            || plan.bounds.values().any(|bounds| bounds.start == id && bounds.measured_at.is_some())
-    };
-    let lead = first.chunks.iter().map(|&id| (id, placed.chunk(id))).find(|&(id, it)| it.size > 0 || is_marked(id));
+    let symbols = plan.steps.iter().filter(|step| step.global.is_some()).map(|step| step.chunk);
+    let measured = plan.bounds.values().filter(|bounds| bounds.measured_at.is_some()).map(|bounds| bounds.start);
+    let marked: FxHashSet<ChunkId> = symbols.chain(measured).collect();
+    let lead =
+        first.chunks.iter().map(|&id| (id, placed.chunk(id))).find(|&(id, it)| it.size > 0 || marked.contains(&id));
     let has_own_word =
         placed.resolved.has_whole_script() && lead.is_some_and(|(_, it)| it.name.is_empty() && it.size >= 4);
     if loader.address_zero == AddressZero::Null && !has_own_word || loader.entry == Entry::StartOfText && has_jump {

@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::inserts;
 use super::settle::{self, State};
 use crate::error::Result;
 use crate::image::SectionKind;
@@ -14,8 +15,8 @@ use crate::link::chunk::Chunk;
 use crate::link::index::{ChunkId, GlobalId, Id, StepId, Table};
 use crate::link::place::Placed;
 use crate::link::resolve::Resolved;
-use crate::link::script::{Action, Block, Expression, Line, Script, Section, Statement};
-use crate::link::symbol::{Firmness, Ref, Scripted};
+use crate::link::script::{Action, Block, Expression, Line, Scope, Script, Section, Statement};
+use crate::link::symbol::{Ref, Scripted};
 
 pub struct Plan<'a> {
     pub script: &'a Script,
@@ -34,6 +35,8 @@ pub struct Step<'a> {
     pub chunk: ChunkId,
     /// The start of the output section that it is in.
     pub section: Option<ChunkId>,
+    /// That section's name.
+    pub output: Option<&'a [u8]>,
     /// The symbol that it assigns. None for a `PROVIDE` that does not count.
     pub global: Option<GlobalId>,
     pub is_live: bool,
@@ -89,7 +92,7 @@ pub fn plan<'a>(placed: &mut Placed<'a>, script: &'a Script) -> Result<Plan<'a>>
         bounds: FxHashMap::default(),
         state: State::default(),
     };
-    for block in &script.blocks {
+    for block in blocks_in_order(placed, script)? {
         let entries = block.statements.iter().map(|statement| plan.add_entry(placed, statement)).collect();
         plan.blocks.push((block, entries));
     }
@@ -97,6 +100,22 @@ pub fn plan<'a>(placed: &mut Placed<'a>, script: &'a Script) -> Result<Plan<'a>>
     plan.find_live(placed);
     settle::define_symbols(placed, &mut plan)?;
     Ok(plan)
+}
+
+/// What is inserted in the standard layout comes last, in the order of the image. Each goes right beside its section,
+/// and so nearer than those before it.
+fn blocks_in_order<'a>(placed: &Placed<'_>, script: &'a Script) -> Result<Vec<&'a Block>> {
+    let mut blocks = Vec::new();
+    for (number, block) in (0_isize..).zip(&script.blocks) {
+        let mut key = None;
+        if let Scope::Insert(insert) = &block.scope {
+            let (after, _) = inserts::place_of(placed, insert)?;
+            key = Some((after, insert.is_before, if insert.is_before { number } else { -number }));
+        }
+        blocks.push((key, block));
+    }
+    blocks.sort_by_key(|&(key, _)| key);
+    Ok(blocks.into_iter().map(|(_, block)| block).collect())
 }
 
 impl<'a> Plan<'a> {
@@ -110,20 +129,17 @@ impl<'a> Plan<'a> {
         let align = section.align.as_ref().map(|align| self.add_step(placed, align, None));
         let first = self.steps.len();
         for inner in &section.statements {
-            self.add_step(placed, inner, Some(bounds.start));
+            let id = self.add_step(placed, inner, Some(bounds.start));
+            self.steps[id].output = Some(section.name.as_bytes());
         }
         Entry::Section(SectionSteps { section, line: &statement.line, address, align, inside: first..self.steps.len() })
     }
 
     fn add_step(&mut self, placed: &mut Placed<'a>, statement: &'a Statement, section: Option<ChunkId>) -> StepId {
         let resolved = placed.resolved;
-        let global = statement.assignment().and_then(|assignment| {
-            let id = resolved.find(&assignment.name)?;
-            let global = &resolved.globals[id];
-            let is_free = global.scripted != Scripted::No && global.firmness == Firmness::Command;
-            (!assignment.is_provided || is_free && global.is_used && !has_defsym(resolved, &assignment.name))
-                .then_some(id)
-        });
+        let assignment =
+            statement.assignment().filter(|it| !it.is_provided || resolved.provided.contains(&statement.serial));
+        let global = assignment.and_then(|assignment| resolved.find(&assignment.name));
         let chunk = marker(placed, 1);
         if let Action::Store(size, _) = statement.action {
             *placed.chunk_mut(chunk) = Chunk::new(b"", SectionKind::ReadOnly, 1, vec![0; size]);
@@ -133,7 +149,7 @@ impl<'a> Plan<'a> {
                 self.bounds.entry(name.as_bytes()).or_insert_with(|| Bounds::new(placed));
             }
         }
-        self.steps.push(Step { statement, chunk, section, global, is_live: false })
+        self.steps.push(Step { statement, chunk, section, output: None, global, is_live: false })
     }
 
     fn find_live(&mut self, placed: &Placed<'a>) {
@@ -155,6 +171,7 @@ impl<'a> Plan<'a> {
                 used.insert(id);
             }
         }
+        used.extend(resolved.default_versions.iter().map(|&[plain, _]| plain));
         pending.extend(used.iter().filter_map(|id| assigning.remove(id)).flatten());
         pending.sort_unstable();
         while let Some(id) = pending.pop() {
@@ -176,16 +193,10 @@ impl<'a> Plan<'a> {
     }
 }
 
-pub fn has_defsym(resolved: &Resolved<'_>, name: &str) -> bool {
-    resolved.request.definitions.iter().any(|definition| definition.name == name)
-}
-
 /// A script may give a symbol a default, as in `size = DEFINED(size) ? size : 16`. Otherwise it contradicts `--defsym`.
 fn refuse_two_definitions(resolved: &Resolved<'_>, plan: &Plan<'_>) -> Result<()> {
-    for step in plan.steps.iter().filter(|step| step.global.is_some()) {
-        let Some(assignment) = step.statement.assignment().filter(|it| has_defsym(resolved, &it.name)) else {
-            continue;
-        };
+    for step in plan.steps.iter().filter(|step| step.global.is_some_and(|id| resolved.defsyms.contains_key(&id))) {
+        let Some(assignment) = step.statement.assignment().filter(|it| !it.is_provided) else { continue };
         let name = &assignment.name;
         if !assignment.value.terms().iter().any(|term| matches!(term, Expression::Defined(tested) if tested == name)) {
             let message = format!("both the linker script and --defsym define `{name}`");

@@ -7,6 +7,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::evaluate::{Evaluator, Symbols, USUAL_ALIGNMENT, Value, spans_segments};
+use super::frames::Frame;
 use super::plan::{Plan, Step};
 use crate::error::{Diagnostic, Error, Result};
 use crate::image::field::WORD32;
@@ -15,7 +16,7 @@ use crate::link::chunk::{Base, Formula, Relocation};
 use crate::link::index::{ChunkId, GlobalId, StepId};
 use crate::link::place::{Placed, addresses, provide};
 use crate::link::script::{Action, Expression, Line, Region};
-use crate::link::symbol::{Home, Ref, Symbol};
+use crate::link::symbol::{Home, Ref, Scripted, Symbol};
 
 /// Each run settles at least one more move of the dot, or one more use of a later symbol.
 const MAX_RUNS: usize = 300;
@@ -27,6 +28,7 @@ const MAX_MOVE: u64 = 1 << 30;
 pub struct State<'a> {
     /// The results of the last run.
     pub symbols: Symbols,
+    pub frames: FxHashMap<GlobalId, Frame<'a>>,
     pub mistake: Option<Error>,
     /// Whether each symbol was an address before there were any. The passes since have counted on that.
     pub was_address: FxHashMap<GlobalId, bool>,
@@ -164,16 +166,26 @@ fn run<'a>(placed: &mut Placed<'a>, plan: &mut Plan<'a>, segments: &[usize]) -> 
             Some(&start) => align_segment(&mut evaluator, placed, step, start).map(|it| warnings.extend(it)),
             None => execute(&mut evaluator, placed, step).map(|it| effects.extend(it.map(|it| (step.chunk, it)))),
         };
+        if std::mem::take(&mut evaluator.is_misread) && step.is_live {
+            warnings.push(misread(&step.statement.line));
+        }
         if !step.is_live {
             evaluator.alignments = needed;
         }
         mistake = mistake.or(outcome.err().filter(|_| step.is_live));
     }
-    let Evaluator { symbols, alignments, undefined, .. } = evaluator;
+    let Evaluator { symbols, frames, alignments, undefined, .. } = evaluator;
     let state = &mut plan.state;
-    let mut has_changed = symbols != state.symbols;
+    let mut has_changed = symbols != state.symbols || frames != state.frames;
+    state.frames = frames;
     for (&id, symbol) in &symbols {
         placed.redefine(id, *symbol.as_ref().unwrap_or(&Symbol::new(Home::Nowhere, 0)));
+    }
+    let resolved = placed.resolved;
+    for &[plain, versioned] in &resolved.default_versions {
+        if resolved.globals[plain].scripted != Scripted::No {
+            placed.redefine(versioned, placed.symbol(Ref::Global(plain)));
+        }
     }
     state.greatest_alignment = alignments.iter().copied().fold(1, u64::max);
     has_changed |= align_segments(placed, state, &alignments)?;
@@ -182,6 +194,12 @@ fn run<'a>(placed: &mut Placed<'a>, plan: &mut Plan<'a>, segments: &[usize]) -> 
     }
     (state.symbols, state.mistake, state.warnings) = (symbols, undefined.or(mistake), warnings);
     Ok(has_changed)
+}
+
+fn misread(line: &Line) -> Diagnostic {
+    let message =
+        "GNU ld gets another value here, since inside a section it takes an address from outside for an offset";
+    line.warning(message, "put each address, and the whole value, in ABSOLUTE()")
 }
 
 /// Returns whether any needs more than before.
@@ -207,15 +225,16 @@ fn align_segments(placed: &mut Placed<'_>, state: &State<'_>, alignments: &[u64]
     Ok(has_changed)
 }
 
-fn execute(evaluator: &mut Evaluator<'_, '_>, placed: &Placed<'_>, step: &Step<'_>) -> Result<Option<Effect>> {
+fn execute<'a>(evaluator: &mut Evaluator<'_, 'a>, placed: &Placed<'_>, step: &Step<'a>) -> Result<Option<Effect>> {
     let line = &step.statement.line;
     let is_placed = !evaluator.has_places() || placed.try_start_of(step.chunk).is_some();
     match (&step.statement.action, step.global) {
-        (Action::Assign(assignment), Some(id)) if !(assignment.is_provided && evaluator.symbols.contains_key(&id)) => {
+        (Action::Assign(assignment), Some(id)) => {
             let symbol = evaluator.definition(step, &assignment.value);
             evaluator.symbols.insert(id, symbol.clone());
             symbol.map(|_| None)
         }
+        (&Action::Define(index), _) => evaluator.pass_defsym(index, line).map(|()| None),
         // GNU ld checks an assertion against addresses of its own, and no value of that reaches the image.
         (Action::Assert(condition, message), _) => match evaluator.holds(step, condition).map_err(Error::lacking)? {
             true => Ok(None),
@@ -231,11 +250,14 @@ fn execute(evaluator: &mut Evaluator<'_, '_>, placed: &Placed<'_>, step: &Step<'
 }
 
 /// How far an assignment moves the dot.
-fn extent(evaluator: &mut Evaluator<'_, '_>, step: &Step<'_>, target: &Expression) -> Result<Extent> {
+fn extent<'a>(evaluator: &mut Evaluator<'_, 'a>, step: &Step<'a>, target: &'a Expression) -> Result<Extent> {
     let line = &step.statement.line;
     let (dot, value) = (evaluator.start_of(step.chunk, line)?, evaluator.evaluate(step, target)?);
-    if let Some([Expression::Dot, align]) = target.as_alignment() {
-        return Ok(Extent::Align(evaluator.evaluate(step, align)?.number.clamp(1, MAX_MOVE)));
+    if let (Expression::Binary(operator, _), Some([Expression::Dot, align])) = (target, target.as_alignment()) {
+        let align = evaluator.evaluate(step, align)?;
+        if !evaluator.has_places() || evaluator.rounds_alike(*operator, Frame::of_dot(step), align) {
+            return Ok(Extent::Align(align.number.clamp(1, MAX_MOVE)));
+        }
     }
     let value = evaluator.in_section(step, value)?;
     match (dot.base, value.base) {
@@ -256,10 +278,10 @@ pub fn fixed_address(line: &Line) -> Error {
 }
 
 /// Between segments, a script often goes on to the next page. An image needs no such gap.
-fn align_segment(
-    evaluator: &mut Evaluator<'_, '_>,
+fn align_segment<'a>(
+    evaluator: &mut Evaluator<'_, 'a>,
     placed: &Placed<'_>,
-    step: &Step<'_>,
+    step: &Step<'a>,
     start: ChunkId,
 ) -> Result<Option<Diagnostic>> {
     let (line, loader) = (&step.statement.line, &placed.resolved.loader);
@@ -275,7 +297,7 @@ fn align_segment(
     Ok(Some(warning).filter(|_| align > kept.max(USUAL_ALIGNMENT)))
 }
 
-fn stored(placed: &Placed<'_>, size: usize, value: Value, line: &Line) -> Result<Effect> {
+fn stored(placed: &Placed<'_>, size: usize, value: Value<'_>, line: &Line) -> Result<Effect> {
     let pointer = Field::pointer(placed.resolved.target);
     if value.base.is_none() {
         return Ok(Effect::Number(value.number));

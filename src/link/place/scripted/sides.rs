@@ -92,13 +92,16 @@ fn choose_sides(placed: &Placed<'_>, parts: &mut [&mut Part<'_>], start: Start) 
 
 fn check_contents(placed: &Placed<'_>, part: &Part<'_>, follows_code: bool) -> Result<()> {
     let (Some(line), name) = (part.line, String::from_utf8_lossy(part.name)) else { return Ok(()) };
-    let describe = |id| format!("{} of {}", placed.chunk(id).display(), placed.resolved.file_of(placed.chunk(id)));
+    let describe = |id| match placed.chunk(id) {
+        chunk if chunk.name.is_empty() => "the script's own BYTE, SHORT, LONG or QUAD".to_owned(),
+        chunk => format!("{} of {}", chunk.display(), placed.resolved.file_of(chunk)),
+    };
     let is_written =
         |id| placed.chunk(id).data.iter().any(|&byte| byte != 0) || !placed.chunk(id).relocations.is_empty();
     let mut stored = part.items.iter().map(|item| item.chunk).filter(|&id| is_written(id));
     if let Some(id) = (part.storage == Storage::Zeroed).then(|| stored.next()).flatten() {
         let message = format!("{name} is NOLOAD, so the values in {} would be lost", describe(id));
-        return Err(line.refuse(message, "take NOLOAD out, or give those variables no values").lacking());
+        return Err(line.refuse(message, "take NOLOAD out, or store only zeros there").lacking());
     }
     if let Some(id) =
         part.inputs().find(|&id| placed.chunk(id).kind.is_code()).filter(|_| follows_code && part.starts_data)

@@ -24,7 +24,7 @@ use crate::link::chunk::Formula;
 use crate::link::index::ChunkId;
 use crate::link::place::Placed;
 use crate::link::place::sections::Constants;
-use crate::link::script::Line;
+use crate::link::script::{Binary, Expression, Line};
 use crate::link::select::{Edge, bounded_section};
 
 /// An item in text, and the index of its section.
@@ -112,15 +112,31 @@ pub fn find<'a>(placed: &Placed<'a>, plan: &Plan<'a>, parts: &[Part<'a>], consta
 
 /// These chunks, and every group that has one of them.
 fn spread(groups: &[Vec<ChunkId>], mut chunks: FxHashSet<ChunkId>) -> FxHashSet<ChunkId> {
-    let mut waiting: Vec<&Vec<ChunkId>> = groups.iter().collect();
-    loop {
-        let (reached, rest): (Vec<_>, _) = waiting.into_iter().partition(|it| it.iter().any(|id| chunks.contains(id)));
-        if reached.is_empty() {
-            return chunks;
+    let mut groups_of: FxHashMap<ChunkId, Vec<usize>> = FxHashMap::default();
+    for (index, group) in groups.iter().enumerate() {
+        for &id in group {
+            groups_of.entry(id).or_default().push(index);
         }
-        chunks.extend(reached.into_iter().flatten());
-        waiting = rest;
     }
+    let mut is_reached = vec![false; groups.len()];
+    let mut pending: Vec<ChunkId> = chunks.iter().copied().collect();
+    while let Some(id) = pending.pop() {
+        for index in groups_of.remove(&id).unwrap_or_default() {
+            if !std::mem::replace(&mut is_reached[index], true) {
+                pending.extend(groups[index].iter().filter(|&&other| chunks.insert(other)));
+            }
+        }
+    }
+    chunks
+}
+
+/// Whether it moves the dot in a way that may count from the start of its section.
+fn may_use_offset(plan: &Plan<'_>, part: &Part<'_>, item: &Item<'_>) -> bool {
+    let Role::Align(id) = item.role else { return matches!(item.role, Role::Move(_)) };
+    let align = plan.bounds.get(part.name).and_then(|bounds| bounds.align).unwrap_or(1);
+    matches!(plan.steps[id].statement.expression(), Some(Expression::Binary(Binary::Align, _)))
+        && !item.is_outside
+        && !(2..=align).contains(&plan.state.alignment_of(item.chunk))
 }
 
 fn belongs_to_text(placed: &Placed<'_>, plan: &Plan<'_>, item: &Item<'_>) -> bool {
@@ -137,8 +153,7 @@ impl<'t, 'a> Text<'t, 'a> {
         let bounded: FxHashSet<&[u8]> = used.filter_map(|global| Some(bounded_section(global.name)?.0)).collect();
         let mut contents = 0;
         for (number, part) in parts.iter().enumerate().filter(|(_, part)| part.is_text) {
-            // A move of the dot may count from the section's start.
-            let has_offsets = !part.is_code() && part.items.iter().any(|it| matches!(it.role, Role::Move(_)));
+            let has_offsets = !part.is_code() && part.items.iter().any(|item| may_use_offset(plan, part, item));
             for item in part.items.iter().filter(|item| !matches!(item.role, Role::Room)) {
                 let index = text.entries.len();
                 match item.role {
@@ -179,11 +194,12 @@ impl<'t, 'a> Text<'t, 'a> {
         let symbols =
             self.marks.iter().filter(|it| it.is_live && matches!(self.entries[it.index].1.role, Role::Mark(_)));
         let marked: FxHashSet<usize> = symbols.map(|mark| self.contents_before[mark.index]).collect();
+        let fixed = self.entries.iter().enumerate().filter(|(_, (_, item))| self.is_fixed(item));
+        let last_fixed: FxHashMap<usize, usize> = fixed.map(|(at, &(part, _))| (part, at)).collect();
         let mut buffers = FxHashSet::default();
         for (at, (part, item)) in self.entries.iter().enumerate().filter(|(_, it)| matches!(it.1.role, Role::Move(_))) {
-            let mut rest = self.entries[at..].iter().take_while(|(other, _)| other == part);
             let is_marked = self.contents_before[at..=at + 1].iter().any(|count| marked.contains(count));
-            if is_marked && !rest.any(|(_, next)| self.is_fixed(next)) {
+            if is_marked && last_fixed.get(part).is_none_or(|&last| last < at) {
                 buffers.insert(item.chunk);
             }
         }
@@ -268,12 +284,16 @@ impl<'t, 'a> Text<'t, 'a> {
         let mut reached = None;
         for (number, mark) in live.iter().enumerate().filter(|(_, mark)| !paired.contains(&*mark.stem)) {
             if mark.edge != Some(Edge::End) {
-                let next = live[number..].iter().find(|next| self.has_content(mark.index, next.index));
+                let next =
+                    live.get(number + live[number..].partition_point(|it| !self.has_content(mark.index, it.index)));
                 let end = self.end_of_next_section(mark.index, next.map(|next| next.index));
                 tables.push(Table { span: mark.index..=end, is_pinned: false });
                 reached = Some(end);
             } else if reached.is_none_or(|end| end < mark.index) {
-                let before = (0..mark.index).rfind(|&at| self.has_content(at, at + 1));
+                let before = self
+                    .contents_before
+                    .partition_point(|&count| count < self.contents_before[mark.index])
+                    .checked_sub(1);
                 let is_closed = |at: usize| number > 0 && live[number - 1].index > at;
                 if let Some(before) = before.filter(|&at| ordered[at] && !is_closed(at)) {
                     tables.push(Table { span: before..=mark.index, is_pinned: true });

@@ -1,0 +1,37 @@
+//! Moves the statements of each `INSERT` into the script that has its section.
+
+use super::{Action, Block, Insert, Scope, Script, Statement};
+use crate::error::Result;
+
+/// Each in turn goes right beside its section, and so nearer than those before it. What finds no section here is for
+/// the standard layout.
+pub fn splice(script: &mut Script) -> Result<()> {
+    for index in 0..script.blocks.len() {
+        let Scope::Insert(insert) = script.blocks[index].scope.clone() else { continue };
+        let mut hosts = script.blocks.iter().enumerate().filter(|&(host, _)| host != index);
+        if let Some((host, at)) = hosts.find_map(|(host, block)| Some((host, place_in(block, &insert)?))) {
+            let statements = std::mem::take(&mut script.blocks[index].statements);
+            script.blocks[host].statements.splice(at..at, statements);
+            script.blocks[index].scope = Scope::Symbols;
+        } else if script.is_whole() {
+            return Err(insert.names_no_section());
+        }
+    }
+    Ok(())
+}
+
+/// The index at which a block takes inserted statements, if it has their section.
+fn place_in(block: &Block, insert: &Insert) -> Option<usize> {
+    let statements = &block.statements;
+    let is_section = |statement: &Statement| matches!(statement.action, Action::Section(_));
+    let is_named = |it: &Statement| matches!(&it.action, Action::Section(section) if section.name == insert.section);
+    let named = statements.iter().position(is_named)?;
+    let previous = if insert.is_before { statements[..named].iter().rposition(is_section) } else { Some(named) };
+    let start = previous.map_or(0, |previous| previous + 1);
+    let Some(next) = (start..statements.len()).find(|&at| is_section(&statements[at])) else {
+        return Some(statements.len());
+    };
+    // Symbols mark the end of the section before them, until the dot moves. The program's first move is its address.
+    let mut moves = (start..next).filter(|&at| matches!(statements[at].action, Action::Move(_)));
+    Some(moves.nth(usize::from(previous.is_none())).unwrap_or(next))
+}
