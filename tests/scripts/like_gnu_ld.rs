@@ -69,6 +69,8 @@ fn descriptions_take_the_same_sections_in_the_same_order() {
         "*libz.a(.u)",
         "INPUT_SECTION_FLAGS(SHF_WRITE & !SHF_EXECINSTR) ?.o(.u) CONSTRUCTORS",
         "*(COMMON) b.o(.*a .u)",
+        "*(.t.1 , .u) *(SORT(.t.3), SORT(.t.20))",
+        r"*(.t\.3*) *(.t.\3) *(.t*\0) *(.*\.[1])",
     ] {
         agree(&case, inside, REST, "");
     }
@@ -114,6 +116,47 @@ fn expressions_have_the_same_values() {
     case.run(&format!("arm-none-eabi-ld {arguments} -o gnu.elf")).ok();
     let (ours, theirs) = (outcome(&case, "out.gdb"), outcome(&case, "gnu.elf"));
     assert_eq!((ours.0["n_x"], ours.0["n_y"], ours.1), (5, 6, theirs.1));
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn inside_a_section_an_address_is_an_offset() {
+    let inside = "BYTE(1) . = ALIGN(., 16); one = .; BYTE(2) . = (. + 7) & ~7; two = .; LONG(ALIGN(., 8) - base)
+        n_gap = ADDR(.more) - mark; n_far = . - mark; three = ABSOLUTE(mark); n_test = ABSOLUTE(. < 64); . = ALIGN(., 12);";
+    let numbers = "n_bases = 10h + 101b * 2 + 17o * 3 + $ff + 9d + $1K; ASSERT(base != 0 && a_0, \"null\")";
+    agree(&objects(), "FILL((0x90)) . += 3;", &format!("mark = .; .more : {{ {inside} }} {REST} {numbers}"), "");
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn an_empty_section_does_not_align_the_next() {
+    let case = objects();
+    for empty in [".e ALIGN(32) : { *(.none) }", ".e : ALIGN(32) { } e = .;", ".e : ALIGN(32) { PROVIDE(e = .); }"] {
+        agree(&case, "", &format!("{empty} .next : {{ next = .; BYTE(1) }} {REST}"), "");
+    }
+    agree(&case, "", &format!(". = ALIGN(32); .e : {{ e = .; }} .next : {{ next = .; BYTE(1) }} {REST}"), "-u e");
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn what_may_differ_is_told() {
+    let case = objects();
+    object(&case, "c", &[(".p.9", "aw", 1, 1), (".p.5x", "aw", 1, 1), (".p.10", "aw", 1, 1)]);
+    for (sections, status, words) in [
+        (".s : { *(.u, .t.3) }", 0, "the comma in `.u,`"),
+        (".s : { *(SORT_BY_INIT_PRIORITY(.p.*)) }", 0, "some by number and some by name"),
+        ("mark = .; .s : { v = mark; LONG(v) }", 0, "GNU ld gets another value"),
+        (".e : ALIGN(32) { v = .; } .s : { LONG(v) }", 0, "this empty section moves what follows"),
+        (".s : { LONG(v) v = .; v += 4; }", 0, "before its several assignments"),
+        ("PROVIDE(v = 1); .s : { LONG(v) } PROVIDE(v = 2);", 0, "several PROVIDEs"),
+        (".s : { libz.a(.u) }", 1, "write `libz.a:`"),
+        (".s (NOLOAD) : { LONG(5) }", 1, "the values in the script's own"),
+    ] {
+        let start = ".text : { *(.text .r) } .data : ALIGN(32) { LONG(7) }";
+        case.write("s.ld", format!("SECTIONS {{ {start} {sections} {REST} }}"));
+        let run = case.flatlink("link main.o b.o a.o c.o libz.a -T s.ld -o out");
+        assert!(run.status == status && run.stderr.contains(words), "{sections}: {}", run.stderr);
+    }
 }
 
 #[test]

@@ -3,6 +3,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod command_line;
 mod files;
 mod like_gnu_ld;
 mod refusals;

@@ -53,6 +53,7 @@ fn mistakes_of_syntax() {
             ("int main() {}", "has `int` where a command should be"),
             ("x = 1", "ends where `;` should be"),
             ("x = 12q;", "a number"),
+            ("x = each;", "GNU ld takes for a number"),
             ("/* x", "a comment that ends"),
             ("ENTRY(\"x)", "a string that ends"),
             ("PROVIDE(. = 1);", "an assignment to a symbol"),
@@ -106,8 +107,8 @@ fn values_that_would_not_survive_loading() {
             ("LONG(. - code)", "distance between text and data"),
             (". = code + 4096;", "distance between text and data"),
             ("LONG(code >> 2)", "an address for a number"),
-            ("LONG(-code)", "an address for a number"),
-            ("ASSERT(. < 0x10000, \"large\");", "an address for a number"),
+            ("LONG(-ABSOLUTE(code))", "an address for a number"),
+            ("ASSERT(ABSOLUTE(.) < 0x10000, \"large\");", "an address for a number"),
             (". = ALIGN(8192);", "keeps only 4096"),
             ("LONG(. & 0xffff)", "keeps only 4096"),
             (". = ALIGN(12);", "no power of two"),
@@ -142,7 +143,6 @@ fn sections_and_descriptions() {
     refuses(
         IN_DATA,
         &[
-            ("*(.a, .b)", "has `,` where a pattern should be"),
             ("*(REVERSE(.a))", "REVERSE"),
             ("*(SORT(.rodata*) .bss*)", "two orders"),
             ("SORT_BY_ALIGNMENT(*)(.a)", "sorts files"),

@@ -188,7 +188,7 @@ fn a_veneer_stays_inside_its_section() {
         _start: b other\n.text\n.thumb\n.type other,%function\nother: bx lr\n.section .table,\"a\"\n.global entry\nentry: .word 1";
     case.assemble("a.o", source);
     case.write("s.ld", "SECTIONS { .text : { *(.text) } .boot : { *(.boot) } table = .; .table : { *(.table) } }");
-    case.make(Route::Link, "a.o -T s.ld").ok();
+    case.make(Route::Link, "a.o -T s.ld -e _start").ok();
     let symbols = symbols(&case, "out.gdb");
     assert!(symbols["table"] == symbols["entry"] && symbols["table"] > symbols["_start"] + 4, "{symbols:?}");
 }

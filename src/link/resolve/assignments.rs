@@ -98,14 +98,9 @@ impl<'a> Resolver<'a> {
         global.scripted != Scripted::No || global.firmness != Firmness::Undefined && global.beneath != Beneath::Missing
     }
 
-    fn is_lacking(&self, id: GlobalId) -> bool {
-        let global = &self.globals[id];
-        global.is_used && global.firmness == Firmness::Undefined && global.scripted == Scripted::No
-    }
-
     fn try_assignment(&mut self, statement: &'a Statement, assignment: &'a Assignment) {
         let id = self.intern(assignment.name.as_bytes());
-        if assignment.is_provided && !self.is_lacking(id) {
+        if assignment.is_provided && (!self.globals[id].is_used || self.is_defined_now(id)) {
             self.assignments.waiting.entry(id).or_insert(statement);
             return;
         }
@@ -168,9 +163,10 @@ impl<'a> Resolver<'a> {
         *self.assignments.numbers.get(&self.find(name)?)?
     }
 
-    /// Lets the waiting `PROVIDE` of a symbol count, if that is lacking. Returns its value.
+    /// Lets the waiting `PROVIDE` of a symbol count, if that is used and undefined. Returns its value.
     fn take_provision(&mut self, id: GlobalId) -> Option<&'a Expression> {
-        if !self.is_lacking(id) {
+        let global = &self.globals[id];
+        if !global.is_used || global.firmness != Firmness::Undefined || global.scripted != Scripted::No {
             return None;
         }
         let statement = self.assignments.waiting.remove(&id)?;
@@ -240,9 +236,10 @@ impl<'a> Resolver<'a> {
                 global.scripted = Scripted::No;
             }
         }
+        let versioned: FxHashSet<GlobalId> = self.default_versions.iter().map(|&[plain, _]| plain).collect();
         for statement in statements {
             match &statement.action {
-                Action::Assign(assignment) => self.finish_assignment(statement, assignment),
+                Action::Assign(assignment) => self.finish_assignment(statement, assignment, &versioned),
                 Action::Want(name) => roots.wanted.push(self.intern(name.as_bytes())),
                 _ => {}
             }
@@ -262,7 +259,12 @@ impl<'a> Resolver<'a> {
         }
     }
 
-    fn finish_assignment(&mut self, statement: &Statement, assignment: &'a Assignment) {
+    fn finish_assignment(
+        &mut self,
+        statement: &Statement,
+        assignment: &'a Assignment,
+        versioned: &FxHashSet<GlobalId>,
+    ) {
         let (id, counts) = (self.intern(assignment.name.as_bytes()), self.counts(statement));
         let global = &mut self.globals[id];
         if global.scripted == Scripted::No {
@@ -273,7 +275,7 @@ impl<'a> Resolver<'a> {
         if let Some(object) = global.defined_by.filter(|_| assignment.is_provided && counts) {
             let (name, file) = (&assignment.name, self.objects[object].name);
             let message = format!("PROVIDE replaces the `{name}` of {file}, as it does in GNU ld");
-            let help = if self.default_versions.iter().any(|&[plain, _]| plain == id) {
+            let help = if versioned.contains(&id) {
                 "for that definition, which has a version, take the PROVIDE out"
             } else {
                 "for that definition, name the script after that file"

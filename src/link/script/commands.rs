@@ -69,12 +69,9 @@ impl Loader<'_> {
         match scanner.name("a command")? {
             "ENTRY" => self.entry(scanner)?,
             "EXTERN" => {
-                for name in scanner.arguments("a symbol")? {
-                    if self.is_in_input() {
-                        pending.statements.push(self.here(Statement::new(line.clone(), Action::Want(name.to_owned()))));
-                    } else {
-                        self.script.wanted.push(name.to_owned());
-                    }
+                let names = scanner.arguments("a symbol")?;
+                if let Some(findings) = &mut self.findings {
+                    findings.wanted.extend(names.into_iter().map(|name| (name.to_owned(), line.clone())));
                 }
             }
             "SEARCH_DIR" => self.add_folder(scanner.argument("a folder")?),
@@ -119,10 +116,8 @@ impl Loader<'_> {
     /// `ENTRY`, from after that word.
     pub(super) fn entry(&mut self, scanner: &mut Scanner<'_>) -> Result<()> {
         let (line, name) = (scanner.line(), scanner.argument("a symbol")?.to_owned());
-        if self.is_in_input() {
-            self.script.late_entry = Some(name);
-        } else {
-            self.script.entry = Some((name, line));
+        if let Some(findings) = &mut self.findings {
+            findings.entry = Some((name, line));
         }
         Ok(())
     }

@@ -59,7 +59,7 @@ pub(super) struct Loader<'r> {
     reading: Vec<PathBuf>,
     /// The innermost of those that is named as an input.
     input_script: Option<PathBuf>,
-    bytes_read: usize,
+    pub bytes_read: usize,
     /// Whether `--whole-archive` applies to the input that is being added.
     pub is_whole_archive: bool,
     /// The serial number of the next statement.
@@ -84,9 +84,11 @@ pub fn open(given: &Request) -> Result<Opened<'_>> {
         return Ok(Opened { request: Cow::Borrowed(given), files, script: None });
     }
     let cpu = opened.iter().flatten().find_map(cpu_of).or(given.expected_cpu);
-    let Preview { folders, named, default_script } = preview::read(given, &mut opened, cpu)?;
+    let Preview { folders, findings, default_script } = preview::read(given, &mut opened, cpu)?;
     let mut loader = Loader::new(given, cpu);
-    (loader.request.search_paths, loader.awaited) = (folders, named);
+    (loader.request.search_paths, loader.awaited) = (folders, findings.named);
+    loader.script.entry = findings.entry;
+    loader.script.wanted = findings.wanted.into_iter().map(|(name, _)| name).collect();
     loader.add_all(opened, default_script)?;
     inserts::splice(&mut loader.script)?;
     loader.refuse_repeated_sections()?;
@@ -135,11 +137,6 @@ impl<'r> Loader<'r> {
     pub fn here(&mut self, statement: Statement) -> Statement {
         self.serial += 1;
         Statement { position: self.position(), serial: self.serial - 1, ..statement }
-    }
-
-    /// Whether the script that is being read is named as an input, and not by `-T` or `-dT`.
-    pub fn is_in_input(&self) -> bool {
-        self.input_script.is_some()
     }
 
     fn add_all(&mut self, opened: Vec<Result<File>>, default_script: Option<File>) -> Result<()> {
@@ -219,19 +216,26 @@ impl<'r> Loader<'r> {
             }
             return Ok(Vec::new());
         }
-        let (outer, mut pending) = (self.input_script.replace(file.path.clone()), Pending::default());
-        self.read(&file, |loader, scanner| loader.commands(scanner, &mut pending))?;
+        let (Findings { entry, wanted, .. }, mut statements) = (self.preview(&file)?, Vec::new());
+        if let Some((name, _)) = entry {
+            self.script.late_entry = Some(name);
+        }
+        for (name, line) in wanted {
+            statements.push(self.here(Statement::new(line, Action::Want(name))));
+        }
+        let outer = self.input_script.replace(file.path.clone());
+        let mut pending = self.read_commands(&file)?;
+        statements.append(&mut pending.statements);
         self.input_script = outer;
         match pending.sections {
             Some(line) => Err(line.lacks("SECTIONS in a file that is named as an input", "name it with -T")),
-            None => Ok(pending.statements),
+            None => Ok(statements),
         }
     }
 
     /// A script from `-T` or `-dT`.
     pub fn add_option_script(&mut self, file: &File) -> Result<()> {
-        let mut pending = Pending::default();
-        self.read(file, |loader, scanner| loader.commands(scanner, &mut pending))?;
+        let pending = self.read_commands(file)?;
         self.script.replaces_default |= !pending.follows_insert;
         match pending.sections {
             None => self.add_symbols(pending.statements),
@@ -260,6 +264,9 @@ impl<'r> Loader<'r> {
 
     /// As in GNU ld, a file that a description names outright is linked there, if its turn has not come yet.
     pub fn add_described(&mut self, name: &str) {
+        if self.findings.is_some() {
+            return;
+        }
         let Some(is_whole_archive) = self.awaited.remove(OsStr::new(name)) else { return };
         let input = Input::Path(name.into());
         // What is wrong with it is reported in its turn.
@@ -269,6 +276,12 @@ impl<'r> Loader<'r> {
             self.request.inputs.push((input, is_whole_archive));
             self.files.push(file);
         }
+    }
+
+    pub fn read_commands(&mut self, file: &File) -> Result<Pending> {
+        let mut pending = Pending::default();
+        self.read(file, |loader, scanner| loader.commands(scanner, &mut pending))?;
+        Ok(pending)
     }
 
     fn read(&mut self, file: &File, parse: impl FnOnce(&mut Self, &mut Scanner<'_>) -> Result<()>) -> Result<()> {
@@ -324,20 +337,6 @@ impl<'r> Loader<'r> {
         let input = Input::Script(scanner.word("a file")?.into());
         let file = self.request.open_one(&input).map_err(|error| error.at(line.to_string()))?;
         self.read(&file, parse)
-    }
-
-    /// `SEARCH_DIR`. The preview finds those of `-T` and `-dT`, and the others come after all of them.
-    pub fn add_folder(&mut self, folder: &str) {
-        if self.given.ignores_script_folders {
-            return;
-        }
-        let folder = folder.replacen("$SYSROOT", "=", 1).into();
-        if let Some(findings) = &mut self.findings {
-            self.request.search_paths.insert(findings.next_folder, folder);
-            findings.next_folder += 1;
-        } else if self.is_in_input() {
-            self.request.search_paths.push(folder);
-        }
     }
 
     /// A file that `INPUT` or `GROUP` names. If it is a script, returns its statements.

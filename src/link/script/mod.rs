@@ -93,7 +93,7 @@ pub enum Action {
     Assign(Assignment),
     /// The `--defsym` with this index. GNU ld takes it for a statement.
     Define(usize),
-    /// `EXTERN` in a script that is named as an input.
+    /// `EXTERN` in a script that is named as an input. It stands at the start of that script.
     Want(String),
     /// An assignment to the dot.
     Move(Expression),
@@ -140,6 +140,7 @@ pub enum Storage {
 }
 
 /// A line of `MEMORY`.
+#[derive(Clone)]
 pub struct Region {
     pub line: Line,
     /// Its own, and those from `REGION_ALIAS`.

@@ -1,12 +1,15 @@
 //! Reports what is wrong with a script's results, once addresses are final, and warns of what is seldom meant.
 
+use rustc_hash::FxHashMap;
+
+use super::empty;
 use super::plan::Plan;
 use super::settle::State;
 use crate::error::{Diagnostic, Error, Result};
 use crate::image::{Anchor, Motion, SectionKind};
 use crate::link::place::Placed;
 use crate::link::script::{Expression, Measure};
-use crate::link::symbol::{Home, Ref, Symbol};
+use crate::link::symbol::{Home, Ref, Scripted, Symbol};
 
 pub fn check<'a>(placed: &mut Placed<'a>, plan: &Plan<'a>) -> Result<()> {
     let state = &plan.state;
@@ -37,8 +40,45 @@ pub fn check<'a>(placed: &mut Placed<'a>, plan: &Plan<'a>) -> Result<()> {
         }
     }
     warn_of_gaps(placed, plan)?;
+    warn_of_order(placed, plan);
+    empty::warn_of_room(placed, plan);
     check_entry(placed, plan)?;
     check_memory(placed, state)
+}
+
+/// GNU ld runs a script several times, and leaves out of the early runs what has no value yet. That shows where a
+/// symbol has several assignments.
+fn warn_of_order(placed: &mut Placed<'_>, plan: &Plan<'_>) {
+    let resolved = placed.resolved;
+    // For each name: the first step that defines it, how many do, and how many more `PROVIDE`s there are.
+    let mut assigned = FxHashMap::default();
+    for (id, step) in plan.steps.entries() {
+        let Some(assignment) = step.statement.assignment() else { continue };
+        let (first, counting, idle) = assigned.entry(&*assignment.name).or_insert((None, 0, 0));
+        *first = first.or(step.global.map(|_| id));
+        *if step.global.is_some() { counting } else { idle } += 1;
+    }
+    for (id, step) in plan.steps.entries().filter(|(_, step)| step.is_live) {
+        let (line, terms) = (&step.statement.line, step.statement.expression().map_or(Vec::new(), Expression::terms));
+        for term in &terms {
+            if let Expression::Symbol(name) = term
+                && matches!(assigned.get(&**name), Some(&(Some(first), 2.., _)) if first > id)
+                && resolved.find(name).is_some_and(|it| placed.symbol(Ref::Global(it)).chunk().is_some())
+            {
+                let message = format!("`{name}` is used before its several assignments, and GNU ld may take another");
+                placed.warnings.push(line.warning(message, "assign it once, or use it after them"));
+            }
+        }
+        let (Some(global), Some(assignment)) = (step.global, step.statement.assignment()) else { continue };
+        let (global, name) = (&resolved.globals[global], &*assignment.name);
+        if global.scripted == Scripted::Provided
+            && matches!(assigned.get(name), Some((_, _, 1..)))
+            && (global.needed_by.is_none() || terms.iter().any(|term| matches!(term, Expression::Section(..))))
+        {
+            let message = format!("`{name}` has several PROVIDEs, and GNU ld may take a later one");
+            placed.warnings.push(line.warning(message, "keep one"));
+        }
+    }
 }
 
 /// Under a script that names no entry point, GNU ld starts at `start`, or else at the first byte of `.text`.

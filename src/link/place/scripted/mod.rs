@@ -11,12 +11,14 @@
 //! | `frames` | Follows GNU ld in which values count from the start of a section |
 //! | `settle`, `check` | Run the statements whenever addresses are assigned, and report what is wrong |
 //! | `outline`, `order`, `orphans` | Sort the chunks into the script's sections |
+//! | `empty` | The alignment of a section with nothing in it |
 //! | `sides` | Tells text from data, and what each symbol between the two belongs to |
 //! | `spans` | Refuses symbols that count on text and data lying together |
 //! | `tables` | Moves to data what cannot stay in text, with the symbols around it |
 //! | `outputs`, `whole`, `inserts` | Make the image's sections of all that, and add what the linker builds |
 
 mod check;
+mod empty;
 mod evaluate;
 mod frames;
 mod inserts;

@@ -39,12 +39,12 @@ pub fn join(placed: &Placed<'_>, pieces: &mut [Piece<'_>], chunks: &[ChunkId]) -
     rest
 }
 
-fn name_of<'a>(placed: &Placed<'a>, id: ChunkId, for_commons: &'a [u8]) -> &'a [u8] {
+pub fn name_of<'a>(placed: &Placed<'a>, id: ChunkId, for_commons: &'a [u8]) -> &'a [u8] {
     if placed.resolved.is_common(id) { for_commons } else { placed.chunk(id).name }
 }
 
 /// A common symbol goes in the first section that takes some, or else in `.bss`.
-fn section_for_commons<'a>(placed: &Placed<'a>) -> &'a [u8] {
+pub fn section_for_commons<'a>(placed: &Placed<'a>) -> &'a [u8] {
     let mut inputs = placed.resolved.script.iter().flat_map(|script| script.inputs.iter());
     inputs
         .find(|inputs| inputs.names_commons() && inputs.output != DISCARD)

@@ -3,9 +3,10 @@
 use std::path::Path;
 
 use object::elf;
+use rustc_hash::FxHashSet;
 
 use super::plan::{Bounds, Entry, Plan, SectionSteps};
-use super::{names, order};
+use super::{empty, names, order, orphans};
 use crate::error::Result;
 use crate::image::SectionKind;
 use crate::layout::Purpose;
@@ -208,21 +209,30 @@ fn claim_of_got(placed: &Placed<'_>, plan: &Plan<'_>) -> Result<Option<Claim>> {
     Ok(None)
 }
 
-/// The pieces of one block. Sections that are not loaded are left out.
+/// The pieces of one block. Sections that are not loaded are left out. For `loose`, see `empty`.
 pub fn pieces<'a>(
     placed: &mut Placed<'a>,
     plan: &Plan<'a>,
     entries: &[Entry<'a>],
     taken: &Taken,
+    loose: &mut Vec<(ChunkId, &'a Line)>,
 ) -> Result<Vec<Piece<'a>>> {
     let (mut pieces, mut has_section) = (Vec::new(), false);
-    let outside = |id: StepId| Some(Piece::Outside(Item { is_outside: true, ..item_of(plan, id)? }));
-    for entry in entries {
+    let for_commons = orphans::section_for_commons(placed);
+    let orphans: FxHashSet<&[u8]> = taken.rest.iter().map(|&id| orphans::name_of(placed, id, for_commons)).collect();
+    let outside = |id: StepId| Some(Item { is_outside: true, ..item_of(plan, id)? });
+    for (index, entry) in entries.iter().enumerate() {
         match entry {
-            Entry::Step(id) => pieces.extend(outside(*id)),
+            Entry::Step(id) => pieces.extend(outside(*id).map(Piece::Outside)),
             Entry::Section(steps) => {
-                let Some(part) = part_of(placed, plan, steps, taken, has_section)? else { continue };
-                pieces.extend(steps.address.and_then(outside));
+                let Some(mut part) = part_of(placed, plan, steps, taken, has_section)? else { continue };
+                let mut leading = steps.address.and_then(outside);
+                // An orphan may yet fill it.
+                if !orphans.contains(part.name) {
+                    let precedes_section = matches!(entries.get(index + 1), Some(Entry::Section(_)));
+                    leading = empty::settle_alignment(placed, plan, steps, &mut part, leading, precedes_section, loose);
+                }
+                pieces.extend(leading.map(Piece::Outside));
                 pieces.push(Piece::Section(part));
                 has_section = true;
             }

@@ -101,7 +101,9 @@ fn groups<'a>(
             Scope::Insert(insert) => inserts::place_of(placed, insert)?,
         };
         let is_before = matches!(&block.scope, Scope::Insert(insert) if insert.is_before);
-        let mut pieces = outline::pieces(placed, plan, entries, &taken)?;
+        let mut loose = Vec::new();
+        let mut pieces = outline::pieces(placed, plan, entries, &taken, &mut loose)?;
+        plan.state.loose_paddings.extend(loose);
         rest = orphans::join(placed, &mut pieces, &rest);
         for piece in &mut pieces {
             if let Piece::Section(part) = piece {

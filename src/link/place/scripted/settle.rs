@@ -34,6 +34,8 @@ pub struct State<'a> {
     pub was_address: FxHashMap<GlobalId, bool>,
     /// The chunks whose size depends on where they lie.
     pub paddings: FxHashMap<ChunkId, Padding<'a>>,
+    /// Those among them that align an empty section, each with the section's line.
+    pub loose_paddings: FxHashMap<ChunkId, &'a Line>,
     /// For each segment, an empty chunk at its start that has its alignment.
     pub aligners: Vec<Option<ChunkId>>,
     /// The chunk that has the alignment of data, where that is more than the loader promises.
