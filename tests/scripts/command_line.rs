@@ -93,6 +93,7 @@ fn the_same_members_are_taken_and_the_same_definitions_win() {
             ("EXTERN(at_one)", "main.o two.o one.a s.ld"),
             ("GROUP(one.a) EXTERN(at_one)", "main.o two.o s.ld"),
             ("PROVIDE(f = 1);", "--start-group s.ld one.a main.o --end-group"),
+            ("x = 1;", "s.ld --start-group one.a main.o --end-group --defsym f=1"),
             ("@ x = 1; INPUT(inner.ld)", "main.o one.o -T s.ld"),
             ("@ x = DEFINED(given) ? given : 1;", "main.o one.o -T s.ld --defsym given=2"),
             ("@ x = DEFINED(given) ? given : 1;", "main.o one.o --defsym given=2 -T s.ld"),

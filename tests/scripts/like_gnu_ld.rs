@@ -134,7 +134,12 @@ fn an_empty_section_does_not_align_the_next() {
     for empty in [".e ALIGN(32) : { *(.none) }", ".e : ALIGN(32) { } e = .;", ".e : ALIGN(32) { PROVIDE(e = .); }"] {
         agree(&case, "", &format!("{empty} .next : {{ next = .; BYTE(1) }} {REST}"), "");
     }
-    agree(&case, "", &format!(". = ALIGN(32); .e : {{ e = .; }} .next : {{ next = .; BYTE(1) }} {REST}"), "-u e");
+    agree(
+        &case,
+        ". = ALIGN(32);",
+        &format!(".e : ALIGN(32) {{ e = .; }} .next : {{ next = .; BYTE(1) }} {REST}"),
+        "-u e",
+    );
 }
 
 #[test]

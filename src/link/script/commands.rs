@@ -132,9 +132,12 @@ impl Loader<'_> {
             scanner.expect("AFTER")?;
         }
         let scope = Scope::Insert(Insert { line, section: scanner.label("a section")?.to_owned(), is_before });
-        // As in GNU ld, it takes along what the command line has assigned before this script.
-        let earlier = self.script.blocks.pop_if(|block| matches!(block.scope, Scope::Symbols));
-        let mut statements = earlier.map_or(Vec::new(), |block| block.statements);
+        // As in GNU ld, it takes along what the command line has assigned before this script, in the same group.
+        let mut statements = Vec::new();
+        if let Some(earlier) = self.script.blocks.last_mut().filter(|block| matches!(block.scope, Scope::Symbols)) {
+            let outside = earlier.statements.partition_point(|statement| statement.serial < self.group_serial);
+            statements = earlier.statements.split_off(outside);
+        }
         statements.append(&mut pending.statements);
         self.script.blocks.push(Block { scope, statements });
         (pending.sections, pending.follows_insert) = (None, true);

@@ -64,6 +64,8 @@ pub(super) struct Loader<'r> {
     pub is_whole_archive: bool,
     /// The serial number of the next statement.
     pub serial: usize,
+    /// The serial number at the `--start-group` before the current script, or 0 outside a group.
+    pub group_serial: usize,
     /// Some during the preview, which opens no input.
     pub findings: Option<Findings>,
     /// The named files whose turn has not come, each with whether `--whole-archive` applies.
@@ -122,6 +124,7 @@ impl<'r> Loader<'r> {
             bytes_read: 0,
             is_whole_archive: false,
             serial: 0,
+            group_serial: 0,
             findings: None,
             awaited: FxHashMap::default(),
             early: FxHashSet::default(),
@@ -142,8 +145,8 @@ impl<'r> Loader<'r> {
     fn add_all(&mut self, opened: Vec<Result<File>>, default_script: Option<File>) -> Result<()> {
         let given = self.given;
         let has_more_folders = self.request.search_paths.len() > given.search_paths.len();
-        // The position and the serial number at which each of the given inputs starts.
-        let mut starts = Vec::new();
+        // The position and the serial number at the start of each given input, and at the end of the one before.
+        let (mut starts, mut ends) = (Vec::<(usize, usize)>::new(), vec![(0, 0)]);
         // A later script's SEARCH_DIR serves a library too.
         let mut missing = Vec::new();
         let mut next_definition = 0;
@@ -159,12 +162,18 @@ impl<'r> Loader<'r> {
                     missing.push(self.position());
                     self.push(input.clone(), File::new(PathBuf::new(), Contents::Read(Vec::new())));
                 }
-                (Input::Script(_), file) => self.add_option_script(&file?)?,
+                (Input::Script(_), file) => {
+                    let group = given.in_group.iter().find(|group| group.contains(&(starts.len() - 1)));
+                    self.group_serial = group.map_or(0, |group| starts[group.start].1);
+                    self.add_option_script(&file?)?;
+                    self.group_serial = 0;
+                }
                 (_, file) => {
                     let statements = self.add_input(input.clone(), file?)?;
                     self.add_symbols(statements);
                 }
             }
+            ends.push((self.position(), self.serial));
         }
         self.add_definitions(&mut next_definition, starts.len());
         starts.push((self.position(), self.serial));
@@ -175,7 +184,7 @@ impl<'r> Loader<'r> {
             self.files[position] = self.request.open_one(&self.request.inputs[position].0)?;
         }
         for group in &given.in_group {
-            let (start, end) = (starts[group.start], starts[group.end]);
+            let (start, end) = (starts[group.start], ends[group.end]);
             self.request.in_group.push(start.0..end.0);
             self.script.in_group.push(start.1..end.1);
         }
