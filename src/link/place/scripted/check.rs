@@ -1,12 +1,15 @@
 //! Reports what is wrong with a script's results, once addresses are final, and warns of what is seldom meant.
 
+use rustc_hash::FxHashMap;
+
+use super::empty;
 use super::plan::Plan;
 use super::settle::State;
 use crate::error::{Diagnostic, Error, Result};
 use crate::image::{Anchor, Motion, SectionKind};
 use crate::link::place::Placed;
 use crate::link::script::{Expression, Measure};
-use crate::link::symbol::{Ref, Symbol};
+use crate::link::symbol::{Home, Ref, Scripted, Symbol};
 
 pub fn check<'a>(placed: &mut Placed<'a>, plan: &Plan<'a>) -> Result<()> {
     let state = &plan.state;
@@ -37,7 +40,71 @@ pub fn check<'a>(placed: &mut Placed<'a>, plan: &Plan<'a>) -> Result<()> {
         }
     }
     warn_of_gaps(placed, plan)?;
+    warn_of_order(placed, plan);
+    empty::warn_of_room(placed, plan);
+    check_entry(placed, plan)?;
     check_memory(placed, state)
+}
+
+/// GNU ld runs a script several times, and leaves out of the early runs what has no value yet. That shows where a
+/// symbol has several assignments.
+fn warn_of_order(placed: &mut Placed<'_>, plan: &Plan<'_>) {
+    let resolved = placed.resolved;
+    // For each name: the first step that defines it, how many do, and how many more `PROVIDE`s there are.
+    let mut assigned = FxHashMap::default();
+    for (id, step) in plan.steps.entries() {
+        let Some(assignment) = step.statement.assignment() else { continue };
+        let (first, counting, idle) = assigned.entry(&*assignment.name).or_insert((None, 0, 0));
+        *first = first.or(step.global.map(|_| id));
+        *if step.global.is_some() { counting } else { idle } += 1;
+    }
+    for (id, step) in plan.steps.entries().filter(|(_, step)| step.is_live) {
+        let (line, terms) = (&step.statement.line, step.statement.expression().map_or(Vec::new(), Expression::terms));
+        for term in &terms {
+            if let Expression::Symbol(name) = term
+                && matches!(assigned.get(&**name), Some(&(Some(first), 2.., _)) if first > id)
+                && resolved.find(name).is_some_and(|it| placed.symbol(Ref::Global(it)).chunk().is_some())
+            {
+                let message = format!("`{name}` is used before its several assignments, and GNU ld may take another");
+                placed.warnings.push(line.warning(message, "assign it once, or use it after them"));
+            }
+        }
+        let (Some(global), Some(assignment)) = (step.global, step.statement.assignment()) else { continue };
+        let (global, name) = (&resolved.globals[global], &*assignment.name);
+        if global.scripted == Scripted::Provided
+            && matches!(assigned.get(name), Some((_, _, 1..)))
+            && (global.needed_by.is_none() || terms.iter().any(|term| matches!(term, Expression::Section(..))))
+        {
+            let message = format!("`{name}` has several PROVIDEs, and GNU ld may take a later one");
+            placed.warnings.push(line.warning(message, "keep one"));
+        }
+    }
+}
+
+/// Under a script that names no entry point, GNU ld starts at `start`, or else at the first byte of `.text`.
+fn check_entry(placed: &Placed<'_>, plan: &Plan<'_>) -> Result<()> {
+    let resolved = placed.resolved;
+    let Some(line) = plan.script.layout.as_ref().filter(|_| resolved.roots.is_entry_assumed) else { return Ok(()) };
+    let address_of = |symbol: Symbol| match placed.address(&symbol, 0)? {
+        (Anchor::Section(_), address) => Some(address & !resolved.cpu.mode_bits(&symbol)),
+        _ => None,
+    };
+    let global = |id| address_of(placed.symbol(Ref::Global(id)));
+    let Some(ours) = resolved.roots.entry.and_then(global) else { return Ok(()) };
+    let start_of = |id| address_of(Symbol::new(Home::Chunk(id), 0));
+    let mut chunks = placed.outputs.iter().flat_map(|output| &output.chunks).copied();
+    let (theirs, place) = match resolved.find("start").and_then(global) {
+        Some(start) => (Some(start), "`start`"),
+        None => match plan.bounds.get(&b".text"[..]).and_then(|bounds| start_of(bounds.start)) {
+            Some(start) => (Some(start), "the first byte of .text"),
+            None => (chunks.find(|&id| placed.chunk(id).object.is_some()).and_then(start_of), "address 0"),
+        },
+    };
+    if theirs == Some(ours) {
+        return Ok(());
+    }
+    let message = format!("the linker script has no ENTRY, so GNU ld would start at {place} and not at `_start`");
+    Err(line.refuse(message, "add ENTRY(_start) to the script, or name the entry point with -e").lacking())
 }
 
 /// Whether it lies outside the section of text that it counts from.

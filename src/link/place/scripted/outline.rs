@@ -3,9 +3,10 @@
 use std::path::Path;
 
 use object::elf;
+use rustc_hash::FxHashSet;
 
 use super::plan::{Bounds, Entry, Plan, SectionSteps};
-use super::{names, order};
+use super::{empty, names, order, orphans};
 use crate::error::Result;
 use crate::image::SectionKind;
 use crate::layout::Purpose;
@@ -194,7 +195,8 @@ impl Taken {
 fn claim_of_got(placed: &Placed<'_>, plan: &Plan<'_>) -> Result<Option<Claim>> {
     for (inputs, description) in plan.script.inputs.entries() {
         let takes = |&pattern: &usize| description.takes(pattern, b".got", elf::SHF_ALLOC | elf::SHF_WRITE);
-        let Some(pattern) = description.patterns_for(Path::new(""), None).into_iter().find(takes) else { continue };
+        let applies = |&pattern: &usize| description.applies(pattern, Path::new(""), None);
+        let Some(pattern) = (0..description.patterns.len()).filter(applies).find(takes) else { continue };
         if description.output == DISCARD {
             let message = "the linker script discards the GOT, which the program needs";
             return Err(description.line.refuse(message, "start .data with *(.got)"));
@@ -207,21 +209,30 @@ fn claim_of_got(placed: &Placed<'_>, plan: &Plan<'_>) -> Result<Option<Claim>> {
     Ok(None)
 }
 
-/// The pieces of one block. Sections that are not loaded are left out.
+/// The pieces of one block. Sections that are not loaded are left out. For `loose`, see `empty`.
 pub fn pieces<'a>(
     placed: &mut Placed<'a>,
     plan: &Plan<'a>,
     entries: &[Entry<'a>],
     taken: &Taken,
+    loose: &mut Vec<(ChunkId, &'a Line)>,
 ) -> Result<Vec<Piece<'a>>> {
     let (mut pieces, mut has_section) = (Vec::new(), false);
-    let outside = |id: StepId| Some(Piece::Outside(Item { is_outside: true, ..item_of(plan, id)? }));
-    for entry in entries {
+    let for_commons = orphans::section_for_commons(placed);
+    let orphans: FxHashSet<&[u8]> = taken.rest.iter().map(|&id| orphans::name_of(placed, id, for_commons)).collect();
+    let outside = |id: StepId| Some(Item { is_outside: true, ..item_of(plan, id)? });
+    for (index, entry) in entries.iter().enumerate() {
         match entry {
-            Entry::Step(id) => pieces.extend(outside(*id)),
+            Entry::Step(id) => pieces.extend(outside(*id).map(Piece::Outside)),
             Entry::Section(steps) => {
-                let Some(part) = part_of(placed, plan, steps, taken, has_section)? else { continue };
-                pieces.extend(steps.address.and_then(outside));
+                let Some(mut part) = part_of(placed, plan, steps, taken, has_section)? else { continue };
+                let mut leading = steps.address.and_then(outside);
+                // An orphan may yet fill it.
+                if !orphans.contains(part.name) {
+                    let precedes_section = matches!(entries.get(index + 1), Some(Entry::Section(_)));
+                    leading = empty::settle_alignment(placed, plan, steps, &mut part, leading, precedes_section, loose);
+                }
+                pieces.extend(leading.map(Piece::Outside));
                 pieces.push(Piece::Section(part));
                 has_section = true;
             }
@@ -278,6 +289,14 @@ fn part_of<'a>(
                 }
             }
         }
+    }
+    // A `PROVIDE` that does not count gives GNU ld no reason to make the section.
+    let is_idle = |item: &Item<'_>| match item.role {
+        Role::Mark(id) => plan.steps[id].statement.assignment().is_some() && plan.steps[id].global.is_none(),
+        role => matches!(role, Role::Bound(..)),
+    };
+    if part.items.iter().all(is_idle) {
+        part.items.retain(|item| matches!(item.role, Role::Bound(..)));
     }
     let has_inputs = part.inputs().next().is_some();
     // Debug information has the address 0.
