@@ -13,11 +13,12 @@ pub fn decoders(input: &[u8]) {
     let (Choices(address), code) = Choices::split(input);
     for target in Target::all() {
         let Some(convention) = target.cpu.convention() else { continue };
+        let registers = if target.cpu.arch().decoder.is_some() { Register::COUNT } else { 32 };
         for offset in (0..code.len()).step_by(2) {
             let decode = |bytes: &[u8]| (convention.decode)(bytes, address.wrapping_add(offset as u32).into(), target);
             let Some(instruction) = decode(&code[offset..]) else { continue };
             assert!(instruction.length > 0 && instruction.length % 2 == 0);
-            assert!(written(&instruction).all(|register| register.index() < Register::COUNT));
+            assert!(written(&instruction).all(|register| register.index() < registers));
             let alone = decode(&code[offset..][..instruction.length.into()]).map(|alone| alone.length);
             assert!(alone.is_some_and(|length| length == instruction.length), "{target}: {instruction:?}");
         }

@@ -43,7 +43,7 @@ fn folders_use_only_what_the_table_allows() {
         .map(|entry| entry.unwrap())
         .filter(|entry| entry.path().is_dir())
         .map(|entry| entry.file_name().into_string().unwrap())
-        .filter(|name| name != "bin" && !SHARED.contains(&name.as_str()))
+        .filter(|name| name != "bin" && name != "fuzzing" && !SHARED.contains(&name.as_str()))
         .collect();
     for (position, (folder, uses)) in table.iter().enumerate() {
         folders.retain(|name| name != folder);

@@ -155,7 +155,7 @@ impl<'a> Resolver<'a> {
 
     /// The global that a name in an expression stands for.
     fn find(&self, name: &str) -> Option<GlobalId> {
-        self.by_name.get(self.request.after_wrapping(name).as_bytes()).copied()
+        self.names.find(self.request.after_wrapping(name).as_bytes(), &self.globals)
     }
 
     fn number_of(&self, term: &Expression) -> Option<u64> {

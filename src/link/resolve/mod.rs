@@ -5,144 +5,39 @@ mod archives;
 mod assignments;
 mod claims;
 mod groups;
+mod names;
 mod object;
 mod relocations;
+mod resolved;
 mod sections;
 mod symbols;
 
 use rayon::prelude::*;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 pub use self::claims::Claim;
 pub use self::object::{Name, Object};
 pub use self::relocations::formula_of;
+pub use self::resolved::{LINKER, Resolved, Roots};
 
 use self::archives::Archives;
 use self::assignments::Assignments;
 use self::claims::Claims;
 use self::groups::Copies;
+use self::names::Names;
 use super::chunk::Chunk;
-use super::cpu::Linking;
 use super::index::{ChunkId, GlobalId, ObjectId, Table};
 use super::script::{Opened, Script};
-use super::symbol::{Beneath, Firmness, Global, Home, Ref, Symbol};
+use super::symbol::{Beneath, Firmness, Global, Home, Symbol};
 use super::{Definition, Demands, Input, Request, in_order};
-use crate::arch::Arch;
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
-use crate::image::{Loader, Role, Target};
+use crate::image::Target;
 use crate::input::archive::{Archive, File};
 use crate::input::elf::Elf;
 use crate::layout::Layout;
 
 /// No more symbols than this are reported for one kind of mistake.
 pub const MAX_LISTED: usize = 20;
-
-/// In place of a file's name, for what the linker makes.
-pub const LINKER: &str = "(linker)";
-
-/// The objects of a program, with every reference between them settled.
-pub struct Resolved<'a> {
-    pub request: &'a Request,
-    pub target: Target,
-    pub arch: &'static Arch,
-    pub cpu: &'static dyn Linking,
-    pub loader: Loader,
-    pub layout: Layout,
-    pub script: Option<&'a Script>,
-    pub claims: Claims,
-    pub objects: Table<ObjectId, Object<'a>>,
-    pub globals: Table<GlobalId, Global<'a>>,
-    by_name: FxHashMap<&'a [u8], GlobalId>,
-    pub chunks: Table<ChunkId, Chunk<'a>>,
-    /// The chunks from this one on are those of common symbols.
-    first_common: ChunkId,
-    /// Every chunk, in the order of the command line.
-    pub order: Vec<ChunkId>,
-    /// The chunks that garbage collection must keep or drop together.
-    pub groups: Vec<Vec<ChunkId>>,
-    pub roots: Roots,
-    /// `f` and `f@V1`, for each `f@@V1`.
-    pub default_versions: Vec<[GlobalId; 2]>,
-    /// The symbols of `--defsym`, each with whether an object defines it too.
-    pub defsyms: FxHashMap<GlobalId, bool>,
-    /// The serial numbers of the script's `PROVIDE`s that count.
-    pub provided: FxHashSet<usize>,
-    pub warnings: Vec<Diagnostic>,
-}
-
-/// The symbols that the link starts from.
-pub struct Roots {
-    pub entry: Option<GlobalId>,
-    /// Nothing names the entry point, so it is `_start`.
-    pub is_entry_assumed: bool,
-    /// Those that must be defined, the entry point among them.
-    pub required: Vec<GlobalId>,
-    /// Those of `-u`, which need not be.
-    pub wanted: Vec<GlobalId>,
-    /// Those that a linker script's expressions use.
-    pub scripted: Vec<GlobalId>,
-}
-
-impl Roots {
-    pub fn all(&self) -> impl Iterator<Item = Ref> {
-        self.required.iter().chain(&self.wanted).chain(&self.scripted).map(|&id| Ref::Global(id))
-    }
-}
-
-impl<'a> Resolved<'a> {
-    /// What the objects define. The linker's own symbols are still undefined.
-    #[inline(always)]
-    pub fn symbol(&self, reference: Ref) -> Symbol {
-        match reference {
-            Ref::Global(id) => self.globals[id].symbol,
-            Ref::Chunk(chunk) => Symbol::new(Home::Chunk(chunk), 0),
-            Ref::Local { index: 0, .. } => Symbol::new(Home::Absolute, 0),
-            Ref::Local { object, index } => {
-                let object = &self.objects[object];
-                match object.elf.symbols.try_get(index) {
-                    Some(symbol) => object.define(&symbol),
-                    None => Symbol::new(Home::Nowhere, 0),
-                }
-            }
-        }
-    }
-
-    pub fn name(&self, reference: Ref) -> &'a [u8] {
-        match reference {
-            Ref::Global(id) => self.globals[id].name,
-            Ref::Chunk(_) => b"",
-            Ref::Local { object, index } => {
-                let symbols = &self.objects[object].elf.symbols;
-                symbols.try_get(index).map_or(b"", |symbol| symbols.name(&symbol))
-            }
-        }
-    }
-
-    /// The global with this name, if anything mentions it.
-    pub fn find(&self, name: impl AsRef<[u8]>) -> Option<GlobalId> {
-        self.by_name.get(name.as_ref()).copied()
-    }
-
-    /// Whether the program needs the linker to define one of these.
-    pub fn asks_for(&self, names: &[&str]) -> bool {
-        let mut globals = names.iter().filter_map(|name| self.find(name)).map(|id| &self.globals[id]);
-        globals.any(|global| global.is_used && global.firmness == Firmness::Undefined)
-    }
-
-    /// Whether the loader has a segment just for the sections of this chunk's name.
-    pub fn has_own_segment(&self, chunk: &Chunk<'_>) -> bool {
-        self.loader.segments.iter().any(|rule| matches!(&rule.role, Role::Named(name) if name.as_bytes() == chunk.name))
-    }
-
-    pub fn is_common(&self, id: ChunkId) -> bool {
-        id >= self.first_common && self.chunks.get(id).is_some()
-    }
-
-    /// The name of the file that a chunk comes from.
-    pub fn file_of(&self, chunk: &Chunk<'_>) -> String {
-        chunk.object.map_or(LINKER.to_owned(), |object| self.objects[object].name.to_string())
-    }
-}
 
 enum Parsed<'a> {
     Object(Box<Elf<'a>>),
@@ -158,9 +53,7 @@ struct Resolver<'a> {
     defsyms: FxHashMap<GlobalId, bool>,
     objects: Table<ObjectId, Object<'a>>,
     globals: Table<GlobalId, Global<'a>>,
-    by_name: FxHashMap<&'a [u8], GlobalId>,
-    /// The globals whose names have a version, by name and version.
-    by_version: FxHashMap<(&'a [u8], &'a [u8]), GlobalId>,
+    names: Names<'a>,
     /// For `--wrap`: the name that an undefined symbol stands for.
     wrapped: FxHashMap<&'a [u8], &'a [u8]>,
     chunks: Table<ChunkId, Chunk<'a>>,
@@ -220,8 +113,7 @@ impl<'a> Resolver<'a> {
             defsyms: FxHashMap::default(),
             objects: Table::default(),
             globals: Table::with_capacity(capacity),
-            by_name: FxHashMap::with_capacity_and_hasher(capacity, Default::default()),
-            by_version: FxHashMap::default(),
+            names: Names::with_capacity(capacity),
             wrapped,
             chunks: Table::default(),
             relocation_tables: Table::default(),
@@ -359,7 +251,7 @@ impl<'a> Resolver<'a> {
     /// uClibc-ng 1.0.35 stores the page size from the auxiliary vector in a variable that only its dynamic loader
     /// defines, and a bFLT has none. It becomes a common symbol.
     fn supply_page_size(&mut self) {
-        let find = |name: &[u8]| self.by_name.get(name).copied();
+        let find = |name: &[u8]| self.names.find(name, &self.globals);
         let (Some(variable), Some(writer)) = (find(b"_dl_pagesize"), find(b"_dl_aux_init")) else { return };
         if let Some(object) = self.globals[writer].defined_by.filter(|_| self.globals[variable].is_missing()) {
             let (size, global) = (self.objects[object].elf.target.pointer_size(), &mut self.globals[variable]);
@@ -418,7 +310,7 @@ impl<'a> Resolver<'a> {
             first_common,
             objects: self.objects,
             globals: self.globals,
-            by_name: self.by_name,
+            names: self.names,
             chunks: self.chunks,
             order,
             groups: self.groups,

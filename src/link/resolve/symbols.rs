@@ -20,20 +20,7 @@ pub fn default_version(name: &[u8]) -> Option<&[u8]> {
 impl<'a> Resolver<'a> {
     /// The global with this name, which is made if there is none.
     pub(super) fn intern(&mut self, name: &'a [u8]) -> GlobalId {
-        let new = self.globals.next_id();
-        let mut index = *self.by_name.entry(name).or_insert(new);
-        if index != new {
-            return index;
-        }
-        if let Some(at) = memchr::memchr(b'@', name) {
-            let version = &name[at + 1..];
-            index = *self.by_version.entry((&name[..at], version.strip_prefix(b"@").unwrap_or(version))).or_insert(new);
-            self.by_name.insert(name, index);
-        }
-        if index == new {
-            self.globals.push(Global::undefined(name));
-        }
-        index
+        self.names.intern(name, &mut self.globals)
     }
 
     /// Notes a reference from an object, or from the command line. One that `needs` the symbol is not weak.
