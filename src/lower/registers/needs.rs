@@ -53,7 +53,7 @@ pub struct Overwritten {
     pub through_pointer: bool,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Callee {
     Routine(u64),
     /// Every routine whose address is taken.
@@ -199,17 +199,17 @@ fn is_unwinder(name: &[u8], can_be_forced: bool) -> bool {
 /// Every routine that can be reached from `roots`, by its start.
 fn follow_all(program: &mut Program<'_>, roots: BTreeSet<u64>, mut effort: usize) -> Option<BTreeMap<u64, Routine>> {
     let mut routines: BTreeMap<u64, Routine> = BTreeMap::new();
-    let mut callers: FxHashMap<u64, BTreeSet<u64>> = FxHashMap::default();
+    let mut callers: FxHashMap<u64, Vec<u64>> = FxHashMap::default();
     let mut readings: FxHashMap<u64, u8> = FxHashMap::default();
     let mut pending = roots;
     while !pending.is_empty() {
         let batch: Vec<u64> = std::iter::from_fn(|| pending.pop_first()).take(256).collect();
-        let followed: Vec<Routine> = batch.par_iter().map(|&start| program.follow(start)).collect();
+        let followed: Vec<Routine> = batch.par_iter().with_max_len(4).map(|&start| program.follow(start)).collect();
         for (&start, routine) in batch.iter().zip(&followed) {
             effort = effort.checked_sub(routine.effort)?;
             *readings.entry(start).or_default() += 1;
             for callee in routine.calls.iter().filter_map(|call| call.callee) {
-                callers.entry(callee).or_default().insert(start);
+                callers.entry(callee).or_default().push(start);
             }
         }
         for (start, routine) in batch.into_iter().zip(followed) {
@@ -231,7 +231,7 @@ struct Graph<'g> {
     program: &'g Program<'g>,
     routines: &'g BTreeMap<u64, Routine>,
     /// For each callee, its callers with their calls.
-    calls: BTreeMap<Callee, Vec<(Callee, &'g Call)>>,
+    calls: FxHashMap<Callee, Vec<(Callee, &'g Call)>>,
     needs: BTreeMap<Need, Reason>,
     pending: VecDeque<(Need, Reason)>,
     broken: Vec<Overwritten>,
@@ -244,7 +244,7 @@ impl<'g> Graph<'g> {
         routines: &'g BTreeMap<u64, Routine>,
         taken: &'g [Call],
     ) -> Self {
-        let mut calls: BTreeMap<Callee, Vec<(Callee, &Call)>> = BTreeMap::new();
+        let mut calls: FxHashMap<Callee, Vec<(Callee, &Call)>> = FxHashMap::default();
         let name = |start: u64| program.code.holder(address_of(start)).unwrap_or_default();
         let can_be_forced = routines.keys().any(|&start| name(start).ends_with(b"_Unwind_ForcedUnwind"));
         for (&start, routine) in routines {

@@ -478,9 +478,7 @@ impl Walk<'_> {
             Effect::Store(register, sum) => return self.store(at, register, sum, state, found),
         };
         match value {
-            Value::Address(pointer) if self.program.is_routine(pointer.into()) => {
-                self.routine.pointers.push(pointer.into());
-            }
+            Value::Address(pointer) => self.routine.pointers.push(pointer.into()),
             Value::Entry(source) if source != register && self.program.machine.got_registers.contains(&source) => {
                 self.copied = Some(source);
             }
@@ -619,6 +617,7 @@ impl Walk<'_> {
         }
         routine.pointers.sort_unstable();
         routine.pointers.dedup();
+        routine.pointers.retain(|&pointer| self.program.is_routine(pointer));
         routine
     }
 

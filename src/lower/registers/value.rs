@@ -3,6 +3,8 @@
 use std::ops::Range;
 use std::rc::Rc;
 
+use rustc_hash::FxHashSet;
+
 use super::code::Code;
 use crate::arch::decode::{Machine, Register};
 
@@ -30,13 +32,15 @@ pub struct Table {
     pub origin: u32,
     offsets: Vec<u64>,
     origins: Vec<u64>,
+    /// The same as `offsets`. Every number in the code is looked up here.
+    is_offset: FxHashSet<u64>,
 }
 
 impl Table {
     pub fn new(origin: u64, mut offsets: Vec<u64>, mut origins: Vec<u64>) -> Self {
         offsets.sort_unstable();
         origins.sort_unstable();
-        Self { origin: origin as u32, offsets, origins }
+        Self { origin: origin as u32, is_offset: offsets.iter().copied().collect(), offsets, origins }
     }
 
     pub fn value(&self) -> Value {
@@ -44,7 +48,7 @@ impl Table {
     }
 
     pub fn is_offset(&self, field: u64) -> bool {
-        self.offsets.binary_search(&field).is_ok()
+        self.is_offset.contains(&field)
     }
 
     pub fn first_offset(&self, range: &Range<u64>) -> Option<u64> {
