@@ -100,7 +100,7 @@ impl Cpu {
     pub fn reading(self) -> &'static dyn Reading {
         match self {
             Self::Arm => &input::arm::Arm,
-            Self::M68k => &input::m68k::MARKS,
+            Self::M68k => &input::m68k::M68k,
             Self::Riscv32 | Self::Riscv64 => &input::riscv::Riscv,
             Self::Xtensa => &input::xtensa::MARKS,
             Self::Sh => &input::sh::MARKS,

@@ -118,3 +118,20 @@ fn only_on_arm_does_an_odd_address_say_thumb() {
     let odd = symbols(&scratch)["_start"] + 1;
     assert!(odd % 2 == 1 && scratch.flatlink(&format!("locate a.gdb {odd:x}")).ok().stdout.contains(": odd+0x0 "));
 }
+
+#[test]
+#[ignore = "needs cross compilers and gdb"]
+fn each_file_has_its_own_macros_and_those_of_a_shared_header() {
+    let scratch = Scratch::new();
+    scratch.write("shared.h", "#define SHARED 3\n");
+    scratch.write("a.c", "#define OWN 1\n#include \"shared.h\"\nint b(void);\nint _start(void) { return b(); }\n");
+    scratch.write("b.c", "#define OWN 2\n#include \"shared.h\"\nint b(void) { return OWN; }\n");
+    scratch.write("commands", "list b\nmacro expand OWN + SHARED\nlist _start\nmacro expand OWN + SHARED\n");
+    for board in [Board::Arm, Board::Riscv64] {
+        scratch.run(&format!("{} -O2 -g3 -c a.c b.c", gcc(board))).ok();
+        scratch.flatlink("link a.o b.o -o out").ok();
+        let said = scratch.run("gdb-multiarch -batch -x commands out.gdb").ok().stdout;
+        let expansions: Vec<_> = said.lines().filter_map(|line| line.strip_prefix("expands to: ")).collect();
+        assert_eq!(expansions, ["2 + 3", "1 + 3"], "{said}");
+    }
+}

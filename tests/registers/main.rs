@@ -5,6 +5,7 @@ mod support;
 
 mod alignment;
 mod global_pointer;
+mod jumps;
 mod overwritten;
 mod unset;
 

@@ -13,6 +13,7 @@ pub const ALWAYS: u32 = 14;
 
 pub static MACHINE: Machine = Machine {
     decode,
+    jump: |code, address, target| thumb::jump(code, target).filter(|_| address & 1 != 0),
     names: ["r0", "r1", "r2", "r3", "r4", "r5", "r6", "r7", "r8", "r9", "r10", "r11", "r12", "sp", "lr", "pc"],
     stack_pointer: Register(SP as u8),
     link: Some(Register(LR as u8)),

@@ -1,4 +1,4 @@
-//! The instructions of the 68000 to the 68060 and of ColdFire, with floating point but without ColdFire's MAC unit.
+//! The instructions of the 68000 to the 68060 and of ColdFire, with floating point and ColdFire's MAC unit.
 //!
 //! An instruction is a word, then its own extra words, then those of each operand. The low six bits of the first word
 //! are usually an operand's mode and register.
@@ -11,6 +11,7 @@ const LONG: u32 = 4;
 
 pub static MACHINE: Machine = Machine {
     decode,
+    jump: |_, _, _| None,
     names: ["d0", "d1", "d2", "d3", "d4", "d5", "d6", "d7", "a0", "a1", "a2", "a3", "a4", "a5", "a6", "sp"],
     stack_pointer: SP,
     link: None,
@@ -72,7 +73,7 @@ fn decode(code: &[u8], address: u64, _: Target) -> Option<Instruction> {
         0x7 if bit(word, 8) => decoder.combine(word, 1 + bits(word, 6, 1), data(word >> 9))?,
         0x7 => decoder.out.push(Effect::Set(data(word >> 9), Sum::number(signed(word, 8)))),
         0xa if bits(word, 6, 3) == 5 => decoder.modify(word, LONG)?,
-        0xa => return None,
+        0xa => decoder.multiply_accumulate(word)?,
         0xe => decoder.shift_or_bit_field(word)?,
         // uClibc aborts with this.
         0xf if word == 0xffff => decoder.out.flow = Flow::Stop,
@@ -170,6 +171,25 @@ impl Decoder<'_> {
     fn combine(&mut self, word: u32, size: u32, result: Register) -> Option<()> {
         self.read(word, size)?;
         self.clobber(result);
+        Some(())
+    }
+
+    /// The instructions of ColdFire's MAC and EMAC units.
+    fn multiply_accumulate(&mut self, word: u32) -> Option<()> {
+        match bits(word, 6, 3) {
+            // MAC and MSAC, which may also load a register. Its number has its top bit in bit 6.
+            0..=3 => {
+                self.take(2)?;
+                if bits(word, 3, 3) >= INDIRECT {
+                    self.combine(word, LONG, Register((bits(word, 6, 1) << 3 | bits(word, 9, 3)) as u8))?;
+                }
+            }
+            // A move to one of the unit's registers, from one, and to the condition codes
+            4 => self.read(word, LONG)?,
+            6 if bits(word, 4, 2) == 0 => self.clobber(Register(bits(word, 0, 4) as u8)),
+            _ if word == 0xa9c0 => {}
+            _ => return None,
+        }
         Some(())
     }
 

@@ -125,10 +125,20 @@ impl Instruction {
     }
 }
 
+/// Where a jump leads whose [`Effect`]s do not say.
+#[derive(Debug, Clone, Copy)]
+pub enum Jump {
+    To(Register),
+    /// By the table that follows it, whose entries have so many bytes and count halfwords from its start.
+    ByTable(u8),
+}
+
 /// A CPU's decoder and its calling convention.
 pub struct Machine {
     /// Decodes the start of some bytes that lie at an address. There is no result for what it does not know.
     pub decode: fn(&[u8], u64, Target) -> Option<Instruction>,
+    /// For the same arguments, where the flow is [`Flow::Switch`] or [`Flow::Return`].
+    pub jump: fn(&[u8], u64, Target) -> Option<Jump>,
     pub names: [&'static str; 16],
     pub stack_pointer: Register,
     /// Where a call leaves its return address, unless on the stack.

@@ -1,7 +1,7 @@
 //! ARM's Thumb instructions, of 16 and of 32 bits.
 
 use super::arm::{ALWAYS, Addressing, Decoder, LR, PC, SP, up_or_down};
-use super::{Flow, Instruction, Sum, bit, bits, signed};
+use super::{Flow, Instruction, Jump, Register, Sum, bit, bits, signed};
 use crate::image::Target;
 
 /// The bits of the A32 instructions that do what `PUSH`, `POP`, `STMIA` and `LDMIA` do.
@@ -21,6 +21,16 @@ pub fn decode(code: &[u8], address: u32, target: Target) -> Option<Instruction> 
         decoder.narrow(first);
     }
     Some(decoder.out)
+}
+
+/// `MOV PC`, and `TBB` and `TBH` from the PC.
+pub fn jump(code: &[u8], target: Target) -> Option<Jump> {
+    let half = |at: usize| code.get(at..at + 2).map(|bytes| target.code_endian.read(bytes) as u32);
+    match half(0)? {
+        first if first & 0xff87 == 0x4687 => Some(Jump::To(Register(bits(first, 3, 4) as u8))),
+        0xe8df => Some(Jump::ByTable(if bit(half(2)?, 4) { 2 } else { 1 })),
+        _ => None,
+    }
 }
 
 impl Decoder {

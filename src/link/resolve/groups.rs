@@ -78,7 +78,7 @@ pub fn words<'a>(elf: &Elf<'_>, group: &Section<'a>) -> impl Iterator<Item = u32
     group.data.chunks_exact(4).map(move |word| endian.read(word) as u32)
 }
 
-fn signature<'a>(elf: &Elf<'a>, group: &Section<'_>) -> Result<&'a [u8]> {
+pub fn signature<'a>(elf: &Elf<'a>, group: &Section<'_>) -> Result<&'a [u8]> {
     let symbol = elf.symbols.get(group.info)?;
     Ok(match symbol.home {
         Home::Section(index) if symbol.kind == elf::STT_SECTION => elf.section(index)?.name,

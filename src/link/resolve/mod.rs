@@ -16,6 +16,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 pub use self::claims::Claim;
+pub use self::groups::{signature, words};
 pub use self::object::{Name, Object};
 pub use self::relocations::formula_of;
 pub use self::resolved::{LINKER, Resolved, Roots};

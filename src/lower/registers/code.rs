@@ -82,6 +82,10 @@ impl<'i> Code<'i> {
         self.sections.iter().copied().find(|section| section.contains(address))
     }
 
+    pub fn is_code(&self, address: u64) -> bool {
+        self.section(address).is_some_and(|section| section.kind.is_code())
+    }
+
     /// From `address` to the end of its section.
     pub fn bytes(&self, address: u64) -> &'i [u8] {
         let rest = |section: &'i Section<'i>| section.bytes.get((address - section.address) as usize..);

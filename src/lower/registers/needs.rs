@@ -89,7 +89,7 @@ pub fn find_faults(
     table: &Table,
     got_starts_data: bool,
 ) -> Option<Vec<Fault>> {
-    let (addresses, slots, summaries, by_pointer) = Default::default();
+    let (addresses, slots, pointed_to, summaries, by_pointer) = Default::default();
     let is_helper = |label: &Label<'_>| machine.switch_helpers.iter().any(|start| label.name.starts_with(start));
     let switch_helpers = code.labels.iter().filter(|label| is_helper(label)).map(|label| label.address).collect();
     let mut program = Program {
@@ -98,6 +98,7 @@ pub fn find_faults(
         table,
         addresses,
         slots,
+        pointed_to,
         switch_helpers,
         summaries,
         by_pointer,
@@ -108,7 +109,12 @@ pub fn find_faults(
         if image.target.cpu.arch().meaning(fixup) == Some(Meaning::SlotFromGot) {
             program.slots.insert(image.address(fixup.place));
         }
+        if matches!(fixup.target, Anchor::Section(id) if image.section(id).kind.is_code()) {
+            program.pointed_to.push(address_of(image.target.address(fixup.value)));
+        }
     }
+    program.pointed_to.sort_unstable();
+    program.pointed_to.dedup();
 
     let mut entries: Vec<u64> = image.entry.iter().map(|&entry| image.address(entry)).collect();
     if loader.module == Module::Library || entries.is_empty() {

@@ -1,18 +1,21 @@
 //! Follows the registers through one routine: from an address at which code is entered, along every path to its exits.
 //!
-//! Only bytes that control reaches are decoded, so literals and tables are not taken for instructions. The cases of a
-//! `switch` and the handlers of exceptions are reached in ways that are not followed. They are found afterwards, as the
-//! parts of a function that are left over and are not marked as data.
+//! Only bytes that control reaches are decoded, so literals and tables are not taken for instructions. The handlers of
+//! exceptions, and the cases of some kinds of `switch`, are reached in ways that are not followed. They are found
+//! afterwards, as the parts of a function that are left over and are not marked as data.
+
+mod jumps;
 
 use std::collections::BTreeSet;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use self::jumps::Jumps;
 use super::blocks::{BlockId, Blocks, Findings, Position};
 use super::code::{Code, Extent, Mapping};
 use super::value::{Registers, State, Table, Value, join};
 use crate::arch::decode::{Effect, Flow, Instruction, Machine, Register, Sum, address_of};
-use crate::image::{Endian, SectionKind};
+use crate::image::SectionKind;
 
 /// What every routine is read against.
 pub struct Program<'p> {
@@ -23,6 +26,8 @@ pub struct Program<'p> {
     pub addresses: FxHashMap<u64, bool>,
     /// The addresses of the GOT's slots.
     pub slots: FxHashSet<u64>,
+    /// The addresses in code that some field holds, in order.
+    pub pointed_to: Vec<u64>,
     /// The addresses of the [`Machine::switch_helpers`].
     pub switch_helpers: Vec<u64>,
     /// Those routines that are known to do something else than return with their caller's registers.
@@ -100,7 +105,7 @@ impl Program<'_> {
             limit: 0,
             conditions: FxHashMap::default(),
             covered: Vec::new(),
-            at_switch: None,
+            jumps: Jumps::default(),
             after_call: None,
             copied: None,
             is_incomplete: false,
@@ -134,7 +139,7 @@ struct Walk<'w> {
     conditions: FxHashMap<u64, u8>,
     /// In a whole function, the length of the instruction or the table's entry at each offset, or 0.
     covered: Vec<u8>,
-    at_switch: Option<State>,
+    jumps: Jumps,
     after_call: Option<State>,
     /// A register for the GOT that the routine makes a copy of.
     copied: Option<Register>,
@@ -211,6 +216,7 @@ impl Walk<'_> {
             let Some(instruction) = self.program.decode(pointer) else { break };
             if !is_padding(&instruction) && !code.bytes(address).starts_with(&[0; 2]) {
                 leftovers.push(pointer);
+                self.jumps.is_guessing = true;
                 self.reach(Position::at(pointer), &self.state_of_leftovers());
                 self.settle();
             }
@@ -230,7 +236,7 @@ impl Walk<'_> {
     }
 
     fn state_of_leftovers(&self) -> State {
-        let known = self.at_switch.as_ref().or(self.after_call.as_ref());
+        let known = self.jumps.at_switch.as_ref().or(self.after_call.as_ref());
         known.cloned().unwrap_or_else(|| State::on_entry(self.program.machine))
     }
 
@@ -272,6 +278,7 @@ impl Walk<'_> {
                 self.go(at, Position::at(end), state, found);
             }
         }
+        state.set(Register::TEMPORARY, Value::Unknown);
         for effect in &instruction.effects {
             self.apply(at, effect, state, found);
         }
@@ -282,11 +289,10 @@ impl Walk<'_> {
                 self.go(at, Position::at(to), state, found);
                 return self.go_on(at, after, state, found);
             }
-            // Thumb-1 has no other way to jump far.
             Flow::Call(to)
                 if self.extent.is_function && to != self.start && self.extent.range.contains(&address_of(to)) =>
             {
-                self.go(at, Position::at(to), state, found);
+                self.call_within(at, to, after, state, found);
             }
             Flow::Call(_) if self.program.addresses.get(&(at + 2)) == Some(&false) => {
                 return self.call(at, Value::Number(0), after, state, found);
@@ -294,9 +300,9 @@ impl Walk<'_> {
             Flow::Call(to) => return self.call(at, Value::Address(to as u32), after, state, found),
             Flow::CallThrough => return self.call(at, state.get(Register::TEMPORARY), after, state, found),
             Flow::JumpThrough => return self.jump_through(at, next, state, found),
-            Flow::Switch => self.switch(state),
+            Flow::Switch => return self.computed_jump(pointer, next, state, found),
             Flow::Table(table) => self.jump_by_table(at, table, state, found),
-            Flow::Return => found.exits.push(state.registers),
+            Flow::Return => self.leave(pointer, state, found),
             Flow::SystemCall => return self.come_back(after, state),
             Flow::Stop => {}
         }
@@ -400,64 +406,13 @@ impl Walk<'_> {
         for &register in program.machine.scratch {
             state.set(register, Value::Unknown);
         }
+        // A callee may change a variable on the stack.
+        state.forget(|_, value| matches!(value, Value::Address(_)) && value != program.table.value());
         let Some(summary) = summary else { return true };
         for &(register, value) in &summary.changes {
             state.set(register, if let Value::Entry(source) = value { registers[source.index()] } else { value });
         }
         !summary.never_returns
-    }
-
-    fn jump_through(&mut self, at: u64, next: u64, state: &mut State, found: &mut Findings) -> Option<Position> {
-        let machine = self.program.machine;
-        let to = state.get(Register::TEMPORARY);
-        // Before ARMv5, a call through a pointer is `mov lr, pc` and a jump.
-        if machine.link.is_some_and(|link| state.get(link) == Value::Address(next as u32)) {
-            return self.call(at, to, Position::at(next), state, found);
-        }
-        match (to, state.get(machine.stack_pointer)) {
-            (Value::ReturnAddress, _) => found.exits.push(state.registers),
-            (Value::Address(to), _) => self.go(at, Position::at(to.into()), state, found),
-            // A function gives up its frame before a tail call.
-            (_, Value::Stack(1..)) if self.extent.is_function => self.switch(state),
-            (_, Value::Stack(_)) => self.tail_call(at, to, state, found),
-            // `longjmp` and the unwinder load the stack pointer, with every other register.
-            _ => {
-                self.switch(state);
-                found.exits.push(state.registers);
-            }
-        }
-        None
-    }
-
-    fn switch(&mut self, state: &State) {
-        let has_cases = !self.program.machine.needs_mappings || !self.program.code.mappings.is_empty();
-        self.is_incomplete |= !(has_cases && self.is_whole_function());
-        merge_into(&mut self.at_switch, state, self.program.table);
-    }
-
-    /// Such a table ends where the first of its cases starts. Its entries are longs if their upper halves are empty.
-    fn jump_by_table(&mut self, at: u64, table: u64, state: &State, found: &mut Findings) {
-        let bytes = self.program.code.bytes(table);
-        let size = if matches!(bytes, [0, 0, ..] | [0xff, 0xff, ..]) { 4 } else { 2 };
-        let (mut entry, mut end) = (table, self.extent.range.end);
-        for bytes in bytes.chunks_exact(size) {
-            let distance = Endian::Big.read(bytes);
-            let distance = if size == 2 { i64::from(distance as i16) } else { i64::from(distance as i32) };
-            let case = table.wrapping_add_signed(distance);
-            let is_case =
-                case.is_multiple_of(2) && self.extent.range.contains(&case) && !(table..=entry).contains(&case);
-            if entry >= end || !is_case {
-                break;
-            }
-            self.go(at, Position::at(case), state, found);
-            self.cover(entry, size as u8);
-            entry += size as u64;
-            if case > table {
-                end = end.min(case);
-            }
-        }
-        self.routine.effort += (entry - table) as usize;
-        self.is_incomplete |= entry == table;
     }
 
     fn apply(&mut self, at: u64, effect: &Effect, state: &mut State, found: &mut Findings) {
@@ -563,7 +518,13 @@ impl Walk<'_> {
             return Value::Entry(register);
         }
         match address {
-            Value::Stack(slot) => state.load(slot),
+            Value::Stack(slot) => match state.load(slot) {
+                // A variable may have changed unseen. What a return takes has just been pushed.
+                value @ Value::Address(_) if value != table.value() && to != Some(Register::TEMPORARY) => {
+                    Value::Unknown
+                }
+                value => value,
+            },
             Value::Address(address) => {
                 let Some(word) = code.bytes(address.into()).get(..4) else { return Value::Unknown };
                 let value = self.classify(address.into(), code.target.endian.read(word) as u32);
@@ -581,10 +542,14 @@ impl Walk<'_> {
             self.routine.saved.insert(register);
         }
         if let Value::Stack(slot) = self.add(at, sum, state, found) {
-            // A callee may change a variable on the stack, so only what is never one is remembered.
-            let is_variable =
-                matches!(value, Value::Number(_) | Value::Address(_)) && value != self.program.table.value();
-            state.store(slot, if is_variable { Value::Unknown } else { value });
+            let size = if from.is_some() { 4 } else { 1 };
+            state.forget(|other, _| other != slot && (slot.wrapping_sub(other) < 4 || other.wrapping_sub(slot) < size));
+            // Of what may be a variable, only a pointer to code is worth remembering: a return may jump there.
+            let is_kept = match value {
+                Value::Address(to) => value == self.program.table.value() || self.program.code.is_code(to.into()),
+                value => !matches!(value, Value::Number(_)),
+            };
+            state.store(slot, if is_kept { value } else { Value::Unknown });
         }
     }
 
@@ -602,6 +567,7 @@ impl Walk<'_> {
                 );
             }
         }
+        self.jumps.allow_for_unknown_cases(self.program, &mut routine);
         // The function has offsets and no GOT of its own, though the path to their use was lost.
         if let Some(at) = table.first_offset(&self.extent.range).filter(|_| !is_followed && routine.uses.is_empty()) {
             let register = self.copied.unwrap_or(machine.got_registers[0]);
@@ -655,8 +621,12 @@ fn plus(first: Value, second: Value) -> Value {
     }
 }
 
-fn merge_into(known: &mut Option<State>, state: &State, table: &Table) {
-    known.get_or_insert_with(|| state.clone()).merge(state, table.value());
+/// Returns whether that is news.
+fn merge_into(known: &mut Option<State>, state: &State, table: &Table) -> bool {
+    match known {
+        Some(known) => known.merge(state, table.value()),
+        None => known.replace(state.clone()).is_none(),
+    }
 }
 
 fn is_padding(instruction: &Instruction) -> bool {

@@ -123,6 +123,13 @@ impl State {
         }
     }
 
+    /// Forgets the words for which this is true, given their place and their value.
+    pub fn forget(&mut self, is_lost: impl Fn(u32, Value) -> bool) {
+        if self.slots.iter().any(|&(slot, value)| is_lost(slot, value)) {
+            Rc::make_mut(&mut self.slots).retain(|&(slot, value)| !is_lost(slot, value));
+        }
+    }
+
     /// Keeps what also holds when control arrives with `other`. Returns whether anything changed.
     pub fn merge(&mut self, other: &Self, got: Value) -> bool {
         let (mut has_changed, slots) = (false, self.slots.len());

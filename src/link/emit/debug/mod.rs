@@ -7,6 +7,7 @@ mod relocate;
 use std::borrow::Cow;
 use std::ops::Range;
 
+use object::elf;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
@@ -18,7 +19,7 @@ use crate::input::elf as input;
 use crate::link::in_order;
 use crate::link::index::{ObjectId, Table};
 use crate::link::place::Placed;
-use crate::link::resolve::Object;
+use crate::link::resolve::{Object, signature, words};
 
 /// Small parts are gathered into pieces of about this size, since each piece costs a system call.
 const PIECE_SIZE: usize = 128 << 10;
@@ -74,6 +75,7 @@ impl<'a> DebugLayout<'a> {
                 return Err(Error::refused("the debug information is too large").help("pass --no-debug-file"));
             }
         }
+        point_repeats_at_kept(objects, &mut offsets)?;
         Ok(Self { placed, groups, offsets })
     }
 
@@ -114,6 +116,25 @@ impl<'a> DebugLayout<'a> {
         }
         Ok(bytes)
     }
+}
+
+/// With `-g3`, each header's macros are a COMDAT group. What refers to a repeat must get the copy that is kept.
+fn point_repeats_at_kept(objects: &[Object<'_>], offsets: &mut Table<ObjectId, Vec<Option<u32>>>) -> Result<()> {
+    let mut kept: FxHashMap<(&[u8], &[u8]), Option<u32>> = FxHashMap::default();
+    let is_grouped = |section: &input::Section<'_>| section.has(elf::SHF_GROUP) && section.debug_name().is_some();
+    let holders: Vec<_> = objects.par_iter().filter(|object| object.elf.sections.iter().any(is_grouped)).collect();
+    for object in holders {
+        let offsets = &mut offsets[object.id];
+        offsets.resize(object.elf.sections.len(), None);
+        for group in object.elf.sections.iter().filter(|section| section.kind == elf::SHT_GROUP) {
+            for member in words(&object.elf, group).skip(1) {
+                let Some(name) = object.elf.section(member)?.debug_name() else { continue };
+                let (key, offset) = ((signature(&object.elf, group)?, name), &mut offsets[member as usize]);
+                *offset = offset.or(*kept.entry(key).or_insert(*offset));
+            }
+        }
+    }
+    Ok(())
 }
 
 /// All of it, in memory.
