@@ -64,4 +64,5 @@ fn a_got_that_the_loader_could_not_find_is_not_made() {
     let case = Case::on(Board::M68k);
     case.main("a.o", "-msep-data", "volatile int a = 40, b = 1, c = 1; int probe(void) { return a + b + c; }");
     case.runs(Route::Wrapper, "a.o --got=negative").fails(0, &["`--got=negative` is ignored"]);
+    case.refuses(Route::Convert, "a.o --got=negative", &["link without --got=negative"]);
 }
