@@ -100,7 +100,7 @@ SECTIONS
 
   /* The template of thread-local data. Its zeroed part takes no room. */
   .tdata : { *(.tdata .tdata.* .gnu.linkonce.td.*) } :data :tls
-  .tbss : { *(.tbss .tbss.* .gnu.linkonce.tb.*) } :data :tls
+  .tbss : { *(.tbss .tbss.* .gnu.linkonce.tb.*) *(.tcommon) } :data :tls
 
   /* Small data comes last, so that one base register reaches both it and the start of bss. */
   .sdata : {

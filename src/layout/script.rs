@@ -162,7 +162,7 @@ impl Script<'_> {
             self.text.push('\n');
             self.comment("The template of thread-local data. Its zeroed part takes no room.");
             self.line(".tdata : { *(.tdata .tdata.* .gnu.linkonce.td.*) } :data :tls");
-            self.line(".tbss : { *(.tbss .tbss.* .gnu.linkonce.tb.*) } :data :tls");
+            self.line(".tbss : { *(.tbss .tbss.* .gnu.linkonce.tb.*) *(.tcommon) } :data :tls");
         }
         self.text.push('\n');
         self.comment("Small data comes last, so that one base register reaches both it and the start of bss.");

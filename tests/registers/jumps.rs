@@ -90,3 +90,30 @@ fn one_switch_may_borrow_the_register_while_another_calls() {
     case.assemble("probe.o", &function("probe", &body));
     case.runs(Route::Link, "start.o probe.o a.o");
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_return_from_a_frame_of_unknown_size_leads_to_no_case() {
+    let case = arm_case();
+    let body = "push {r10,lr}; sub sp,#16; adr r1,0f; ldr pc,[r1,r0,lsl #2]; .align 2; 0: .word 2f+1,1f+1; \
+                1: bl callback; 2: movs r3,#1; lsls r3,#4; add sp,r3; pop {r10}; pop {r3}; bx r3";
+    case.assemble("probe.o", &function("probe", body));
+    case.runs(Route::Link, "start.o probe.o a.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_goto_out_of_a_nested_function_is_no_borrower() {
+    let case = Case::on(Board::M68k);
+    let source = "void *volatile seen; volatile int answer = 42;
+        __attribute__((noinline)) int inner(void) {
+            __label__ out;
+            __attribute__((noinline, noclone)) void leave(void *label) { seen = label; goto out; }
+            leave(&&out);
+            return 1;
+            out: return seen != &&out;
+        }
+        int probe(void) { return inner() + answer; }";
+    case.main("a.o", "-msep-data -O3", source);
+    case.runs(Route::Link, "a.o");
+}

@@ -137,3 +137,44 @@ fn a_newer_gnu_ld_may_shorten_the_accesses() {
     case.flatlink("convert a.elf --auxv -o out").ok();
     case.boots(case.board, "out", "");
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn commons_and_aliases_have_their_own_places_in_the_block() {
+    let source = "__thread volatile int list[4] = {1, 2, 3, 4}, zero, shared __attribute__((common));
+        extern __thread volatile int third;
+        int in_thread(int thread, int visit) { shared = 7; zero = 1; return shared != 7 || third != 3; }";
+    for board in [Board::Arm, Board::Riscv64] {
+        let case = Case::on(board);
+        case.c("runtime.o", "", RUNTIME);
+        case.c("a.o", "", source);
+        for route in [Route::Link, Route::Wrapper] {
+            case.runs(route, "runtime.o a.o --defsym third=list+8 --auxv");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn zeroed_sections_that_a_linker_has_put_on_each_other_are_refused() {
+    let case = Case::on(Board::Riscv64);
+    case.c("runtime.o", "", RUNTIME);
+    case.assemble("b.o", ".section .other,\"awT\",@nobits\n.globl two\n.type two,@tls_object\ntwo: .space 4");
+    case.c("a.o", "", "__thread int one; extern __thread int two; int in_thread(void) { return one + two; }");
+    case.refuses(Route::Convert, "runtime.o a.o b.o", &["one template"]);
+}
+
+#[test]
+#[ignore = "needs cross compilers and gdb"]
+fn the_debug_file_gives_offsets_in_the_block() {
+    let case = Case::on(Board::Riscv64);
+    case.c("runtime.o", "", RUNTIME);
+    case.write("a.c", "__thread int first = 1, second = 2;\nint get(void);\nint in_thread(void) { return first++ + second++ + get(); }");
+    case.c("b.o", "-g", "extern __thread int second; int get(void) { return second; }");
+    case.run("clang-19 --target=riscv64-linux-gnu -march=rv64imac -mabi=lp64 -fno-pie -mcmodel=medany -g -c a.c").ok();
+    case.make(Route::Link, "a.o b.o runtime.o --auxv").ok();
+    case.write("commands", "list in_thread\ninfo address second\n");
+    let said = case.run("gdb-multiarch -batch -x commands out.gdb").ok().stdout;
+    assert!(said.contains("thread-local variable at offset 0x4"), "{said}");
+    assert!(!case.run("riscv64-linux-gnu-nm out.gdb").ok().stdout.contains("second"));
+}

@@ -253,6 +253,7 @@ impl Source for Linked<'_> {
 
     fn debug_symbols(&self) -> Cow<'_, [Symbol<'_>]> {
         let is_in_image = |symbol: &input::Symbol| match symbol.home {
+            _ if symbol.kind == elf::STT_TLS => false,
             Home::Section(index) => self.id(index).is_some() || self.elf.section(index).is_ok_and(|s| s.size == 0),
             Home::Absolute => symbol.kind != elf::STT_FILE,
             Home::Undefined | Home::Common => false,

@@ -45,7 +45,9 @@ pub fn read_block(file: &Linked<'_>, image: &mut Image<'_>) -> Result<()> {
     };
     let block = block.check(elf.target)?;
     let is_in_pieces = parts[1..].iter().any(|(_, section)| !section.data.is_empty());
-    if is_in_pieces || first.name == b".data" {
+    // GNU ld gives zeroed ones no room, so a second such section lands on the first.
+    let overlaps = parts.windows(2).any(|pair| pair[1].1.address - pair[0].1.address < pair[0].1.size);
+    if is_in_pieces || overlaps || first.name == b".data" {
         let error = block.refuse("the script has not made one template of it");
         return Err(error.help("or link with the script that `flatlink script` prints, or with `flatlink link`"));
     }

@@ -156,7 +156,7 @@ impl<'p> Relocator<'p> {
             Some(Meaning::Thread(_)) => {
                 Error::refused(format!("{whom} is used as a thread-local variable, and no object defines it as one"))
                     .help("declare it with `__thread` everywhere, and link the object that defines it")
-                    .help("it may be neither `common` nor weak and undefined")
+                    .help("it may not be weak and undefined")
             }
             Some(Meaning::Unsupported(what)) => needs(what),
             Some(Meaning::Size) => Error::refused(format!("no object defines {whom}, so it has no size"))

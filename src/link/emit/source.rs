@@ -158,6 +158,8 @@ impl<'a> Origins<'a> {
     fn list_symbols(&self) -> Vec<Symbol<'a>> {
         let placed = self.placed;
         let in_image = |(name, symbol, global): Named<'a>| match symbol.home {
+            // Such a variable has no one address, and a debugger would show its template as its value.
+            _ if symbol.kind == elf::STT_TLS => None,
             Home::Chunk(_) | Home::Absolute => self.in_image(name, &symbol, global),
             _ => None,
         };

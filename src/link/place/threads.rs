@@ -34,7 +34,8 @@ pub struct Block {
 impl Block {
     /// The offset of a symbol plus an addend, if it is thread-local.
     pub fn offset_of(&self, symbol: &Symbol, addend: i64) -> Option<i64> {
-        Some(addend.wrapping_add_unsigned(self.offsets.get(&symbol.chunk()?)?.wrapping_add(symbol.value)))
+        let offset = self.offsets.get(&symbol.chunk()?)?.wrapping_add(symbol.value);
+        Some(addend.wrapping_add(symbol.beyond.into()).wrapping_add_unsigned(offset))
     }
 
     /// The section that has its stored part, exactly as it was laid out here.

@@ -64,9 +64,13 @@ impl<'a> Resolver<'a> {
                 return Err(Error::refused(format!("`{name}` is too large or too strictly aligned for an image"))
                     .help("allocate it at run time"));
             }
-            let name: &[u8] = if cpu.is_small_data(size) { b".sbss" } else { b".bss" };
+            let (name, flags): (&[u8], _) = match global.symbol.kind {
+                elf::STT_TLS => (b".tbss", elf::SHF_ALLOC | elf::SHF_TLS),
+                _ if cpu.is_small_data(size) => (b".sbss", elf::SHF_ALLOC),
+                _ => (b".bss", elf::SHF_ALLOC),
+            };
             let empty = Chunk::new(name, SectionKind::Zero, align.next_power_of_two(), Vec::new());
-            let id = self.chunks.push(Chunk { size, object: global.defined_by, ..empty });
+            let id = self.chunks.push(Chunk { size, flags, object: global.defined_by, ..empty });
             self.relocation_tables.push(None);
             global.symbol = Symbol { home: Home::Chunk(id), value: 0, ..global.symbol };
             ids.push(id);

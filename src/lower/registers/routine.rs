@@ -216,7 +216,6 @@ impl Walk<'_> {
             let Some(instruction) = self.program.decode(pointer) else { break };
             if !is_padding(&instruction) && !code.bytes(address).starts_with(&[0; 2]) {
                 leftovers.push(pointer);
-                self.jumps.is_guessing = true;
                 self.reach(Position::at(pointer), &self.state_of_leftovers());
                 self.settle();
             }
@@ -509,6 +508,9 @@ impl Walk<'_> {
             }
         }
         let address = self.add(at, sum, state, found);
+        if sum.base == Some(machine.stack_pointer) {
+            self.jumps.last_pop = at;
+        }
         if let Some(register) = to.filter(|register| machine.got_registers.contains(register))
             && sum
                 .base
@@ -542,6 +544,7 @@ impl Walk<'_> {
             self.routine.saved.insert(register);
         }
         if let Value::Stack(slot) = self.add(at, sum, state, found) {
+            self.jumps.last_push = at;
             let size = if from.is_some() { 4 } else { 1 };
             state.forget(|other, _| other != slot && (slot.wrapping_sub(other) < 4 || other.wrapping_sub(slot) < size));
             // Of what may be a variable, only a pointer to code is worth remembering: a return may jump there.

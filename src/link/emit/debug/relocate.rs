@@ -213,7 +213,8 @@ impl<'r> Relocator<'r> {
             let within = if label.kind == object::elf::STT_SECTION { addend } else { 0 };
             let offset = label.value.wrapping_add_signed(within);
             let is_known = self.last.section == section && self.last.offsets.contains(&offset);
-            if operation != Operation::StoreInBlock && (is_known || self.find_stretch(section, offset)) {
+            let is_in_block = operation == Operation::StoreInBlock || label.kind == object::elf::STT_TLS;
+            if !is_in_block && (is_known || self.find_stretch(section, offset)) {
                 let sum = label.value.wrapping_add_signed(addend);
                 return Some(self.last.shift.map_or(self.nowhere, |shift| sum.wrapping_add(shift)));
             }
@@ -245,13 +246,22 @@ impl<'r> Relocator<'r> {
     fn of_loaded(&self, symbol: &Symbol, addend: i64, operation: Operation) -> u64 {
         let value = match operation {
             Operation::StoreInBlock => self.in_block(symbol, addend),
+            // clang for RISC-V asks for the offset with the relocation of an address.
+            _ if symbol.kind == object::elf::STT_TLS => {
+                self.offset_in_block(symbol, addend).map(|offset| offset as u64)
+            }
             _ => self.address(symbol, addend),
         };
         value.unwrap_or(self.nowhere)
     }
 
+    fn offset_in_block(&self, symbol: &Symbol, addend: i64) -> Option<i64> {
+        self.placed.thread_local.as_ref()?.offset_of(symbol, addend)
+    }
+
+    /// The same, as the ABI has code count it.
     fn in_block(&self, symbol: &Symbol, addend: i64) -> Option<u64> {
-        let offset = self.placed.thread_local.as_ref()?.offset_of(symbol, addend)?;
+        let offset = self.offset_in_block(symbol, addend)?;
         Some(self.placed.resolved.arch.threads?.offset_in_block(offset) as u64)
     }
 

@@ -6,6 +6,9 @@ use crate::image::Endian;
 use crate::lower::registers::blocks::{Findings, Position};
 use crate::lower::registers::value::{State, Value, join};
 
+/// An instruction is taken to prepare a jump if it starts at most so many bytes before that.
+const JUST_BEFORE: u64 = 6;
+
 /// What holds at a routine's jumps, all of one kind taken together.
 #[derive(Default)]
 pub struct Jumps {
@@ -16,8 +19,9 @@ pub struct Jumps {
     /// Where each call of a place within the routine comes back to, and what holds at the returns that may go there.
     after_local_calls: Vec<Position>,
     at_local_return: Option<State>,
-    /// Parts that are left over have been reached, with a stack pointer that may be wrong.
-    pub is_guessing: bool,
+    /// The last instruction that wrote to the stack, and the last that read from it.
+    pub last_push: u64,
+    pub last_pop: u64,
 }
 
 impl Jumps {
@@ -76,6 +80,8 @@ impl Walk<'_> {
             // A function gives up its frame before a tail call.
             (_, Value::Stack(1..)) if self.extent.is_function => self.switch(state),
             (_, Value::Stack(_)) => self.tail_call(at, to, state, found),
+            // Thumb-1 may return so, after it has given up a large frame in a way that is not followed.
+            _ if at.wrapping_sub(self.jumps.last_pop) <= JUST_BEFORE => found.exits.push(state.registers),
             // `longjmp` and the unwinder load the stack pointer, with every other register.
             _ => {
                 self.go_to_labels(state);
@@ -241,7 +247,10 @@ impl Walk<'_> {
                 }
                 found.exits.push(registers);
             }
-            _ if self.could_be_tail_call(state) && !self.jumps.is_guessing => self.tail_call(at, to, state, found),
+            // After a call that never returns, the stack pointer may be off by its arguments. So a push must be seen.
+            _ if self.could_be_tail_call(state) && at.wrapping_sub(self.jumps.last_push) <= JUST_BEFORE => {
+                self.tail_call(at, to, state, found);
+            }
             _ => found.exits.push(registers),
         }
     }
