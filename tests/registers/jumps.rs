@@ -1,7 +1,8 @@
 //! Unusual ways to reach code that needs the register, or to overwrite it.
 
-use crate::support::{ARM_XIP, Board, Case, Route};
-use crate::{CALLBACK, arm_start, function};
+use crate::overwritten::arm_case;
+use crate::support::{Board, Case, Route};
+use crate::{CALLBACK, function};
 
 /// In each body, `HARM` overwrites the register. Without that, the program must be accepted; the last is also run.
 fn check(case: &Case, register: &str, bodies: &[(&str, &str)], probe: impl Fn(&str) -> String) {
@@ -13,13 +14,6 @@ fn check(case: &Case, register: &str, bodies: &[(&str, &str)], probe: impl Fn(&s
         case.make(Route::Link, "start.o probe.o a.o").ok();
     }
     case.boots(case.board, "out", "");
-}
-
-fn arm_case() -> Case {
-    let case = Case::on(Board::Arm);
-    case.c("a.o", ARM_XIP, CALLBACK);
-    case.assemble("start.o", &arm_start("movs r0, #1"));
-    case
 }
 
 #[test]

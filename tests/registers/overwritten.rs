@@ -17,11 +17,11 @@ fn borrower(register: &str, call: &str) -> String {
     )
 }
 
-/// `a.o` has `callback`, and `start.o` calls `probe`.
-fn arm_case() -> Case {
+/// `a.o` has `callback`, and `start.o` calls `probe` with 1.
+pub fn arm_case() -> Case {
     let case = Case::on(Board::Arm);
     case.c("a.o", ARM_XIP, CALLBACK);
-    case.assemble("start.o", &arm_start("nop"));
+    case.assemble("start.o", &arm_start("movs r0, #1"));
     case
 }
 
