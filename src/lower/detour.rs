@@ -9,6 +9,9 @@ use crate::error::Result;
 use crate::image::field::Part;
 use crate::image::{Anchor, Field, Fixup, Image, Linkage, Mobility, Motion, Place, SectionId};
 
+/// No instruction that gets a detour has more bytes.
+const MAX_INSTRUCTION: usize = 8;
+
 /// Detours that are not yet in the image. They are to be its next section.
 pub struct Detours {
     section: SectionId,
@@ -90,16 +93,35 @@ impl Lowering<'_, '_> {
         if self.has_lone_part(troubles) {
             return Ok(false);
         }
-        let mut detours = Detours::new(self);
+        let (mut detours, mut skewed) = (Detours::new(self), Vec::new());
         for trouble in troubles.iter().filter(|trouble| trouble.cause == Cause::Field) {
             let fixup = self.image.fixups[trouble.fixup];
-            let found = detour(&fixup, self.image.bytes(fixup.place), target);
-            if !found.is_some_and(|detour| detours.add(&self.image, trouble.fixup, detour, None)) {
+            // The parts are those of the address without the skew, and the detour adds that.
+            let skew = match fixup.target {
+                Anchor::Section(id) if fixup.field.part != Part::Whole => self.skew(id) as i64,
+                _ => 0,
+            };
+            let mut code: Vec<u8> = self.image.bytes(fixup.place).iter().copied().take(MAX_INSTRUCTION).collect();
+            if skew != 0 {
+                let part = Fixup { value: fixup.value.wrapping_sub(skew), ..fixup };
+                if part.field.write(&mut code, target, part.value).is_err() {
+                    return Ok(false);
+                }
+                skewed.push(part);
+            }
+            let Some(mut found) = detour(&fixup, &code, target) else { return Ok(false) };
+            if let Detour::Through { address, .. } = &mut found {
+                *address = address.wrapping_add(skew);
+            }
+            if !detours.add(&self.image, trouble.fixup, found, None) {
                 return Ok(false);
             }
         }
         if detours.code.is_empty() {
             return Ok(false);
+        }
+        for part in &skewed {
+            self.store(part)?;
         }
         self.take_detours(detours)?;
         self.arrange()?;

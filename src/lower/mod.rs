@@ -35,6 +35,7 @@ pub fn lower<'a>(mut image: Image<'a>, loader: &Loader) -> Result<(Image<'a>, Pa
         guarded_field: None,
         has_frame_header: false,
         is_rewritten: false,
+        as_linked: image.sections.iter().map(|section| (section.address, section.align)).collect(),
         image,
         loader,
         described: loader,
@@ -133,6 +134,8 @@ pub struct Lowering<'l, 'a> {
     has_frame_header: bool,
     /// The pass that rewrites code to execute in place has begun.
     is_rewritten: bool,
+    /// The address and the alignment of each section before any was moved.
+    as_linked: Vec<(u64, u64)>,
     /// The indexes of the text and data segments.
     text: usize,
     data: usize,
@@ -141,6 +144,15 @@ pub struct Lowering<'l, 'a> {
 impl Lowering<'_, '_> {
     fn is_text(&self, section: SectionId) -> bool {
         self.segment_of[section.index()] == self.text
+    }
+
+    /// How far a section has moved off its alignment, as one does that is [over-aligned](pages).
+    ///
+    /// A compiler lets one high part serve a whole aligned variable, since no page starts within it. That stays true
+    /// only of pages that have moved along by this much.
+    fn skew(&self, id: SectionId) -> u64 {
+        let linked = self.as_linked.get(id.index());
+        linked.map_or(0, |&(address, align)| self.image.section(id).address.wrapping_sub(address) & (align - 1))
     }
 
     /// The section that the next added code will be.

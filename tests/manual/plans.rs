@@ -154,7 +154,7 @@ pub fn of(page: &str) -> &'static [Step] {
             Run("options="),
             Shell("flatlink verify BOOTX64.EFI signed.efi main.efi"),
         ],
-        "performance.md" => &[NotRun("cargo xtask bench", "the benchmark takes minutes, and needs elf2flt")],
+        "performance.md" => &[NotRun("cargo xtask bench", "the benchmark takes minutes")],
         "registers.md" => &[
             Save(".option push", "shown.s"),
             Shell(r"printf '.globl _start\n_start:\n.include \042shown.s\042\nlw a0, n\n' >a.s"),

@@ -138,3 +138,27 @@ fn the_wrappers_debug_file_has_the_addresses_of_the_image() {
         assert_eq!(case.read("out")[64 + stored.st_value as usize], 4);
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn one_high_part_serves_a_whole_aligned_variable() {
+    // One of two variables that fill 4 KiB lies across a page, wherever they are put.
+    let read = |name: &str| {
+        format!(
+            "lui a2,%hi({name}+2044); lw a2,%lo({name}+2044)(a2)
+            lui a3,%hi({name}); lw a1,%lo({name})(a3); lw a3,%lo({name}+2044)(a3)
+            add a0,a0,a1; add a0,a0,a2; add a0,a0,a3"
+        )
+    };
+    let variable = |name: &str| format!(".globl {name}; {name}: .word 17; .space 2040; .word 2");
+    let code = format!(".globl probe; probe: li a0,0; {}; {}; ret", read("x"), read("y"));
+    for case in [Case::on(Board::Riscv32).in_ram(), Case::on(Board::Riscv32).in_place()] {
+        case.main("a.o", "", "");
+        case.assemble("b.o", &code);
+        case.assemble("c.o", &format!(".data; .balign 2048; {}; {}; .space 8000", variable("x"), variable("y")));
+        for route in [Route::Link, Route::Wrapper] {
+            case.runs(route, "a.o b.o c.o");
+            case.runs(route, "a.o b.o c.o --max-align 32");
+        }
+    }
+}

@@ -8,6 +8,7 @@ use super::REACH;
 use crate::arch::riscv::{HI20, LO12_I, LO12_S, is_auipc, is_lui};
 use crate::image::field::OPAQUE;
 use crate::image::{Anchor, Fixup, Image, Place, SectionId};
+use crate::lower::Lowering;
 use crate::lower::check::{Cause, Trouble};
 
 /// Upper instructions that all give the same pointer, and the instructions that add a low part to it.
@@ -90,7 +91,8 @@ pub fn by_distance(image: &Image<'_>, troubles: &[Trouble]) -> Vec<Group> {
 ///
 /// The sum of the parts will be right, but neither alone. So a symbol that has only one of them is left out, unless the
 /// linker has made its low parts relative to `gp`.
-pub fn by_address(image: &Image<'_>, troubles: &[Trouble], gp: u64) -> Vec<Group> {
+pub fn by_address(lowering: &Lowering<'_, '_>, troubles: &[Trouble], gp: u64) -> Vec<Group> {
+    let image = &lowering.image;
     let absolute = || parts(image, troubles, Cause::Field).filter(|(_, fixup, _)| *fixup.field != OPAQUE);
     // A compiler that emits `lui` for RV64 counts on sign-extended addresses elsewhere too, as in its jump tables.
     if image.target.is_64() || absolute().any(|(_, it, _)| *it.field == HI20 && !is_lui(image.bytes(it.place))) {
@@ -108,7 +110,8 @@ pub fn by_address(image: &Image<'_>, troubles: &[Trouble], gp: u64) -> Vec<Group
         if !with_high.contains(symbol) || !(with_low.contains(symbol) || is_near) {
             continue;
         }
-        let pointer = page(address);
+        let skew = lowering.skew(section);
+        let pointer = page(address.wrapping_sub(skew)).wrapping_add(skew);
         let new = || Group { section, pointer, highs: Vec::new(), lows: Vec::new() };
         let group = groups.entry((section, pointer)).or_insert_with(new);
         if *fixup.field == HI20 {

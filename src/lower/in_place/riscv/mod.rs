@@ -52,7 +52,7 @@ pub fn rewrite(lowering: &mut Lowering<'_, '_>) -> Result<Option<Finish>> {
     let (gp, slots) = global_pointer::find(lowering)?;
     let troubles = lowering.troubles();
     let mut groups = addresses::by_distance(&lowering.image, &troubles);
-    groups.extend(addresses::by_address(&lowering.image, &troubles, gp.map_or(u64::MAX / 2, |gp| gp.address)));
+    groups.extend(addresses::by_address(lowering, &troubles, gp.map_or(u64::MAX / 2, |gp| gp.address)));
     let needless = gp.map_or(Ok(Vec::new()), |gp| global_pointer::check_reserved(lowering, &groups, gp.address))?;
 
     let mut rewriter = Rewriter { detours: Detours::new(lowering), lowering, gp };
