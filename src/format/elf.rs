@@ -26,10 +26,11 @@ pub struct Extra<'a> {
 /// An ELF file with relocations, and a note from which `convert` takes its settings.
 pub fn extract(extracted: &Extracted<'_>) -> Result<Vec<u8>> {
     let manifest = super::manifest::write(&extracted.settings)?;
-    let note = note(extracted.image.target.endian, b"flatlink", NOTE_MANIFEST, manifest.as_bytes());
+    let mut note = note(extracted.image.target.endian, b"flatlink", NOTE_MANIFEST, manifest.as_bytes());
     let extra = Extra { name: NOTE_SECTION.as_bytes(), kind: elf::SHT_NOTE, bytes: &note };
-    let file = write(&extracted.image, &extracted.image.fixups, &[], &[extra])?;
-    Ok([file, note].concat())
+    let mut file = write(&extracted.image, &extracted.image.fixups, &[], &[extra])?;
+    file.append(&mut note);
+    Ok(file)
 }
 
 /// The contents of [`BUILD_ID_SECTION`].
@@ -63,9 +64,7 @@ pub fn extraction_note(file: &[u8]) -> Option<&[u8]> {
 /// they can be written before anything else is known.
 pub fn write(image: &Image<'_>, fixups: &[Fixup], gap: &[(Vec<u8>, u64)], extras: &[Extra<'_>]) -> Result<Vec<u8>> {
     let arch = image.target.cpu.arch();
-    let endian = if image.target.endian == Endian::Big { Endianness::Big } else { Endianness::Little };
-    let machine = elf::Machine(arch.machines[0]);
-    let encoder = Encoder::new(endian, image.target.is_64(), machine);
+    let (machine, encoder) = (elf::Machine(arch.machines[0]), encoder(image.target));
     if 2 * image.sections.len() + gap.len() + extras.len() + 4 >= usize::from(elf::SHN_LORESERVE) {
         return Err(Error::refused("the program has too many sections for its ELF file").help("pass --no-debug-file"));
     }
@@ -140,11 +139,12 @@ pub fn write(image: &Image<'_>, fixups: &[Fixup], gap: &[(Vec<u8>, u64)], extras
 
 /// Where the gap of [`write`] starts.
 pub fn header_size(target: Target) -> u64 {
-    (if target.is_64() {
-        size_of::<elf::FileHeader64<Endianness>>()
-    } else {
-        size_of::<elf::FileHeader32<Endianness>>()
-    }) as u64
+    encoder(target).file_header_size()
+}
+
+fn encoder(target: Target) -> Encoder<Endianness> {
+    let endian = if target.endian == Endian::Big { Endianness::Big } else { Endianness::Little };
+    Encoder::new(endian, target.is_64(), elf::Machine(target.cpu.arch().machines[0]))
 }
 
 /// What follows the gap keeps its alignment.

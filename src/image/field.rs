@@ -215,11 +215,6 @@ impl Field {
                 .map(|word| target.endian.write(word, value as u64))
                 .ok_or(Misfit::Truncated);
         }
-        if std::ptr::eq(self, &WORD64) {
-            let word = bytes.first_chunk_mut::<8>().ok_or(Misfit::Truncated)?;
-            target.endian.write(word, value as u64);
-            return Ok(());
-        }
         self.write_bits(bytes, target, value)
     }
 

@@ -10,13 +10,16 @@ const POP: u32 = 0x08bd_0000;
 const STMIA: u32 = 0x08a0_0000;
 const LDMIA: u32 = 0x08b0_0000;
 
+fn halfword(code: &[u8], at: usize, target: Target) -> Option<u32> {
+    code.get(at..at + 2).map(|bytes| target.code_endian.read(bytes) as u32)
+}
+
 pub fn decode(code: &[u8], address: u32, target: Target) -> Option<Instruction> {
-    let half = |at: usize| code.get(at..at + 2).map(|bytes| target.code_endian.read(bytes) as u32);
-    let first = half(0)?;
+    let first = halfword(code, 0, target)?;
     let is_wide = first >> 11 >= 0b11101;
     let mut decoder = Decoder { out: Instruction::new(if is_wide { 4 } else { 2 }), pc: address.wrapping_add(4) };
     if is_wide {
-        decoder.wide(first << 16 | half(2)?);
+        decoder.wide(first << 16 | halfword(code, 2, target)?);
     } else {
         decoder.narrow(first);
     }
@@ -25,10 +28,9 @@ pub fn decode(code: &[u8], address: u32, target: Target) -> Option<Instruction> 
 
 /// `MOV PC`, and `TBB` and `TBH` from the PC.
 pub fn jump(code: &[u8], target: Target) -> Option<Jump> {
-    let half = |at: usize| code.get(at..at + 2).map(|bytes| target.code_endian.read(bytes) as u32);
-    match half(0)? {
+    match halfword(code, 0, target)? {
         first if first & 0xff87 == 0x4687 => Some(Jump::To(Register(bits(first, 3, 4) as u8))),
-        0xe8df => Some(Jump::ByTable(if bit(half(2)?, 4) { 2 } else { 1 })),
+        0xe8df => Some(Jump::ByTable(if bit(halfword(code, 2, target)?, 4) { 2 } else { 1 })),
         _ => None,
     }
 }

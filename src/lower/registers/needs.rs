@@ -195,9 +195,6 @@ fn is_personality(name: &[u8]) -> bool {
 /// Whether a function is one of libgcc's that call nothing through a pointer but personality routines. A forced
 /// unwinding also calls a function of the program's, if the program ever starts one.
 fn is_unwinder(name: &[u8], can_be_forced: bool) -> bool {
-    if !has(name, "nwind") {
-        return false;
-    }
     let is_forced = has(name, "unwind_phase2_forced") || has(name, "_Unwind_ForcedUnwind_Phase2");
     if is_forced { !can_be_forced } else { has(name, "_Unwind_RaiseException") || has(name, "unwind_phase2") }
 }
