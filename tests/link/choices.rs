@@ -164,6 +164,14 @@ fn a_table_in_a_mergeable_section_stays_whole() {
 
 #[test]
 #[ignore = "needs cross compilers and QEMU"]
+fn an_addend_reaches_the_next_mergeable_constant() {
+    let table =
+        ".section .rodata.cst4,\"aM\",%progbits,4; .balign 4; first: .long 1, 42; .data; .globl p; p: .long first+4";
+    both_run(&objects(&[("a.c", "extern int *p; int probe(void) { return *p; }"), ("b.s", table)]), "a.o b.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
 fn only_the_compilers_crtbegin_keeps_its_constructors_apart() {
     let walks = "volatile int v; void set(void) { v = 42; } extern void (*__init_array_start[])(void), (*__init_array_end[])(void);
         int probe(void) { for (void (**p)(void) = __init_array_start; p < __init_array_end; p++) (*p)(); return v; }";

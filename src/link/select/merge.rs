@@ -21,7 +21,7 @@ struct Pieces {
     /// A run for each piece. It goes nowhere until the piece has a place in a pool.
     moves: Moves,
     is_used: Vec<bool>,
-    /// A symbol covers several pieces, so they must stay together.
+    /// A symbol or an addend covers several pieces, so they must stay together.
     is_table: bool,
 }
 
@@ -31,7 +31,7 @@ struct Use {
     index: usize,
     /// Among that one's runs.
     piece: usize,
-    /// Its symbol may cover the next piece too.
+    /// Its symbol may cover the next piece too, or its addend leads there.
     goes_beyond: bool,
 }
 
@@ -130,11 +130,13 @@ fn uses(selected: &Selected<'_>, frames: &Frames, all: &[Pieces]) -> Vec<Use> {
     }
     let use_of = |reference: Ref, symbol: Symbol, addend: i64| {
         let index = indexes[symbol.chunk()?]? as usize;
-        let (moves, offset) = (&all[index].moves, symbol.split(addend).0);
+        let (moves, (offset, beyond)) = (&all[index].moves, symbol.split(addend));
         let piece = moves.run_at(offset)?;
         // Compilers give each global its size.
         let size = if symbol.size == 0 && matches!(reference, Ref::Global(_)) { u64::MAX } else { symbol.size };
-        let goes_beyond = moves.0.get(piece + 1).is_some_and(|next| offset.saturating_add(size) > next.from.into());
+        // A negative addend is the bias of an instruction or of a loop, and names no earlier piece.
+        let end = offset.saturating_add(size).max(offset.saturating_add_signed(beyond).saturating_add(1));
+        let goes_beyond = moves.0.get(piece + 1).is_some_and(|next| end > next.from.into());
         Some(Use { index, piece, goes_beyond })
     };
     let relocations =
