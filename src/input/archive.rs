@@ -100,10 +100,11 @@ impl<'a> Archive<'a> {
 
     /// A member's name and bytes.
     pub fn member(&self, index: u32) -> Result<(&'a [u8], &'a [u8])> {
+        let &offset = self.members.get(index as usize).ok_or_else(stale)?;
         if let Some(thin) = &self.file.thin {
             return thin_member(thin, index);
         }
-        let member = self.parsed.member(ArchiveOffset(self.members[index as usize])).map_err(|_| stale())?;
+        let member = self.parsed.member(ArchiveOffset(offset)).map_err(|_| stale())?;
         let (start, size) = member.file_range();
         if self.members.get(index as usize + 1).is_some_and(|&next| start.saturating_add(size) > next) {
             return Err(stale());

@@ -93,6 +93,11 @@ pub struct Request {
     pub wanted: Vec<String>,
     /// The same, where it is an error if nothing defines them.
     pub required: Vec<String>,
+    /// `-init` and `-fini`: the functions that a dynamic linker would call. They are kept, though nothing does.
+    pub init: Option<String>,
+    pub fini: Option<String>,
+    /// `-pie`: start-up code may look for `_DYNAMIC`, to relocate the program.
+    pub is_pie: bool,
     pub definitions: Vec<Definition>,
     /// For `--wrap`: the name that a reference by each name leads to.
     pub wraps: FxHashMap<String, String>,
@@ -136,7 +141,8 @@ impl Request {
     pub(super) fn open_one(&self, input: &Input) -> Result<File> {
         let path = match input {
             Input::Bytes(name, bytes) => return Ok(File::new(name.clone(), Contents::Read(bytes.clone()))),
-            Input::Path(path) => path.clone(),
+            Input::Path(path) if path.exists() => path.clone(),
+            Input::Path(path) => self.in_sysroot(path),
             Input::Library(name) => self.find_library(name)?,
             Input::Script(name) => self.find_script(name)?,
         };

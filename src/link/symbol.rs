@@ -100,9 +100,17 @@ pub enum Beneath {
     /// It was missing then, and so was what the option makes it of. A member is still taken for it.
     /// So is one for the `EXTERN` of a script that is named as an input.
     Missing,
+    /// Likewise, but objects had only weak references to it. The first other one makes it `Missing`.
+    Unneeded,
     /// An object has made it common, and none has given it a value.
     Common,
     Defined,
+}
+
+impl Beneath {
+    pub fn is_undefined(self) -> bool {
+        matches!(self, Self::Missing | Self::Unneeded)
+    }
 }
 
 pub struct Global<'a> {

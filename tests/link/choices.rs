@@ -348,3 +348,51 @@ fn a_section_with_code_and_variables_stays_writable_in_either_order() {
         assert!(scratch.run("llvm-objdump-19 --macho -p a").ok().stdout.contains("initprot rwx"));
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_defsym_without_a_value_keeps_no_member_out() {
+    let scratch = objects(&[
+        ("a.c", "extern int f, mark __attribute__((weak)); int probe(void) { return (&mark ? mark : 0) + f; }"),
+        ("weak.s", ".data; .weak f; .long f"),
+        ("common.s", ".comm f,4,4"),
+        ("f.s", ".data; .globl f, mark; f: .long 1; mark: .long 40"),
+        ("g.s", ".data; .globl g; g: .long 2"),
+    ]);
+    scratch.run("arm-none-eabi-ar rc f.a f.o").ok();
+    for first in ["weak.o", "common.o"] {
+        both_run(&scratch, &format!("{first} --defsym f=g a.o f.a g.o"));
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_weak_default_version_stays_apart_from_an_earlier_plain_name() {
+    let scratch = objects(&[
+        ("a.c", "extern int x; __asm__(\".symver x,f@V2\"); int probe(void) { return x; }"),
+        ("plain.s", ".data; .globl f; f: .long 1"),
+        ("default.s", ".data; .weak f2; f2: .long 42; .symver f2,f@@V2"),
+        ("common.s", ".comm f,4,4"),
+        ("other.s", ".data; .weak f3; f3: .long 3; .symver f3,f@V2"),
+    ]);
+    both_run(&scratch, "a.o plain.o default.o");
+    for (rival, words) in [("common.o", "a common symbol"), ("--defsym f=4", "--defsym"), ("other.o", "one `@`")] {
+        scratch.flatlink(&format!("link a.o default.o {rival} -o a")).fails(0, &["`f` is defined both", words]);
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn what_keeps_a_section_without_being_loaded() {
+    let entry = ".section q,\"aw\"; .balign 4; .globl j; j: .long 1";
+    let scratch = objects(&[
+        ("a.c", COUNTS_Q),
+        ("retain.s", &format!("{entry}; .section .keep,\"R\"; .long j")),
+        ("note.s", &format!("{entry}; .section .note.x,\"\",%note; .long 0,4,1,j")),
+        ("plain.s", entry),
+        ("init.s", &entry.replace('j', "_init")),
+    ]);
+    for more in ["retain.o", "note.o", "plain.o -init j", "plain.o -fini j", "init.o"] {
+        both_run(&scratch, &format!("a.o {more} --gc-sections -z start-stop-gc"));
+    }
+}

@@ -178,3 +178,23 @@ fn a_script_keeps_members_out_from_its_place_on_the_command_line() {
         }
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_common_symbol_belongs_to_the_file_with_its_largest_declaration() {
+    let case = objects();
+    case.assemble("large.o", ".comm shared,16,4");
+    agree(&case, "main.o(COMMON) between = .; *(COMMON) *(.data .u .t.*)", "", "large.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn sections_in_the_order_of_others_keep_to_their_patterns() {
+    let case = objects();
+    let code = ".section .text.b,\"ax\"; fb: nop; .section .text.a,\"ax\"; fa: nop";
+    let tables = ".section .o.a,\"awo\",%progbits,fa; .byte 1; .section .o.b,\"awo\",%progbits,fb; .byte 2";
+    case.assemble("o.o", &format!("{code}; {tables}; .section .o.c,\"aw\"; .byte 3"));
+    for patterns in ["*(.o.a) *(.o.b) *(.o.c)", "*(.o.*)"] {
+        agree(&case, &format!("{patterns} *(.data .u .t.*)"), "", "o.o");
+    }
+}

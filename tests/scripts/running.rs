@@ -309,3 +309,44 @@ fn around(before: &str, after: &str) -> String {
     let data = ".data : { _sdata = .; __global_pointer$ = . + 0x800; *(.data* .sdata*) } .bss : { *(.sbss* .bss*) }";
     format!("SECTIONS {{ .text : {{ *(.text*) }} {before} {data} {after} }}")
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_gaps_in_a_table_beside_code_are_zeros() {
+    let source = r#"int a __attribute__((section(".t.a"))) = 40, b __attribute__((section(".t.b"), aligned(16))) = 2;
+        extern int t_start[], t_end[]; int *volatile s = t_start;
+        int probe(void) { int sum = 0; for (int *p = s; p < t_end; p++) sum += *p; return sum; }"#;
+    for board in [Board::M68k, Board::Riscv32] {
+        let case = Case::on(board).in_ram();
+        case.main("a.o", "", source);
+        let table = ".t : ALIGN(16) { t_start = .; *(.t.a) *(.t.b) t_end = .; }";
+        let data = ".data : { __global_pointer$ = .; *(.data .sdata) }";
+        case.write("s.ld", format!("ENTRY(_start) SECTIONS {{ .text : {{ *(.text*) }} {table} {data} }}"));
+        case.runs(Route::Link, "a.o -T s.ld");
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_provide_of_a_sections_own_bound_is_warned_of_unless_it_agrees() {
+    let case = Case::on(Board::Arm);
+    let source = r#"const char v __attribute__((section("q"))) = 42; extern char __start_q[]; int probe(void) { return *__start_q; }"#;
+    case.main("a.o", "", source);
+    for (before, is_warned_of) in [("", false), ("BYTE(1)", true)] {
+        case.write(
+            "s.ld",
+            format!("SECTIONS {{ q : {{ {before} PROVIDE(__start_q = .); *(q) }} }} INSERT AFTER .text;"),
+        );
+        let said = case.runs(Route::Link, "-T s.ld a.o").stderr;
+        assert_eq!(said.contains("despite this PROVIDE"), is_warned_of, "{said}");
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_first_input_may_be_an_archive_that_offers_nothing() {
+    let case = Case::on(Board::Arm);
+    case.main("a.o", "", "int probe(void) { return 42; }");
+    case.write("empty.a", "!<arch>\n");
+    case.runs(Route::Link, "-T script.ld empty.a a.o");
+}

@@ -178,3 +178,16 @@ fn the_debug_file_gives_offsets_in_the_block() {
     assert!(said.contains("thread-local variable at offset 0x4"), "{said}");
     assert!(!case.run("riscv64-linux-gnu-nm out.gdb").ok().stdout.contains("second"));
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_weak_variable_that_nothing_defines_is_refused_in_every_model() {
+    let case = Case::on(Board::Riscv64);
+    for model in ["local-exec", "initial-exec", "global-dynamic"] {
+        let source = "extern __thread int w __attribute__((weak)); int *volatile keep;
+            void *__tls_get_addr(void *slot) { return slot; } int probe(void) { keep = &w; return 42; }";
+        let pic = if model == "local-exec" { "" } else { "-fPIC" };
+        case.main("a.o", &format!("{pic} -ftls-model={model}"), source);
+        case.refuses(Route::Link, "a.o --auxv", &["`w`", "thread-local"]);
+    }
+}

@@ -120,6 +120,9 @@ pub enum Action {
     NoWcharSizeWarning,
     InPlace,
     Shared,
+    Pie(bool),
+    Init,
+    Fini,
     Report(Report),
 }
 

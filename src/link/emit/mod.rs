@@ -77,11 +77,18 @@ fn fill(placed: &Placed<'_>, sections: &mut [Section<'_>]) -> Result<Vec<Fixup>>
         };
         section.bytes = vec![0; section.size as usize].into();
         let (mut rest, mut done) = (&mut section.bytes.to_mut()[..], 0);
+        let mut follows_code = false;
         for &id in &output.chunks {
-            let (start, size) = (placed.start_of(id)?.offset as usize, placed.chunk(id).size as usize);
+            let chunk = placed.chunk(id);
+            let (start, size) = (placed.start_of(id)?.offset as usize, chunk.size as usize);
             let (padding, from_chunk) = rest.split_at_mut(start - done);
             let (bytes, after) = from_chunk.split_at_mut(size);
-            fill_with_nops(padding, nops);
+            // A script may put a table beside code, and the program may read the gaps in that.
+            let is_code = if size == 0 || chunk.object.is_none() { follows_code } else { chunk.kind.is_code() };
+            if follows_code && is_code {
+                fill_with_nops(padding, nops);
+            }
+            follows_code = is_code;
             jobs.push((id, bytes));
             (rest, done) = (after, start + size);
         }

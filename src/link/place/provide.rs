@@ -53,7 +53,7 @@ pub fn define_symbols<'a>(placed: &mut Placed<'a>) -> Result<Vec<Marker<'a>>> {
         if global.name == GOT_SYMBOL.as_bytes() {
             let table = got::table(placed).chunk;
             placed.redefine(id, Symbol::new(Home::Chunk(table), 0));
-        } else if global.name == b"_DYNAMIC" && global.is_needed {
+        } else if global.name == b"_DYNAMIC" && (global.is_needed || resolved.request.is_pie) {
             // Start-up code that relocates the program finds a table with nothing but its end.
             let size = resolved.target.pointer_size();
             let table = placed.add(Chunk::new(b".dynamic", SectionKind::Data, size, vec![0; 2 * size as usize]));

@@ -171,12 +171,14 @@ fn gather_sorted(placed: &Placed<'_>, chunks: &mut [ChunkId]) {
     }
 }
 
-/// Chunks that describe others take the order of those, as a table that is searched needs.
+/// Chunks that describe others take the order of those, as a table that is searched needs. As in GNU ld, each of a
+/// script's patterns is sorted by itself, and the chunks that describe nothing come first.
 ///
 /// What they describe may itself describe something, so this is repeated until nothing moves.
 pub fn sort_descriptions(placed: &Placed<'_>, outputs: &mut [Output<'_>]) -> Result<()> {
     const MAX_PASSES: usize = 16;
     let described = |id: ChunkId| placed.chunk(id).describes;
+    let pattern = |id: ChunkId| placed.selected.claim(id);
     let is_marker = |&id: &ChunkId| placed.chunk(id).object.is_none() && placed.chunk(id).name.is_empty();
     if !outputs.iter().flat_map(|output| &output.chunks).any(|&id| described(id).is_some()) {
         return Ok(());
@@ -187,10 +189,14 @@ pub fn sort_descriptions(placed: &Placed<'_>, outputs: &mut [Output<'_>]) -> Res
         let mut has_moved = false;
         // None passes a position that a script has marked.
         for run in outputs.iter_mut().flat_map(|output| output.chunks.split_mut(is_marker)) {
-            let mut sorted: Vec<ChunkId> = run.iter().copied().filter(|&id| described(id).is_some()).collect();
-            sorted.sort_by_key(|&id| described(id).and_then(|function| positions.get(&function)));
-            for (slot, id) in run.iter_mut().filter(|id| described(**id).is_some()).zip(sorted) {
-                has_moved |= std::mem::replace(slot, id) != id;
+            let mut slots: Vec<&mut ChunkId> =
+                run.iter_mut().filter(|id| placed.chunk(**id).object.is_some()).collect();
+            for slots in slots.chunk_by_mut(|a, b| pattern(**a) == pattern(**b)) {
+                let mut sorted: Vec<ChunkId> = slots.iter().map(|slot| **slot).collect();
+                sorted.sort_by_key(|&id| described(id).map(|function| positions.get(&function)));
+                for (slot, id) in slots.iter_mut().zip(sorted) {
+                    has_moved |= std::mem::replace(*slot, id) != id;
+                }
             }
         }
         if !has_moved {

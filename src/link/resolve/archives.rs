@@ -12,7 +12,7 @@ use std::ops::Range;
 
 use object::elf;
 
-use super::symbols::default_version;
+use super::versions::default_version;
 use super::{Name, Resolver};
 use crate::error::{Diagnostic, Result};
 use crate::image::demangle;

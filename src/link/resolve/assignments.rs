@@ -95,7 +95,7 @@ impl<'a> Resolver<'a> {
 
     pub(super) fn is_defined_now(&self, id: GlobalId) -> bool {
         let global = &self.globals[id];
-        global.scripted != Scripted::No || global.firmness != Firmness::Undefined && global.beneath != Beneath::Missing
+        global.scripted != Scripted::No || global.firmness != Firmness::Undefined && !global.beneath.is_undefined()
     }
 
     fn try_assignment(&mut self, statement: &'a Statement, assignment: &'a Assignment) {
@@ -113,7 +113,7 @@ impl<'a> Resolver<'a> {
         let global = &mut self.globals[id];
         if has_value || !global.is_used {
             global.scripted = Scripted::Assigned;
-            if global.beneath == Beneath::Missing {
+            if global.beneath.is_undefined() {
                 global.beneath = Beneath::Nothing;
             }
         } else {
@@ -236,7 +236,7 @@ impl<'a> Resolver<'a> {
                 global.scripted = Scripted::No;
             }
         }
-        let versioned: FxHashSet<GlobalId> = self.default_versions.iter().map(|&[plain, _]| plain).collect();
+        let versioned: FxHashSet<GlobalId> = self.versions.joined.iter().map(|&[plain, _]| plain).collect();
         for statement in statements {
             match &statement.action {
                 Action::Assign(assignment) => self.finish_assignment(statement, assignment, &versioned),
@@ -249,7 +249,7 @@ impl<'a> Resolver<'a> {
 
     /// To GNU ld's `PROVIDE`, `f@@V1` is no definition of `f`.
     fn provide_over_versions(&mut self) {
-        for &[plain, versioned] in &self.default_versions {
+        for &[plain, versioned] in &self.versions.joined {
             let is_only_versioned = self.globals[plain].scripted == Scripted::No
                 && self.globals[plain].defined_by == self.globals[versioned].defined_by;
             if let Some(statement) = self.assignments.waiting.get(&plain).filter(|_| is_only_versioned) {

@@ -11,6 +11,7 @@ mod relocations;
 mod resolved;
 mod sections;
 mod symbols;
+mod versions;
 
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
@@ -26,10 +27,11 @@ use self::assignments::Assignments;
 use self::claims::Claims;
 use self::groups::Copies;
 use self::names::Names;
+use self::versions::Versions;
 use super::chunk::Chunk;
 use super::index::{ChunkId, GlobalId, ObjectId, Table};
 use super::script::{Opened, Script};
-use super::symbol::{Beneath, Firmness, Global, Home, Symbol};
+use super::symbol::{Beneath, Firmness, Global, Home, Scripted, Symbol};
 use super::{Definition, Demands, Input, Request, in_order};
 use crate::error::{Diagnostic, Error, ErrorKind, Result};
 use crate::image::Target;
@@ -63,7 +65,7 @@ struct Resolver<'a> {
     archives: Archives<'a>,
     copies: Copies<'a>,
     groups: Vec<Vec<ChunkId>>,
-    default_versions: Vec<[GlobalId; 2]>,
+    versions: Versions,
     warnings: Vec<Diagnostic>,
     duplicates: Vec<Diagnostic>,
 }
@@ -82,6 +84,7 @@ pub fn resolve<'a>(opened: &'a Opened<'_>, demands: &Demands<'a>) -> Result<Reso
         None => resolver.search_all_again()?,
     }
     resolver.join_weak_defaults();
+    resolver.warn_of_rival_versions();
     resolver.supply_page_size();
     if !resolver.duplicates.is_empty() {
         return Err(Error::new(ErrorKind::Refused, resolver.duplicates));
@@ -121,7 +124,7 @@ impl<'a> Resolver<'a> {
             archives: Archives::default(),
             copies: Copies::default(),
             groups: Vec::new(),
-            default_versions: Vec::new(),
+            versions: Versions::default(),
             warnings: script.map_or(Vec::new(), |script| script.warnings.clone()),
             duplicates: Vec::new(),
         }
@@ -219,10 +222,16 @@ impl<'a> Resolver<'a> {
         let id = self.intern(definition.name.as_bytes());
         self.assignments.note_number(id, definition.base.is_none().then_some(definition.offset as u64));
         let global = &mut self.globals[id];
-        if global.is_missing() && !has_value {
-            global.beneath = Beneath::Missing;
-        } else if has_value && global.beneath == Beneath::Missing {
+        // Until it has a value, the symbol stays what it was.
+        if has_value && global.beneath.is_undefined() {
             global.beneath = Beneath::Nothing;
+        } else if !has_value && global.scripted == Scripted::No {
+            match global.firmness {
+                Firmness::Undefined if global.is_needed => global.beneath = Beneath::Missing,
+                Firmness::Undefined if global.is_used => global.beneath = Beneath::Unneeded,
+                Firmness::Common => global.beneath = Beneath::Common,
+                _ => {}
+            }
         }
         *self.defsyms.entry(id).or_default() |= global.defined_by.take().is_some();
         (global.symbol, global.firmness) = (Symbol::new(Home::Undefined, 0), Firmness::Command);
@@ -316,7 +325,7 @@ impl<'a> Resolver<'a> {
             order,
             groups: self.groups,
             roots,
-            default_versions: self.default_versions,
+            default_versions: self.versions.joined,
             defsyms: self.defsyms,
             provided: self.assignments.provided,
             warnings: self.warnings,

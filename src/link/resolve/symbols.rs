@@ -1,6 +1,4 @@
 //! Settles which definition each global symbol has.
-//!
-//! A name may carry a version. `f@V1` is a symbol of its own. `f@@V1` defines that one and, being the default, `f` too.
 
 use object::elf;
 
@@ -9,13 +7,7 @@ use crate::error::{Diagnostic, Error, Result};
 use crate::image::demangle;
 use crate::input::elf as input;
 use crate::link::index::{GlobalId, ObjectId};
-use crate::link::symbol::{Beneath, Firmness, Global, Home, Symbol};
-
-/// `f` for `f@@V1`.
-pub fn default_version(name: &[u8]) -> Option<&[u8]> {
-    let (plain, version) = name.split_at(memchr::memchr(b'@', name)?);
-    version.starts_with(b"@@").then_some(plain)
-}
+use crate::link::symbol::{Beneath, Firmness, Home, Symbol};
 
 impl<'a> Resolver<'a> {
     /// The global with this name, which is made if there is none.
@@ -27,6 +19,11 @@ impl<'a> Resolver<'a> {
     pub(super) fn refer(&mut self, index: GlobalId, needs: bool, from: Option<ObjectId>) {
         let global = &mut self.globals[index];
         global.is_used = true;
+        if needs && global.beneath == Beneath::Unneeded {
+            global.beneath = Beneath::Missing;
+            self.archives.lacks += 1;
+            self.archives.want(global.offered);
+        }
         if needs && !std::mem::replace(&mut global.is_needed, true) && global.firmness == Firmness::Undefined {
             global.needed_by = from;
             self.archives.lacks += 1;
@@ -69,34 +66,13 @@ impl<'a> Resolver<'a> {
                 continue;
             }
             self.define(id, object, &raw, firmness);
-            if let Some(plain) = default_version(name) {
-                let plain = self.intern(plain);
-                // In GNU ld, even a weak default version replaces a common symbol.
-                if (self.globals[plain].firmness, firmness) == (Firmness::Common, Firmness::Weak) {
-                    self.globals[plain].firmness = Firmness::Undefined;
-                }
-                self.define(plain, object, &raw, firmness);
-                self.default_versions.push([plain, id]);
-            }
+            self.note_version(name, id, object, &raw, firmness);
         }
         Ok(())
     }
 
-    /// A definition that replaces a weak `f@@V1` under one of its names does so under the other too.
-    pub(super) fn join_weak_defaults(&mut self) {
-        for &[plain, versioned] in &self.default_versions {
-            for (weak, other) in [(plain, versioned), (versioned, plain)] {
-                let Global { symbol, firmness, defined_by, .. } = self.globals[other];
-                let global = &mut self.globals[weak];
-                if (global.firmness, firmness) == (Firmness::Weak, Firmness::Strong) {
-                    (global.symbol, global.firmness, global.defined_by) = (symbol, firmness, defined_by);
-                }
-            }
-        }
-    }
-
     /// Holds one of the definitions in `object`, which is being added, against the one that the global has.
-    fn define(&mut self, id: GlobalId, object: &Object<'a>, raw: &input::Symbol, firmness: Firmness) {
+    pub(super) fn define(&mut self, id: GlobalId, object: &Object<'a>, raw: &input::Symbol, firmness: Firmness) {
         let old = self.globals[id].firmness;
         if (old == Firmness::Common || firmness == Firmness::Common) && old != Firmness::Undefined {
             self.warn_of_common(id, object, raw, firmness);
@@ -107,7 +83,10 @@ impl<'a> Resolver<'a> {
         let global = &mut self.globals[id];
         match (firmness, old) {
             (Firmness::Common, Firmness::Common) => {
-                global.symbol.size = global.symbol.size.max(raw.size);
+                // To a script's patterns, it belongs to the file with its largest declaration.
+                if raw.size > global.symbol.size {
+                    (global.symbol.size, global.defined_by) = (raw.size, Some(object.id));
+                }
                 global.symbol.value = global.symbol.value.max(raw.value);
             }
             (Firmness::Strong, Firmness::Strong) => self.duplicate(id, object, raw),
@@ -116,9 +95,7 @@ impl<'a> Resolver<'a> {
                 global.beneath = Beneath::Common;
                 self.archives.want(global.offered);
             }
-            (Firmness::Weak, Firmness::Command) if global.beneath == Beneath::Missing => {
-                global.beneath = Beneath::Nothing
-            }
+            (Firmness::Weak, Firmness::Command) if global.beneath.is_undefined() => global.beneath = Beneath::Nothing,
             _ if firmness > old => {
                 (global.symbol, global.firmness, global.defined_by) = (object.define(raw), firmness, Some(object.id));
                 global.beneath = Beneath::Nothing;

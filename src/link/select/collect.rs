@@ -60,6 +60,12 @@ pub fn keep_reachable(selected: &mut Selected<'_>, frames: &Frames) {
             roots.extend(chunk.relocations.iter().map(|relocation| relocation.symbol));
         }
     }
+    if resolved.request.gc_sections {
+        roots.extend(unloaded_roots(resolved));
+        let called =
+            [resolved.request.init.as_deref().unwrap_or("_init"), resolved.request.fini.as_deref().unwrap_or("_fini")];
+        roots.extend(called.iter().filter_map(|name| resolved.find(name)).map(Ref::Global));
+    }
     let companions = companions(resolved, frames);
     // The symbols go first, since a chain from the entry point explains more than one from a section.
     for stage in [resolved.roots.all().collect(), roots] {
@@ -106,6 +112,24 @@ impl Search<'_> {
             self.reached.push((id, from));
         }
     }
+}
+
+/// What notes and retained sections refer to, where they are not loaded themselves.
+fn unloaded_roots(resolved: &Resolved<'_>) -> Vec<Ref> {
+    let mut roots = Vec::new();
+    for object in resolved.objects.iter() {
+        for table in object.elf.sections.iter().filter(|section| section.holds_relocations()) {
+            let index = table.info as usize;
+            let Some(section) = object.elf.sections.get(index) else { continue };
+            let is_root = section.kind == elf::SHT_NOTE || section.has(elf::SHF_GNU_RETAIN);
+            if is_root && object.chunks[index].is_none() && !object.repeated[index] {
+                // Nothing else reads this table, so damage to it does no harm.
+                let entries = object.elf.relocations(table).into_iter().flatten();
+                roots.extend(entries.filter_map(|entry| object.reference(entry.symbol)));
+            }
+        }
+    }
+    roots
 }
 
 /// What each chunk keeps besides the targets of its relocations.

@@ -158,7 +158,7 @@ fn adapt_high(placed: &Placed<'_>, id: ChunkId, high: &mut Relocation, lows: &Lo
     let address = (symbol.value as i64).wrapping_add(high.addend);
     let fits = HI20.range.contains(address.wrapping_add(HI20.round.into()), placed.resolved.target);
     // The distance to a fixed address would change with every load: `auipc` becomes `lui`.
-    if matches!(symbol.home, Home::Absolute | Home::Undefined) && fits {
+    if matches!(symbol.home, Home::Absolute | Home::Undefined) && fits && matches!(high.formula, Formula::Address(_)) {
         high.formula = Formula::Address(Base::Zero);
         return Ok(Some((high.offset, instruction(placed.chunk(id), high.offset) | ABSOLUTE)));
     }

@@ -9,6 +9,7 @@ use crate::error::{Diagnostic, Error, Result};
 use crate::image::{Anchor, Motion, SectionKind};
 use crate::link::place::Placed;
 use crate::link::script::{Expression, Measure};
+use crate::link::select::{Edge, bounded_section};
 use crate::link::symbol::{Home, Ref, Scripted, Symbol};
 
 pub fn check<'a>(placed: &mut Placed<'a>, plan: &Plan<'a>) -> Result<()> {
@@ -41,9 +42,26 @@ pub fn check<'a>(placed: &mut Placed<'a>, plan: &Plan<'a>) -> Result<()> {
     }
     warn_of_gaps(placed, plan)?;
     warn_of_order(placed, plan);
+    warn_of_provided_bounds(placed, plan);
     empty::warn_of_room(placed, plan);
     check_entry(placed, plan)?;
     check_memory(placed, state)
+}
+
+/// GNU ld defines `__start_NAME` and `__stop_NAME` itself, and then mostly passes over a `PROVIDE` of them.
+fn warn_of_provided_bounds(placed: &mut Placed<'_>, plan: &Plan<'_>) {
+    for step in plan.steps.iter().filter(|step| step.is_live) {
+        let (Some(id), Some(assignment)) = (step.global, step.statement.assignment()) else { continue };
+        let Some((section, edge)) = bounded_section(assignment.name.as_bytes()) else { continue };
+        let Some(bounds) = plan.bounds.get(section).filter(|_| assignment.is_provided) else { continue };
+        let bound = Symbol::new(Home::Chunk(if edge == Edge::Start { bounds.start } else { bounds.end }), 0);
+        let address = |symbol: &Symbol| placed.address(symbol, 0).map(|(_, address)| address);
+        if address(&bound).is_some_and(|bound| Some(bound) != address(&placed.symbol(Ref::Global(id)))) {
+            let message =
+                format!("GNU ld may put `{}` at the edge of its section, despite this PROVIDE", assignment.name);
+            placed.warnings.push(step.statement.line.warning(message, "assign it without PROVIDE"));
+        }
+    }
 }
 
 /// GNU ld runs a script several times, and leaves out of the early runs what has no value yet. That shows where a
