@@ -24,7 +24,7 @@ use crate::layout::{Extras, Purpose, Spot};
 pub static ARM: Arch = Arch {
     implicit_addends: true,
     destination: |field, unit| if matches!(field.unit, Unit::Pair(_)) { unit >> 8 & 15 } else { unit >> 12 & 15 },
-    branch_destination: Some(branch_destination),
+    branch_destination: Some(plain_destination),
     jump: Some(jump),
     startup: Some(startup),
     prologue: Some(&prologue::arm::ARM),
@@ -265,6 +265,15 @@ pub fn pc_ahead(field: &Field) -> i64 {
 /// The value of a branch to the next instruction, which is where one to an undefined weak function goes.
 pub fn branch_to_next(field: &Field) -> i64 {
     field.size() as i64 - pc_ahead(field)
+}
+
+/// Whether a branch is a `BLX`, in either instruction set.
+pub fn changes_state(field: &Field, unit: u64) -> bool {
+    if *field == BRANCH24 { is_blx(unit) } else { *field == THUMB_BRANCH25 && unit & 0xf800_d000 == 0xf000_c000 }
+}
+
+fn plain_destination(field: &Field, address: u64, unit: u64, offset: i64) -> Option<u64> {
+    branch_destination(field, address, unit, offset).filter(|_| !changes_state(field, unit))
 }
 
 /// What stands in for this call of an undefined weak function. Unlike a call of the next instruction, it leaves lr

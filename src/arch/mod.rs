@@ -87,7 +87,8 @@ pub struct Arch {
     pub make_absolute: Option<fn(&mut [u8])>,
     /// The fields that hold an address but for its top bits, which the CPU takes from the PC.
     pub regional: &'static [&'static Field],
-    /// For a CPU whose linkers add veneers: where the branch in a field goes, given its address, unit and value.
+    /// For a CPU whose linkers add veneers: where the branch in a field goes, given its address, unit and value. None
+    /// for one that changes the instruction set, which needs a closer look.
     pub branch_destination: Option<FindDestination>,
     /// Code to run in place of an instruction that holds an address.
     pub detour: Option<FindDetour>,

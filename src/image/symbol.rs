@@ -86,6 +86,11 @@ pub trait Source {
     /// The symbol that a fixup's origin names.
     fn symbol(&self, index: u32) -> Option<Symbol<'_>>;
 
+    /// The indexes of each two symbols that bound a table by their names, and move with different sections.
+    fn parted_pairs(&self) -> Vec<[u32; 2]> {
+        Vec::new()
+    }
+
     /// Whether the input has a section of this name that it did not ask to have in memory.
     fn leaves_out(&self, _section: &str) -> bool {
         false

@@ -1,11 +1,11 @@
 //! Moves an image's sections to the addresses that a loader expects.
 
 use super::Lowering;
-use crate::error::{Error, Result};
+use crate::error::{Diagnostic, Error, Result};
 use crate::image::field::Paged;
 use crate::image::layout::{self, Layout};
 use crate::image::loader::{AddressZero, Repair, Targets, TextAccess};
-use crate::image::{Anchor, Fixup, Loader, Mobility, Motion, Section, SectionId, Start};
+use crate::image::{Anchor, Fixup, Loader, Mobility, Motion, Section, SectionId, Start, demangle};
 
 impl Lowering<'_, '_> {
     pub(super) fn assign_segments(&mut self) -> Result<()> {
@@ -75,6 +75,33 @@ impl Lowering<'_, '_> {
             }
         }
         Ok(())
+    }
+
+    /// The bounds of each table that the program uses, and that has them in different sections. Rewritten code no longer
+    /// tells which it uses.
+    pub(super) fn tables_at_risk(&self) -> Vec<[u32; 2]> {
+        let is_used = |index: u32| self.image.fixups.iter().any(|fixup| fixup.origin.symbol == Some(index));
+        self.image.source.parted_pairs().into_iter().filter(|pair| pair.iter().copied().all(is_used)).collect()
+    }
+
+    /// Another linker does not know that text and data will be parted, so a script's table may have an end in each.
+    pub(super) fn warn_of_torn_tables(&mut self, tables: &[[u32; 2]]) {
+        let mut warnings = Vec::new();
+        for pair in tables.iter().filter(|_| self.loader.motion != Motion::Never) {
+            let [Some(start), Some(end)] = pair.map(|index| self.image.source.symbol(index)) else { continue };
+            let (Anchor::Section(first), Anchor::Section(last)) = (start.anchor, end.anchor) else { continue };
+            if self.is_text(first) != self.is_text(last) {
+                let [start, end] = [start, end].map(|symbol| demangle(symbol.name));
+                let message = format!(
+                    "one of `{start}` and `{end}` moves with text and the other with data, so the distance between them changes"
+                );
+                warnings.push(
+                    Diagnostic::new(message)
+                        .help("if they bound a table, put both and all of it in one output section"),
+                );
+            }
+        }
+        self.image.warnings.extend(warnings);
     }
 
     /// How far the address that a fixup counts from has moved, now that the sections have.

@@ -90,7 +90,9 @@ impl Lowering<'_, '_> {
             return Ok(false);
         }
         self.warn_of_lost_high_part(troubles);
-        if self.has_lone_part(troubles) {
+        // A linker that has left whole addresses in instructions leaves no choice: only detours can mend those.
+        let has_choice = self.troubled_parts(troubles, Part::Whole).next().is_none();
+        if has_choice && (self.has_lone_part(troubles) || !target.is_64() && self.may_be_copied(troubles)) {
             return Ok(false);
         }
         let (mut detours, mut skewed) = (Detours::new(self), Vec::new());
@@ -164,12 +166,17 @@ impl Lowering<'_, '_> {
     }
 
     /// Detours make the sum of an address's parts right, but not each part. So a symbol with only one part is left to
-    /// the start-up routine, unless a linker may have taken the other: it has then also left whole addresses in
-    /// instructions, which only detours can mend.
+    /// the start-up routine.
     fn has_lone_part(&self, troubles: &[Trouble]) -> bool {
         let parts = |part: Part| self.troubled_parts(troubles, part);
         let symbols = |part: Part| parts(part).map(|fixup| fixup.origin.symbol).collect::<FxHashSet<_>>();
-        parts(Part::Whole).next().is_none() && symbols(Part::High) != symbols(Part::Low)
+        symbols(Part::High) != symbols(Part::Low)
+    }
+
+    /// A program gives code a section of its own to copy it elsewhere, and a copy would miss its detours.
+    fn may_be_copied(&self, troubles: &[Trouble]) -> bool {
+        let is_usual = |name: &[u8]| [&b".text"[..], b".init", b".fini"].iter().any(|usual| name.starts_with(usual));
+        self.troubled_parts(troubles, Part::High).any(|fixup| !is_usual(&self.image.section(fixup.place.section).name))
     }
 
     /// The fixups for this part of an address whose field the loader cannot patch.

@@ -52,6 +52,7 @@ pub fn lower<'a>(mut image: Image<'a>, loader: &Loader) -> Result<(Image<'a>, Pa
         lowering.arrange_in_pages(pages)?;
     }
     lowering.check_layout()?;
+    let tables = lowering.tables_at_risk();
     lowering.check_registers()?;
     // Added code moves data, which normally keeps its place within 16 bytes in case it has more alignment than it
     // records. A GOT must stay at the very start instead, and our own linker records every alignment.
@@ -65,6 +66,7 @@ pub fn lower<'a>(mut image: Image<'a>, loader: &Loader) -> Result<(Image<'a>, Pa
     lowering.add_thunks()?;
     lowering.avoid_errata()?;
     let finish = lowering.rewrite_for_place()?;
+    lowering.warn_of_torn_tables(&tables);
     let prologue = lowering.add_prologue(pages.as_ref(), vector)?;
 
     let mut troubles = lowering.troubles();

@@ -226,3 +226,48 @@ fn a_slot_of_the_got_with_an_addend_is_found_or_refused() {
         }
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_branch_with_an_addend_that_lands_just_before_its_veneer() {
+    let case = Case::on(Board::Arm);
+    let source =
+        ".syntax unified; .arch armv5te; .thumb; .globl _start; .type _start, %function; _start: nop; nop; blx f-4";
+    case.write("a.s", format!("{source}\n"));
+    case.write(
+        "b.s",
+        ".arch armv5te; .section .text.f,\"ax\"; .arm; nop; nop; .globl f; .type f, %function; f: nop; nop\n",
+    );
+    case.run("arm-none-eabi-gcc -march=armv5te -c a.s b.s").ok();
+    case.refuses(Route::Convert, "a.o b.o", &["leads neither there nor to a veneer"]);
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_blx_that_the_linker_has_not_adapted() {
+    let case = Case::on(Board::Arm);
+    let assemble = |state: &str, call: &str| {
+        let start = format!(".syntax unified; .{state}; .weak w; .globl _start; .type _start, %function");
+        case.write("a.s", format!("{start}; _start: movs r0, #42; {call}; movs r7, #1; svc 0\n"));
+        case.write("f.s", ".thumb; .balign 4; .globl f; .type f, %function; f: bx lr\n");
+        case.run("arm-none-eabi-gcc -march=armv5te -c a.s f.s").ok();
+    };
+    assemble("thumb", "blx f");
+    case.refuses(Route::Convert, "a.o f.o", &["`f`", "wrong instruction set"]);
+    for (state, call) in [("arm", "blx w"), ("thumb", "blx w"), ("arm", "bl w+8")] {
+        assemble(state, call);
+        for route in [Route::Convert, Route::Lld] {
+            case.make(route, "a.o").ok();
+            assert_eq!(case.flatlink("run --target arm out").status, 42, "{route:?}: {state} {call}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_veneer_that_enters_a_label_in_the_other_state() {
+    let far = ".section .init,\"ax\"; .skip 0x110000; .section far,\"ax\"; .balign 4; .globl g; g: movs r0, #42; bx lr";
+    let case = with_start(&format!("probe: cmp r0, r0; beq.w g; {far}"));
+    case.refuses(Route::Lld, "start.o a.o", &["`g`", "wrong instruction set", "%function"]);
+    case.runs(Route::Link, "start.o a.o");
+}

@@ -151,3 +151,35 @@ fn an_address_that_addiw_takes_from_gp() {
         case.refuses(route, "start.o a.o", &["`addiw`", "use `addi`"]);
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn code_in_a_section_of_its_own_can_be_copied() {
+    let case = Case::on(Board::Riscv32).in_ram();
+    let source = r#"volatile int y[2000] = {[1500] = 42}; extern char __start_fast[], __stop_fast[], room[];
+        __attribute__((section("fast"), used)) int f(void) { return y[1500]; }
+        int probe(void) {
+            volatile char *to = room;
+            for (char *p = __start_fast; p < __stop_fast;) *to++ = *p++;
+            __asm__ volatile("fence.i" ::: "memory");
+            return ((int (*)(void))room)();
+        }"#;
+    case.main("a.o", "-mcmodel=medlow -march=rv32imac_zifencei", source);
+    case.assemble("room.o", ".bss; .balign 4; .globl room; room: .space 64");
+    for route in [Route::Link, Route::Convert] {
+        case.runs(route, "a.o room.o --no-relax");
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn lld_forgets_what_the_pointers_of_a_pie_belong_to() {
+    let case = Case::on(Board::Riscv64);
+    case.assemble("start.o", ".globl _start; _start: call probe; li a7, 93; ecall");
+    case.c("a.o", "-fPIE", "int a[8] = {1, 2, 3, 42}, *p = a - 1; int probe(void) { return p[4]; }");
+    case.run("ld.lld-19 -pie -q start.o a.o -o a.elf").ok();
+    case.flatlink("convert a.elf -o out").fails(0, &["the pointers in .data", "--apply-dynamic-relocs"]);
+    case.run("ld.lld-19 -pie -q start.o a.o --apply-dynamic-relocs -o a.elf").ok();
+    assert_eq!(case.flatlink("convert a.elf -o out").ok().stderr, "");
+    case.boots(case.board, "out", "");
+}

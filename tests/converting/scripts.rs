@@ -210,3 +210,112 @@ fn a_pointer_into_padding_that_added_code_takes_away() {
         case.runs(Route::Convert, "first.o a.o padding.o");
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_table_with_an_end_in_text_and_one_in_data_is_warned_of() {
+    let source = r#"const int a __attribute__((section(".ro"))) = 40; int b __attribute__((section(".rw"))) = 2;
+        extern int t_start[], t_end[]; int *volatile s = t_start, *volatile e = t_end; int probe(void) { return e - s; }"#;
+    let case = case(Board::Arm, source, ".ro : { t_start = .; *(.ro) } .data : { *(.rw) t_end = .; *(.data) }");
+    for route in [Route::Convert, Route::Wrapper] {
+        warns(&case, route, "one of `t_start` and `t_end` moves with text");
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_hidden_mark_stays_with_its_empty_table() {
+    let source = "extern int t_start[], t_end[]; int *volatile s = t_start, *volatile e = t_end; const int k = 1;
+        int probe(void) { return s == e ? 42 : 1; }";
+    let table = ".t : { KEEP(*(.t)) } PROVIDE_HIDDEN(t_start = ADDR(.t)); t_end = ADDR(.t) + SIZEOF(.t);";
+    let case =
+        case(Board::Arm, source, &format!(".rodata : {{ *(.rodata) }} {table} .data ALIGN(32) : {{ *(.data) }}"));
+    case.runs(Route::Convert, "a.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_wrapper_warns_of_a_distance_between_text_and_data() {
+    let source = "extern char n[]; char *volatile p = n; int v = 1; int probe(void) { return v; }";
+    for (inside, after, words) in [
+        ("n = .; LONG(probe - .)", "", "LONG(probe-.)"),
+        ("n = .; LONG(\"probe\")", "", "LONG(\"probe\")"),
+        ("", "n = v - probe;", "`n` is a distance between text and data"),
+    ] {
+        let case = case(Board::Arm, source, &format!(".data : {{ *(.data) {inside} }} {after}"));
+        case.make(Route::Wrapper, "-T u.ld a.o").fails(0, &[words]);
+    }
+    let quiet = case(Board::Arm, source, ".data : { *(.data) n = .; LONG(v - .) } unused = v - probe;");
+    assert_eq!(quiet.make(Route::Wrapper, "-T u.ld a.o").ok().stderr, "");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_origin_of_the_program_is_no_place_in_bss() {
+    let source = "extern char image[]; char *volatile p = image; int z; int probe(void) { return z; }";
+    let case = case(Board::Arm, source, "");
+    let sections = ".text : { *(.text*) } >ram .data : { *(.data) } >ram .bss : { *(.bss) } >ram image = ORIGIN(ram);";
+    case.write(
+        "u.ld",
+        format!("MEMORY {{ ram : ORIGIN = 0x10000, LENGTH = 64K }} ENTRY(_start) SECTIONS {{ {sections} }}"),
+    );
+    warns(&case, Route::Wrapper, "`image` will move with .bss");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_wrapper_leaves_a_script_at_its_place() {
+    let source = "extern int f; int mine = 42; int probe(void) { return f; }";
+    let case = case(Board::Arm, source, ".data : { *(.data) } PROVIDE(f = mine);");
+    case.c("b.o", "", "int f = 1;");
+    case.run("arm-none-eabi-ar rcs b.a b.o").ok();
+    case.runs(Route::Wrapper, "a.o -T u.ld b.a");
+
+    std::fs::create_dir(case.path("later")).unwrap();
+    case.write("later/inner.ld", case.read("u.ld"));
+    case.write("outer.ld", "INCLUDE inner.ld");
+    case.runs(Route::Wrapper, "a.o -T outer.ld -L later");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_distance_from_a_mark_between_sections_stays_a_number() {
+    let source = "char big[0x18000]; extern char from[], to[], bytes[]; char *volatile s = from, *volatile e = to, *volatile n = bytes;
+        int probe(void) { return e - s == (long)n ? 42 : 1; }";
+    let layout = ".data : { *(.data) } from = .; .bss : { *(.bss) to = .; } bytes = to - from;";
+    case(Board::M68k, source, layout).runs(Route::Wrapper, "-T u.ld a.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn constants_may_follow_the_unwind_index_in_its_section() {
+    let source = "void __aeabi_unwind_cpp_pr0(void) {} void __aeabi_unwind_cpp_pr1(void) {}
+        int g = 40; const struct { int two, *p; } k = {2, &g}, *volatile q = &k; int probe(void) { return *q->p + q->two; }";
+    let case = case(Board::Arm, "", ".rodata : { *(.ARM.exidx*) *(.rodata*) } .data ALIGN(32) : { *(.data) }");
+    case.main("a.o", "-funwind-tables", source);
+    case.runs(Route::Convert, "a.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn unwind_records_among_data_are_warned_of_if_lld_has_dropped_their_relocations() {
+    for (frames, is_warned_of) in [("KEEP(*(.eh_frame)) }", true), ("} .eh_frame : { KEEP(*(.eh_frame)) }", false)] {
+        let case = case(Board::Riscv32, "", &format!(".data : {{ __global_pointer$ = .; *(.data .sdata) {frames}"));
+        case.main("a.o", "-fasynchronous-unwind-tables", "volatile int v = 42; int probe(void) { return v; }");
+        let said = case.runs(Route::Lld, "a.o --gc-sections").stderr;
+        assert_eq!(said.contains(".data has unwind records without relocations"), is_warned_of, "{said}");
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_script_in_the_sysroot_names_files_there() {
+    let case = Case::on(Board::M68k);
+    case.main("a.o", "", "int value(void); int probe(void) { return value(); }");
+    std::fs::create_dir_all(case.path("root/inside")).unwrap();
+    case.c("root/inside/v.o", "", "int value(void) { return 42; }");
+    case.write("root/inside/s.ld", [b"INPUT( /* its own */ /inside/v.o )\n", &case.read("script.ld")[..]].concat());
+    for route in [Route::Wrapper, Route::Link] {
+        case.runs(route, &format!("--sysroot={} =/../a.o -L=/inside -T s.ld", case.path("root").display()));
+    }
+}

@@ -137,3 +137,31 @@ fn exception_tables_that_name_data_go_to_data() {
     let outcome = flatlink_rig::boot(Board::Arm, &image, &[]).unwrap();
     assert!(outcome.status == 126 && outcome.output.as_bytes().starts_with(MESSAGE), "{}", outcome.log);
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn start_up_code_that_is_reached_again_or_keeps_the_distance_goes_to_ram() {
+    let read = "ldr r0, 3f; ldr r0, [r4, r0]; ldr r0, [r0]";
+    for code in [
+        format!("movs r5, #2; 0: ldr r4, 2f; 1: add r4, pc; {read}; mov r10, sp; subs r5, #1; bne 0b"),
+        format!("ldr r5, 2f; 1: mov r1, pc; adds r4, r5, r1; adds r4, r1, r5; {read}"),
+    ] {
+        let case = Case::on(Board::Arm);
+        let pool = ".balign 4; 2: .word _GLOBAL_OFFSET_TABLE_ - (1b + 4); 3: .word v(GOT); .data; v: .word 42";
+        let start = ".globl _start; .type _start, %function; _start:";
+        case.assemble("a.o", &format!("{THUMB}; {start} {code}; movs r7, #1; svc 0; {pool}"));
+        case.runs(Route::Link, "a.o");
+        assert!(!is_in_place(&case), "{code}");
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn an_index_with_code_in_data_may_be_out_of_order() {
+    let case = Case::on(Board::Arm).in_place();
+    let in_data = ".section .data.fast,\"awx\"; .type fast, %function; fast: .fnstart; .save {lr}; bx lr; .fnend";
+    let personality = ".text; .globl __aeabi_unwind_cpp_pr0; __aeabi_unwind_cpp_pr0: bx lr";
+    case.assemble("a.o", &format!("{THUMB}; .balign 4; {WITH_TYPE}; {in_data}; {personality}"));
+    case.main("start.o", ARM_XIP, "");
+    case.refuses(Route::Wrapper, "start.o a.o", &["entry for code in data", "drop --xip"]);
+}

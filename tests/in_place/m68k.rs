@@ -104,3 +104,15 @@ fn in_ram_nothing_is_rewritten() {
     let relocations = case.inspect("--relocations out")["relocations"].take();
     assert_eq!(relocations.as_array().unwrap().iter().filter(|word| word["in"] == "text").count(), 2);
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_bounds_of_an_empty_section_stay_together() {
+    let case = Case::on(Board::M68k).in_place();
+    let source = r#"static const int none[0] __attribute__((section("p"), used)) = {}; extern const int __start_p[], __stop_p[];
+        const char *volatile text = "abc";
+        int probe(void) { const int *volatile a = __start_p, *volatile b = __stop_p; return a == b ? 42 : 1; }"#;
+    case.main("a.o", "-msep-data", source);
+    case.assemble("q.o", ".section q,\"a\"; .balign 4; .long probe");
+    case.runs(Route::Wrapper, "a.o q.o");
+}

@@ -114,3 +114,38 @@ fn code_after_the_end_of_a_function_counts() {
     case.flatlink("convert in.elf --xip -o out").ok();
     case.boots(case.board, "out", "");
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_program_that_counts_from_a_global_pointer_in_text_goes_to_ram() {
+    let case = Case::on(Board::Riscv64);
+    let code =
+        ".option norelax; lla gp, __global_pointer$; lw a0, offset; add a0, a0, gp; lw a0, 0(a0); li a7, 93; ecall";
+    case.assemble(
+        "a.o",
+        &format!(".globl _start; _start: {code}; .data; offset: .word y - __global_pointer$; y: .word 42"),
+    );
+    case.run("ld.lld-19 -q a.o -o a.elf").ok();
+    case.flatlink("convert a.elf --xip -o out").fails(1, &["`_start` counts from `__global_pointer$`"]);
+    case.flatlink("convert a.elf -o out").ok();
+    case.boots(case.board, "out", "");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_global_pointer_that_lld_gives_to_a_note() {
+    let case = Case::on(Board::Riscv64);
+    let source = r#"const char *const names[] = {"a", "*"}; volatile int i = 1; int probe(void) { return *names[i]; }"#;
+    case.main("a.o", "-msmall-data-limit=0", source);
+    case.run("ld.lld-19 -q --build-id a.o -o a.elf").ok();
+    case.flatlink("convert a.elf --xip -o out").ok();
+    case.boots(case.board, "out", "");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_long_instruction_hides_no_write() {
+    let case = starting_with(Board::Riscv32, "j 1f; .insn 6, 0x00130000001f; 1: li gp, 0");
+    case.runs(Route::Link, "start.o a.o --no-relax");
+    assert!(!is_in_place(&case));
+}

@@ -152,3 +152,14 @@ fn flags_for_xip_are_not_advised_where_the_loader_sets_no_register() {
         assert!(!run.stderr.contains("compile with"), "{}", run.stderr);
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn an_offset_that_is_not_followed_still_needs_the_got_first() {
+    let case = Case::on(Board::M68k);
+    let code = "movel %d5,%a5; movew #x@GOT,%a0; movel (%a5,%a0:l),%a0; movel (%a0),%d1; moveq #1,%d0; trap #0";
+    let data = ".data; x: .long 42; .section .data.rel.ro,\"aw\"; .space 32";
+    case.assemble("a.o", &format!(".globl _start; _start: {code}; {data}"));
+    case.runs(Route::Link, "a.o");
+    case.refuses(Route::DefaultScript, "a.o", &["global offset table, which is elsewhere"]);
+}

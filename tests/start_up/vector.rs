@@ -105,3 +105,15 @@ fn the_bound_on_the_stack_counts_it() {
         case.runs(Route::Link, "a.o --auxv --stack auto");
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn start_up_code_for_a_static_pie_finds_nothing_to_relocate() {
+    let case = Case::on(Board::Riscv64);
+    let source = "extern long _DYNAMIC[] __attribute__((weak)); long *volatile table = _DYNAMIC;
+        int __dls2(void) { return 42; } int probe(void) { return *table + __dls2(); }";
+    case.main("a.o", "", source);
+    case.runs(Route::Link, "a.o -static -pie --no-dynamic-linker");
+    case.refuses(Route::Link, "a.o", &["`_DYNAMIC`", "-static in place of -static-pie"]);
+    case.refuses(Route::Wrapper, "a.o -static -pie --no-dynamic-linker", &["-static in place of -static-pie"]);
+}

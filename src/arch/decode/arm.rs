@@ -181,6 +181,10 @@ impl Decoder {
     }
 
     fn a32(&mut self, unit: u32) {
+        // `ANDEQ r0, r0, r0`, with which linkers fill gaps, does nothing.
+        if unit == 0 {
+            return;
+        }
         let condition = unit >> 28;
         let distance = signed(unit << 2, 26);
         if condition > ALWAYS {

@@ -49,6 +49,16 @@ impl Unit {
         select_unpredictable(self.0 & 3 == 3, 4, 2)
     }
 
+    /// The distance to the next instruction. This one may be of 48 or 64 bits, and then only its start has been read.
+    #[inline]
+    pub fn step(self) -> u64 {
+        match self.opcode() {
+            0x1f | 0x5f => 6,
+            0x3f => 8,
+            _ => self.length(),
+        }
+    }
+
     fn register(self, low: u32) -> Register {
         Register(bits(self.0, low, 5) as u8)
     }
@@ -85,6 +95,18 @@ impl Unit {
             _ => false,
         };
         writes.then(|| self.register(7))
+    }
+
+    /// Whether it takes the value of this integer register as an operand or as an address.
+    pub fn reads(self, register: Register) -> bool {
+        let fields: &[u32] = match (self.compressed(), self.opcode()) {
+            ((3, _), OP | OP_32 | STORE | BRANCH | AMO) => &[15, 20],
+            ((3, _), LOAD | LOAD_FP | STORE_FP | OP_IMM | OP_IMM_32 | JALR) => &[15],
+            // C.MV, C.ADD, and the stores to the stack
+            ((2, 4 | 6 | 7), _) => &[2],
+            _ => &[],
+        };
+        fields.iter().any(|&low| self.register(low) == register)
     }
 
     /// The base and offset of a load, store or `ADDI` of full length. These are what a linker makes relative to gp.

@@ -63,7 +63,8 @@ pub fn doubt_of_stray(file: &Linked<'_>, image: &Image<'_>, symbol: &Symbol) -> 
     // lld puts these at the ELF header if it has nothing to put them at.
     let name = file.elf.symbols.name(symbol);
     let is_idle = name == b"__dso_handle" || name.starts_with(b"__") && edge_by_name(name).is_some();
-    let is_near = symbol.value.abs_diff(section.address) <= BEFORE;
+    let starts_program = image.sections.first().is_some_and(|first| first.address == symbol.value);
+    let is_near = symbol.value.abs_diff(section.address) <= BEFORE && !starts_program;
     if !file.is_stray(symbol)
         || is_near
         || has_position_name(&file.elf, symbol)
@@ -75,7 +76,8 @@ pub fn doubt_of_stray(file: &Linked<'_>, image: &Image<'_>, symbol: &Symbol) -> 
     let message = format!("`{name}` will move with {section}, though as linked {value:#x} lies far outside that");
     Some(
         Diagnostic::new(message)
-            .help("if it is a size or a device's address, define it with numbers or SIZEOF, not the dot"),
+            .help("if it is a size or a device's address, define it with numbers or SIZEOF, not the dot or ORIGIN")
+            .help("if it is a place in another section, define it inside that one"),
     )
 }
 
@@ -101,14 +103,15 @@ pub fn may_have_sums(file: &[u8]) -> Result<bool> {
 }
 
 /// Whether a link with that feature has done no harm. It also changes what masks and shifts of an address give, and
-/// takes an address less a memory region's origin for a position.
-pub fn only_sums_moved(before: &[u8], after: &[u8]) -> Result<bool> {
+/// takes an address less a memory region's origin for a position, and likewise some of the `distances`.
+pub fn only_sums_moved(before: &[u8], after: &[u8], distances: &[String]) -> Result<bool> {
     let (before, after) = (Elf::parse(before)?, Elf::parse(after)?);
     let is_global = |(_, symbol): &(u32, Symbol)| symbol.binding == elf::STB_GLOBAL;
     let now: FxHashMap<&[u8], Symbol> =
         after.symbols.iter().filter(is_global).map(|(_, symbol)| (after.symbols.name(&symbol), symbol)).collect();
     for (_, old) in before.symbols.iter().filter(is_global) {
-        let is_unharmed = |new: &Symbol| new.value == old.value && (new.home == old.home || !is_count(&before, &old));
+        let is_number = || is_count(&before, &old) || distances.iter().any(|name| before.symbols.is_named(&old, name));
+        let is_unharmed = |new: &Symbol| new.value == old.value && (new.home == old.home || !is_number());
         if !now.get(before.symbols.name(&old)).is_some_and(is_unharmed) {
             return Ok(false);
         }

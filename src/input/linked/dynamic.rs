@@ -2,11 +2,11 @@
 
 use object::elf;
 
-use super::source::Linked;
+use super::source::{LLD, Linked};
 use super::{is_undefined_weak, thread_model};
 use crate::arch::Meaning;
-use crate::error::{Error, Result};
-use crate::image::{Anchor, BASE_MARK, Field, Fixup, Image, Origin, Place, demangle};
+use crate::error::{Diagnostic, Error, Result};
+use crate::image::{Anchor, BASE_MARK, Field, Fixup, Image, Mobility, Origin, Place, demangle};
 use crate::input::elf::{Home, Relocation, Section};
 
 /// A linker or its script defines these at the ELF header, which lies at 0.
@@ -114,6 +114,24 @@ fn store(
         _ => Anchor::Section(file.section_near(value.max(0) as u64)),
     };
     Ok(Fixup::absolute(place, field, symbol.map_or_else(near, |(anchor, _)| anchor), value))
+}
+
+/// When lld relaxes a position-independent program, it blanks the static record of each pointer. The dynamic one has only
+/// an address, and `array - 1` may lie in another section than `array`.
+pub fn warn_of_lost_records(file: &Linked<'_>, image: &Image<'_>) -> Option<Diagnostic> {
+    if file.elf.kind != elf::ET_DYN || image.mobility != Mobility::Free || !file.is_linked_by(LLD) {
+        return None;
+    }
+    let mut tables = file.elf.sections.iter().filter(|table| table.holds_relocations() && !table.has(elf::SHF_ALLOC));
+    let is_blank = |record: Relocation| (record.kind, record.symbol, record.offset) == (0, 0, 0);
+    let table = tables.find(|table| {
+        file.id(table.info).is_some() && file.elf.relocations(table).into_iter().flatten().any(is_blank)
+    })?;
+    let section = file.elf.section(table.info).ok()?.display();
+    let message = format!(
+        "lld has not recorded what the pointers in {section} belong to, so one like `array - 1` may be moved wrongly"
+    );
+    Some(Diagnostic::new(message).help("link with --apply-dynamic-relocs, or without -pie"))
 }
 
 /// A RELR section holds addresses, each followed by bitmaps of the words after it.

@@ -126,9 +126,10 @@ impl Reader<'_, '_> {
             _ => Vec::new(),
         };
         let Some(first) = slots.first() else {
+            let refusal = self.refusal(reference, "goes through a GOT slot that cannot be found");
             return Err(self
                 .file
-                .advise_on_stale(self.refusal(reference, "goes through a GOT slot that cannot be found")));
+                .advise_on_stale(refusal.help("if the script is your own, start data with `*(.got.plt) *(.got)`")));
         };
         let fixup = Fixup { target: Anchor::Section(first.section), ..reference.fixup(base, value) };
         self.push(fixup);

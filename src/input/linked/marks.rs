@@ -4,6 +4,7 @@
 //! move apart. Each linker has its own way to choose a section for it, so the name is the better witness.
 
 use object::elf;
+use rustc_hash::FxHashMap;
 
 use super::source::Linked;
 use crate::error::Diagnostic;
@@ -20,6 +21,15 @@ pub enum Edge {
 /// anchor, may lie outside their section and still belong to it.
 pub fn may_be_scripts(symbol: &Symbol) -> bool {
     symbol.kind == elf::STT_NOTYPE && (symbol.binding != elf::STB_LOCAL || symbol.other.visibility() == elf::STV_HIDDEN)
+}
+
+/// GNU ld leaves no sign on a symbol that a script has hidden, so its name must tell it from an assembler's label.
+pub fn may_be_hidden_mark(file: &Linked<'_>, symbol: &Symbol) -> bool {
+    let symbols = &file.elf.symbols;
+    symbol.kind == elf::STT_NOTYPE
+        && !symbols.starts_with(symbol, b".")
+        && !symbols.starts_with(symbol, b"$")
+        && edge_by_name(symbols.name(symbol)).is_some()
 }
 
 /// What a name such as `__table_start`, `_sdata` or `_etext` says it marks.
@@ -70,4 +80,24 @@ pub fn doubt(file: &Linked<'_>, image: &Image<'_>, boundary: Boundary, symbol: &
     let message =
         format!("`{name}` lies between {} and {}, and is taken to move with {chosen}", text.name(), data.name());
     Some(Diagnostic::new(message).help("if it belongs to the other, define it inside that section"))
+}
+
+/// The indexes of each two marks such as `table_start` and `table_end` that move with different sections.
+pub fn parted_pairs(file: &Linked<'_>) -> Vec<[u32; 2]> {
+    let (mut starts, mut ends) = (FxHashMap::default(), Vec::new());
+    for (index, symbol) in file.elf.symbols.iter().filter(|(_, symbol)| may_be_hidden_mark(file, symbol)) {
+        let name = String::from_utf8_lossy(file.elf.symbols.name(&symbol)).to_lowercase();
+        let (edges, rest): (Vec<&str>, Vec<&str>) =
+            name.split('_').filter(|word| !word.is_empty()).partition(|word| edge_by_name(word.as_bytes()).is_some());
+        let (&[edge], anchor @ Anchor::Section(_)) = (&edges[..], file.anchor(&symbol)) else { continue };
+        if edge_by_name(edge.as_bytes()) == Some(Edge::Start) {
+            starts.insert(rest.join("_"), (index, anchor));
+        } else if !rest.is_empty() {
+            ends.push((rest.join("_"), index, anchor));
+        }
+    }
+    let pair = |(table, end, anchor): (String, u32, Anchor)| {
+        starts.get(&table).filter(|&&(_, other)| other != anchor).map(|&(start, _)| [start, end])
+    };
+    ends.into_iter().filter_map(pair).collect()
 }

@@ -85,6 +85,8 @@ fn read_with<'a>(data: &'a [u8], complete: bool, wanted: &[u32]) -> Result<(Imag
     unwind::read_tables(&file, &mut image);
     image.fixups.extend(rebased);
     remove_repeats(&file, &mut image)?;
+    image.warnings.extend(dynamic::warn_of_lost_records(&file, &image));
+    image.warnings.extend(unwind::warn_of_hidden_frames(&file, &image));
     constructors::check(&file, &image)?;
     let warnings = gaps::warnings(&file, &image);
     image.warnings.extend(warnings);

@@ -113,7 +113,8 @@ pub fn read<'a>(file: &Linked<'a>, image: &mut Image<'a>) -> Result<Findings> {
         let contents = file.elf.section(table.info)?;
         let index = file.cpu.unwind_index(file, contents);
         // A section that is all index may have relocations for entries that were dropped, at any offset.
-        if index.is_some() && contents.kind != elf::SHT_PROGBITS {
+        let is_all_index = index.as_ref().is_some_and(|index| index.end - index.start == contents.size);
+        if is_all_index && contents.kind != elf::SHT_PROGBITS {
             continue;
         }
         // lld keeps the relocations of what a script's NOLOAD has thrown away.

@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use super::absolute::{HOME_OF, SUMS_MOVE, is_count};
 use super::files::Files;
 use super::is_optional;
-use super::marks::{Edge, edge_by_name, may_be_scripts};
+use super::marks::{Edge, edge_by_name, may_be_hidden_mark, may_be_scripts};
 use crate::arch::{Arch, GOT_SYMBOL};
 use crate::error::{Error, Result};
 use crate::image::{Anchor, Compiler, DebugSection, Linkage, Place, Section, SectionId, Source, Symbol};
@@ -47,10 +47,13 @@ pub struct Linked<'a> {
     /// The indexes of the optional sections that are not loaded.
     pub left_out: Vec<u32>,
     symbols: OnceLock<Vec<Symbol<'a>>>,
+    functions: OnceLock<FxHashMap<&'a [u8], u64>>,
     files: OnceLock<Files>,
     sums_move: OnceLock<bool>,
     stated_homes: OnceLock<FxHashMap<Vec<u8>, u64>>,
     ids: Vec<Option<SectionId>>,
+    /// The ELF index of each of the image's sections.
+    indexes: Vec<usize>,
     /// The addresses at which each of the image's sections was linked.
     spans: Vec<Range<u64>>,
 }
@@ -66,6 +69,8 @@ impl<'a> Linked<'a> {
                 left_out.push(index);
             }
         }
+        let mut indexes: Vec<usize> = (0..ids.len()).filter(|&index| ids[index].is_some()).collect();
+        indexes.sort_by_key(|&index| ids[index]);
         let spans = sections.iter().map(|section| section.address..section.end()).collect();
         Self {
             cpu: elf.target.cpu.reading(),
@@ -73,10 +78,12 @@ impl<'a> Linked<'a> {
             marked_index,
             left_out,
             symbols: OnceLock::new(),
+            functions: OnceLock::new(),
             files: OnceLock::new(),
             sums_move: OnceLock::new(),
             stated_homes: OnceLock::new(),
             ids,
+            indexes,
             spans,
         }
     }
@@ -117,6 +124,16 @@ impl<'a> Linked<'a> {
         Some(self.id(index).unwrap_or_else(|| self.section_near(symbol.value)))
     }
 
+    /// The address of a function with this name, local or not.
+    pub fn function_named(&self, name: &[u8]) -> Option<u64> {
+        let symbols = &self.elf.symbols;
+        let functions = self.functions.get_or_init(|| {
+            let functions = symbols.iter().filter(|(_, symbol)| symbol.kind == elf::STT_FUNC);
+            functions.map(|(_, symbol)| (symbols.name(&symbol), symbol.value)).collect()
+        });
+        functions.get(name).copied()
+    }
+
     /// lld and mold sign their work.
     pub fn is_linked_by(&self, signature: &str) -> bool {
         let comment = self.elf.section_by_name(".comment").map_or(&[][..], |section| section.data);
@@ -152,6 +169,11 @@ impl<'a> Linked<'a> {
     /// The image's section for an ELF section index, if it is loaded.
     pub fn id(&self, index: u32) -> Option<SectionId> {
         *self.ids.get(index as usize)?
+    }
+
+    /// The ELF section that one of the image's comes from.
+    pub fn header_of(&self, id: SectionId) -> Option<&input::Section<'a>> {
+        self.elf.sections.get(*self.indexes.get(id.index())?)
     }
 
     /// The last section that starts at or before `address`, or else the first.
@@ -209,7 +231,18 @@ impl<'a> Linked<'a> {
             return false;
         }
         let starts = self.spans[self.section_near(symbol.value).index()].start == symbol.value;
-        starts && edge_by_name(self.elf.symbols.name(symbol)).map_or(symbol.value > end, |edge| edge == Edge::Start)
+        let name = self.elf.symbols.name(symbol);
+        starts
+            && edge_by_name(name).map_or(symbol.value > end, |edge| edge == Edge::Start && !self.starts_nothing(symbol))
+    }
+
+    /// Whether a mark such as `table_start` has a `table_end` at the same place.
+    fn starts_nothing(&self, start: &input::Symbol) -> bool {
+        let name = String::from_utf8_lossy(self.elf.symbols.name(start));
+        let ends =
+            [("start", "stop"), ("start", "end"), ("begin", "end")].map(|(start, end)| name.replacen(start, end, 1));
+        let mut ends = ends.iter().filter(|end| **end != name).filter_map(|end| self.elf.symbols.find(end));
+        ends.any(|end| (end.home, end.value) == (start.home, start.value))
     }
 
     fn ends_text(&self, symbol: &input::Symbol) -> bool {
@@ -221,7 +254,7 @@ impl<'a> Linked<'a> {
         let end_before = id.index().checked_sub(1).map(|before| self.spans[before].end);
         symbol.value < self.spans[id.index()].start
             && end_before.is_some_and(|end| end <= symbol.value)
-            && may_be_scripts(symbol)
+            && (may_be_scripts(symbol) || may_be_hidden_mark(self, symbol))
     }
 
     fn convert(&self, symbol: &input::Symbol) -> Symbol<'a> {
@@ -271,6 +304,10 @@ impl Source for Linked<'_> {
 
     fn symbol(&self, index: u32) -> Option<Symbol<'_>> {
         Some(self.convert(&self.elf.symbols.get(index).ok()?))
+    }
+
+    fn parted_pairs(&self) -> Vec<[u32; 2]> {
+        super::marks::parted_pairs(self)
     }
 
     fn leaves_out(&self, section: &str) -> bool {

@@ -82,7 +82,7 @@ impl Lowering<'_, '_> {
         for symbol in image.fixups.iter().filter_map(|fixup| image.source.symbol(fixup.origin.symbol?)) {
             let Anchor::Section(home) = symbol.anchor else { continue };
             let is_label = symbol.size == 0 && symbol.kind != SymbolKind::Function && symbol.is_named();
-            if !is_label || !self.is_text(home) || bounds_one_section(symbol.name) {
+            if !is_label || !self.is_text(home) || bounds_one_section(symbol.name) || symbol.name == b"__dso_handle" {
                 continue;
             }
             let ends_text = symbol.name.ends_with(b"etext");

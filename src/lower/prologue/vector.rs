@@ -22,6 +22,8 @@ const MUSL: &str = "__init_libc";
 const OTHER_READERS: [&str; 2] = ["_dl_aux_init", "getauxval"];
 /// musl's start-up code, which wants `argv` straight after `argc`.
 const MUSL_START: &str = "_start_c";
+/// The second stage of musl's `rcrt1.o`. The first relocates the program by the table at `_DYNAMIC`.
+const MUSL_STATIC_PIE: &str = "__dls2";
 /// libgcc's and LLVM's unwinders, which search the program headers if nothing has told them of `.eh_frame`.
 const UNWINDERS: [&str; 2] = ["_Unwind_Find_FDE", "__unw_step"];
 
@@ -66,6 +68,12 @@ struct ProgramHeader {
 impl Lowering<'_, '_> {
     pub(in crate::lower) fn plan_vector(&mut self) -> Result<Option<Contents>> {
         let source = &self.image.source;
+        if source.defines(MUSL_STATIC_PIE) && !source.defines("_DYNAMIC") {
+            return Err(Error::refused(
+                "musl's start-up code for -static-pie reads `_DYNAMIC`, which this link has not defined",
+            )
+            .help("link with -static in place of -static-pie; the image can move all the same"));
+        }
         let is_asked_for = match self.loader.vector {
             Vector::Impossible | Vector::Never => return Ok(None),
             choice => choice == Vector::Always,

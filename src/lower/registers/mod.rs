@@ -50,11 +50,15 @@ impl Lowering<'_, '_> {
         let code = Code::of(&self.image);
         let addresses = |places: Vec<Place>| places.into_iter().map(|place| self.image.address(place)).collect();
         let origins = addresses(self.got_references(GotReferenceKind::Origin));
-        let table = value::Table::new(origin, addresses(offsets), origins);
+        let table = value::Table::new(origin, addresses(offsets.clone()), origins);
         if table.every_user_finds_it(&code) {
             return Ok(None);
         }
         match needs::find_faults(&self.image, self.loader, &code, machine, &table, self.got_starts_data()) {
+            // An offset may reach the register in a way that is not followed, such as from a table.
+            Some(faults) if faults.is_empty() && got.in_register && self.loader.data_register.is_some() => {
+                self.check_whole_program(origin, &offsets).map(|()| None)
+            }
             Some(faults) if faults.is_empty() => Ok(None),
             Some(faults) => Err(self.explain_faults(&code, machine, &faults)),
             None => {
@@ -75,7 +79,7 @@ impl Lowering<'_, '_> {
         !self.image.got_references.is_empty() && origin == Some(self.image.segments[self.data].address)
     }
 
-    /// For a CPU without a decoder, where no code names the GOT: the loader must pass its address.
+    /// Where no code names the GOT, the loader must pass its address.
     fn check_whole_program(&self, origin: u64, offsets: &[Place]) -> Result<()> {
         let loads_origin =
             |fixup: &Fixup| holds_address(fixup, origin) && self.image.section(fixup.place.section).kind.is_code();

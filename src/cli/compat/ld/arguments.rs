@@ -33,7 +33,7 @@ pub struct Arguments {
     /// False for a partial link or a question, which the real linker gets as [`without_ours`](Self::without_ours).
     pub makes_program: bool,
     pub without_ours: Vec<OsString>,
-    /// What the real linker gets when it makes a program, before our script and output.
+    /// What the real linker gets when it makes a program, besides our script and output.
     pub passed: Vec<OsString>,
     /// What it also gets if it is lld. GNU ld would reject these.
     pub for_lld: Vec<OsString>,
@@ -42,6 +42,8 @@ pub struct Arguments {
     pub output: PathBuf,
     pub output_format: Option<OsString>,
     pub scripts: Vec<PathBuf>,
+    /// How many of `passed` come before the last `-T`.
+    pub script_position: Option<usize>,
     pub default_script: Option<PathBuf>,
     pub search_folders: Vec<PathBuf>,
     /// The values of `--defsym`.
@@ -165,7 +167,10 @@ impl Arguments {
             Meaning::Elf2flt => self.elf2flt.extend(elf2flt::words(value.as_encoded_bytes())),
             Meaning::Output => self.output = value.into(),
             Meaning::OutputFormat => self.output_format = Some(value.into()),
-            Meaning::Script => self.scripts.push(value.into()),
+            Meaning::Script => {
+                self.scripts.push(value.into());
+                self.script_position = Some(self.passed.len());
+            }
             Meaning::DefaultScript => self.default_script = Some(value.into()),
             Meaning::Library => self.libraries.push(value.into()),
             Meaning::SearchFolder => self.search_folders.push(value.into()),

@@ -1,10 +1,8 @@
 //! Just enough of a linker script's expressions to tell an address from a number.
 
-use object::elf::SHF_WRITE;
+use object::elf::{self, SHF_WRITE};
 
-use object::elf;
-
-use crate::input::elf::{Elf, Home};
+use crate::input::elf::{Elf, Home, Section};
 
 /// Names, numbers and strings, and each other character but white space.
 pub fn tokens(script: &str) -> Vec<&str> {
@@ -36,31 +34,77 @@ pub fn up_to_closing<'t>(tokens: &'t [&'t str]) -> &'t [&'t str] {
     tokens
 }
 
-/// Whether the value should change when text or data moves, since the positions that are added and subtracted differ.
-pub fn is_address(expression: &[&str], linked: &Elf<'_>) -> bool {
-    // The sign that applies inside each open parenthesis. In SIZEOF and its like, nothing counts.
-    let mut signs = vec![1_isize];
-    let (mut in_text, mut in_data, mut in_either, mut before) = (0, 0, 0, "");
-    for &token in expression {
-        let sign = signs.last().copied().unwrap_or(1) * if before == "-" { -1 } else { 1 };
-        match token {
-            // It leaves the sign before it to its parenthesis.
-            "ABSOLUTE" => continue,
-            "(" if matches!(before, "SIZEOF" | "ALIGNOF" | "DEFINED" | "ADDR" | "LOADADDR" | "ORIGIN" | "LENGTH") => {
-                signs.push(0)
+/// How many positions an expression adds, less those that it subtracts.
+#[derive(Default)]
+pub struct Positions {
+    in_text: isize,
+    in_data: isize,
+    in_either: isize,
+}
+
+impl Positions {
+    /// `section` is the output section that the dot is in, if that is known.
+    pub fn of(expression: &[&str], section: Option<&str>, linked: &Elf<'_>) -> Self {
+        // The sign that applies inside each open parenthesis. In SIZEOF and its like, nothing counts.
+        let mut signs = vec![1_isize];
+        let (mut positions, mut before) = (Self::default(), "");
+        let named = |name: Option<&str>| linked.section_by_name(name?);
+        for (index, &token) in expression.iter().enumerate() {
+            let sign = signs.last().copied().unwrap_or(1) * if before == "-" { -1 } else { 1 };
+            match token {
+                // It leaves the sign before it to its parenthesis.
+                "ABSOLUTE" => continue,
+                "(" if matches!(
+                    before,
+                    "SIZEOF" | "ALIGNOF" | "DEFINED" | "ADDR" | "LOADADDR" | "ORIGIN" | "LENGTH"
+                ) =>
+                {
+                    signs.push(0)
+                }
+                "(" => signs.push(sign),
+                ")" => drop(signs.pop()),
+                "." => positions.add(sign, named(section)),
+                "ADDR" | "LOADADDR" => positions.add(sign, named(expression.get(index + 2).copied())),
+                "ORIGIN" | "NEXT" => positions.add(sign, None),
+                name => {
+                    if let Some(section) =
+                        home(name.trim_matches('"'), linked).and_then(|index| linked.section(index).ok())
+                    {
+                        positions.add(sign, Some(section));
+                    }
+                }
             }
-            "(" => signs.push(sign),
-            ")" => drop(signs.pop()),
-            "." | "ADDR" | "LOADADDR" | "ORIGIN" | "NEXT" => in_either += sign,
-            name => match home(name, linked).and_then(|index| linked.section(index).ok()) {
-                Some(section) if section.has(SHF_WRITE) => in_data += sign,
-                Some(_) => in_text += sign,
-                None => {}
-            },
+            before = token;
         }
-        before = token;
+        positions
     }
-    in_text + in_data + in_either != 0 || in_either == 0 && in_text != 0
+
+    fn add(&mut self, sign: isize, section: Option<&Section<'_>>) {
+        match section {
+            Some(section) if section.has(SHF_WRITE) => self.in_data += sign,
+            Some(_) => self.in_text += sign,
+            None => self.in_either += sign,
+        }
+    }
+
+    /// Whether the value should change when text or data moves.
+    pub fn move_value(&self) -> bool {
+        self.in_text + self.in_data + self.in_either != 0 || self.span_both()
+    }
+
+    /// Whether the value is itself a position.
+    pub fn add_up_to_one(&self) -> bool {
+        self.in_text + self.in_data + self.in_either == 1
+    }
+
+    /// Whether they make a distance between text and data.
+    pub fn span_both(&self) -> bool {
+        self.in_either == 0 && self.in_text != 0 && self.in_text == -self.in_data
+    }
+}
+
+pub fn is_address(expression: &[&str], linked: &Elf<'_>) -> bool {
+    Positions::of(expression, None, linked).move_value()
 }
 
 /// The value of the ways in which scripts write a size.

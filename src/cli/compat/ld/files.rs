@@ -104,7 +104,7 @@ fn outputs(arguments: &Arguments) -> Result<Outputs> {
 }
 
 /// A leading `=` or `$SYSROOT` stands for the sysroot.
-fn in_sysroot(arguments: &Arguments, path: &Path) -> PathBuf {
+pub fn in_sysroot(arguments: &Arguments, path: &Path) -> PathBuf {
     let bytes = path.as_os_str().as_encoded_bytes();
     match bytes.strip_prefix(b"=").or_else(|| bytes.strip_prefix(b"$SYSROOT")) {
         Some(inside) => os_string([arguments.sysroot.as_os_str().as_encoded_bytes(), inside].concat()).into(),

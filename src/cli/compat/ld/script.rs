@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::arguments::Arguments;
+use super::files;
 use super::toolchain::Toolchain;
 use crate::cli::script::Choices;
 use crate::error::{Diagnostic, Error, Result};
@@ -27,7 +28,8 @@ pub fn path(toolchain: &Toolchain, arguments: &Arguments) -> Option<PathBuf> {
 
 /// The file of a script that the command line names.
 pub fn find(toolchain: &Toolchain, arguments: &Arguments, name: &Path) -> Option<PathBuf> {
-    let folders = [PathBuf::new()].into_iter().chain(in_toolchain(toolchain)).chain(arguments.search_folders.clone());
+    let given = arguments.search_folders.iter().map(|folder| files::in_sysroot(arguments, folder));
+    let folders = [PathBuf::new()].into_iter().chain(in_toolchain(toolchain)).chain(given);
     folders.map(|folder| folder.join(name)).find(|path| path.exists())
 }
 
@@ -44,7 +46,13 @@ impl Script {
             arguments.reporting.warn(&[Diagnostic::new(message).help(help)])?;
         }
         match path(toolchain, arguments) {
-            Some(path) => Ok(Self::Foreign(String::from_utf8_lossy(&Contents::open(&path)?).into_owned())),
+            Some(path) => {
+                let text = String::from_utf8_lossy(&Contents::open(&path)?).into_owned();
+                let (path, sysroot) = (path.canonicalize(), arguments.sysroot.canonicalize());
+                let is_in_sysroot =
+                    path.ok().zip(sysroot.ok()).is_some_and(|(path, sysroot)| path.starts_with(sysroot));
+                Ok(Self::Foreign(if is_in_sysroot { with_inputs_in_sysroot(&text) } else { text }))
+            }
             None if name == Path::new(DEFAULT) => Ok(Self::BuiltIn),
             None => Err(Error::refused(format!("cannot find the linker script {}", name.display()))
                 .help("give its path, or its folder with -L")),
@@ -68,6 +76,26 @@ impl Script {
         }
         Ok(text)
     }
+}
+
+/// In a script in the sysroot, an absolute path starts there. The real linker gets a copy that lies elsewhere, in which
+/// a `=` must say so.
+fn with_inputs_in_sysroot(script: &str) -> String {
+    let (mut marked, mut depth) = (String::new(), 0_usize);
+    for (at, character) in script.char_indices() {
+        let (before, rest) = script.split_at(at);
+        let starts_word = before.ends_with(|c: char| c.is_whitespace() || "(,\"".contains(c));
+        match character {
+            '(' if depth > 0 || ["INPUT", "GROUP", "STARTUP"].iter().any(|word| before.trim_end().ends_with(word)) => {
+                depth += 1
+            }
+            ')' => depth = depth.saturating_sub(1),
+            '/' if depth > 0 && starts_word && !rest.starts_with("/*") => marked.push('='),
+            _ => {}
+        }
+        marked.push(character);
+    }
+    marked
 }
 
 pub fn without_comments(script: &str) -> String {

@@ -8,7 +8,7 @@ use std::ffi::OsString;
 
 use rustc_hash::FxHashMap;
 
-use super::expression::{home, is_address, sum_of, tokens};
+use super::expression::{Positions, home, is_address, sum_of, tokens};
 use super::script::without_comments;
 use crate::error::Diagnostic;
 use crate::input::elf::{Elf, Home};
@@ -26,8 +26,8 @@ pub struct Sums {
 
 /// `definitions` are the values of `--defsym`.
 pub fn find(script: &str, definitions: &[String], linked: &Elf<'_>) -> Sums {
-    let text = format!("{};{}", definitions.join(";"), without_comments(script));
-    let tokens: Vec<&str> = tokens(&text).into_iter().map(|token| token.trim_matches('"')).collect();
+    let text = joined(script, definitions);
+    let tokens = unquoted_tokens(&text);
     let mut sums = Sums::default();
     let absolute: FxHashMap<&[u8], _> = (linked.symbols.iter())
         .filter(|(_, symbol)| symbol.home == Home::Absolute && !has_position_name(linked, symbol))
@@ -62,10 +62,50 @@ pub fn find(script: &str, definitions: &[String], linked: &Elf<'_>) -> Sums {
             let message = format!("`{name}` is worked out from an address, and GNU ld has made it a fixed number");
             let help = "if it should move with the program, define it inside an output section";
             sums.warnings.push(Diagnostic::new(message).help(help));
+        } else if (is_used != Some(false) || !may_have_lost)
+            && Positions::of(expression, None, linked).span_both()
+            && is_referred_to(name, linked)
+        {
+            let message =
+                format!("`{name}` is a distance between text and data as they were linked, and the loader parts them");
+            sums.warnings.push(
+                Diagnostic::new(message)
+                    .help("if the program needs the true distance, subtract the two addresses at run time"),
+            );
         }
     }
     sums.warnings.dedup();
     sums
+}
+
+/// The symbols that are defined as a distance between two positions, and so are numbers.
+pub fn distances(script: &str, definitions: &[String], linked: &Elf<'_>) -> Vec<String> {
+    let text = joined(script, definitions);
+    let tokens = unquoted_tokens(&text);
+    let is_position = |token: &&str| matches!(*token, "." | "ADDR" | "LOADADDR") || home(token, linked).is_some();
+    let is_distance = |it: &Assignment<'_>| {
+        it.expression.contains(&"-")
+            && it.expression.iter().any(is_position)
+            && !Positions::of(it.expression, None, linked).add_up_to_one()
+    };
+    assignments(&tokens).take(MAX_DEFINITIONS).filter(is_distance).map(|it| it.name.to_owned()).collect()
+}
+
+fn joined(script: &str, definitions: &[String]) -> String {
+    format!("{};{}", definitions.join(";"), without_comments(script))
+}
+
+fn unquoted_tokens(text: &str) -> Vec<&str> {
+    tokens(text).into_iter().map(|token| token.trim_matches('"')).collect()
+}
+
+fn is_referred_to(name: &str, linked: &Elf<'_>) -> bool {
+    let tables = linked.sections.iter().filter(|table| table.holds_relocations());
+    let mut symbols = tables
+        .flat_map(|table| linked.relocations(table))
+        .flatten()
+        .filter_map(|record| linked.symbols.try_get(record.symbol));
+    symbols.any(|symbol| linked.symbols.is_named(&symbol, name))
 }
 
 #[derive(Clone, Copy)]

@@ -17,19 +17,37 @@ const CANNOT_UNWIND: u64 = 1;
 pub fn within(file: &Linked<'_>, section: &Section<'_>) -> Option<Range<u64>> {
     let whole = section.address..section.address + section.size;
     if section.kind == elf::SHT_ARM_EXIDX {
-        return Some(whole);
+        // An output section has the type of its first input, and a script may have put constants after that.
+        let entries = (whole.start..).step_by(ENTRY_SIZE).zip(section.data.chunks_exact(ENTRY_SIZE));
+        let count = entries.take_while(|&(address, entry)| is_entry(file, address, entry)).count();
+        return Some(whole.start..whole.start + (count * ENTRY_SIZE) as u64);
     }
     file.marked_index.clone().filter(|index| whole.contains(&index.start) && index.end <= whole.end)
 }
 
-/// Where the linker has dropped entries, some of the index's relocations lie past its end: they name sections, whereas
+/// Whether the first word is a distance of 31 bits to code. Numbers and addresses seldom are.
+fn is_entry(file: &Linked<'_>, address: u64, entry: &[u8]) -> bool {
+    let target = file.elf.target;
+    let leads_to_code = |distance: i64| {
+        let function = target.address(distance.wrapping_add(address as i64));
+        let holds = |section: &Section<'_>| function.wrapping_sub(section.address) <= section.size;
+        [function, function.saturating_sub(1)]
+            .iter()
+            .filter_map(|&at| file.header_of(file.section_near(at)))
+            .any(|it| it.has(elf::SHF_EXECINSTR) && holds(it))
+    };
+    target.endian.read(&entry[..4]) >> 31 == 0 && PREL31.read(entry, target).is_some_and(leads_to_code)
+}
+
+/// Where the linker has dropped entries, some of the index's relocations lie outside it: they name sections, whereas
 /// the only others of their type name personality routines.
 pub fn owns(file: &Linked<'_>, index: &Range<u64>, relocation: &Relocation) -> bool {
     let is_left_over = || {
         relocation.kind == elf::R_ARM_PREL31.0
             && file.elf.symbols.get(relocation.symbol).is_ok_and(|symbol| symbol.kind == elf::STT_SECTION)
     };
-    relocation.offset >= index.start && (relocation.offset < index.end || is_left_over())
+    let before_index = file.spans()[file.section_near(index.start).index()].start..index.start;
+    index.contains(&relocation.offset) || !before_index.contains(&relocation.offset) && is_left_over()
 }
 
 pub fn read(file: &Linked<'_>, image: &mut Image<'_>) {

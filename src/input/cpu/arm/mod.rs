@@ -65,10 +65,19 @@ impl Reading for Arm {
 
     fn branch_to_nothing(&self, reader: &mut Reader<'_, '_>, reference: &Reference) -> Result<()> {
         let (field, target) = (reference.row.field, reader.image.target);
-        let (unit, kind) = (field.load(reader.image.bytes(reference.place), target), self.opcode(field));
-        // GNU ld makes most of them no-ops, and sends the conditional and the short ones to address 0.
-        let is_still_branch = unit.zip(kind).is_some_and(|(unit, (mask, opcode))| unit & mask == opcode);
-        if !is_still_branch || [&arm::BRANCH24, &arm::THUMB_BRANCH25].contains(&field) {
+        let Some((unit, (mask, opcode))) =
+            field.load(reader.image.bytes(reference.place), target).zip(self.opcode(field))
+        else {
+            return Ok(());
+        };
+        // GNU ld makes most of them no-ops, and sends the conditional and the short ones to address 0. lld sends them
+        // on by their addend. Neither allows for a `BLX`.
+        if let Some(nothing) = arm::instead_of_call(field, unit, false).filter(|_| arm::changes_state(field, unit)) {
+            field.store(reader.image.bytes_mut(reference.place), target, nothing);
+            return Ok(());
+        }
+        let is_wide_nop = *field == arm::THUMB_BRANCH25 && unit & 0x5000 == 0;
+        if unit & mask != opcode || is_wide_nop {
             return Ok(());
         }
         let mended = field.write(reader.image.bytes_mut(reference.place), target, arm::branch_to_next(field));

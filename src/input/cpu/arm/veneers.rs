@@ -20,6 +20,7 @@ struct Veneer {
     fields: Fields,
     /// Odd for Thumb code, unless it is a plain branch.
     leads_to: u64,
+    leads_to_thumb: bool,
 }
 
 pub fn branch(reader: &mut Reader<'_, '_>, reference: Reference) -> Result<()> {
@@ -29,14 +30,16 @@ pub fn branch(reader: &mut Reader<'_, '_>, reference: Reference) -> Result<()> {
     let (unit, destination) = unit.zip(destination).ok_or_else(|| Error::internal("a branch is cut short"))?;
     let addend = reference.addend.map_or(0, |addend| addend.wrapping_add(arm::pc_ahead(field)));
     let start = target.address((reference.symbol.value as i64).wrapping_add(addend)) & !1;
+    let (in_thumb, is_function) = (arrives_in_thumb(field, unit), reference.symbol.kind == elf::STT_FUNC);
+    let suits_symbol = !is_function || in_thumb == (reference.symbol.value & 1 == 1);
+    if destination == start && !suits_symbol && arm::changes_state(field, unit) {
+        return Err(in_other_state(reader, &reference).help("write the call as `bl`, which the linker adapts"));
+    }
     if destination == start || matches!(reference.anchor, Anchor::Import(_)) && field.size() == 2 {
         reader.direct(reference, here);
         return Ok(());
     }
 
-    let in_thumb = arrives_in_thumb(field, unit);
-    let is_function = reference.symbol.kind == elf::STT_FUNC;
-    let suits_symbol = !is_function || in_thumb == (reference.symbol.value & 1 == 1);
     // GNU ld misreads the addend of a `CBZ`.
     let may_have_addend = reference.addend.is_none() && suits_symbol && *field != THUMB_BRANCH7;
     let distance = target.distance(reference.address, start);
@@ -44,7 +47,7 @@ pub fn branch(reader: &mut Reader<'_, '_>, reference: Reference) -> Result<()> {
         |address: u64| matches!(reference.anchor, Anchor::Section(id) if reader.image.section(id).contains(address));
     // A linker adds a veneer only to reach further or to change instruction set, and never to a 16-bit branch.
     let is_near = is_function && field.range.contains(distance.saturating_mul(8), target) && is_home(destination);
-    if may_have_addend && (is_near || field.size() == 2) {
+    if may_have_addend && (is_near && !misses_veneer(reader, &reference, destination) || field.size() == 2) {
         reader.direct(reference, here);
         return Ok(());
     }
@@ -59,6 +62,12 @@ pub fn branch(reader: &mut Reader<'_, '_>, reference: Reference) -> Result<()> {
         Anchor::Import(_) => true,
     };
     if let Some(veneer) = veneer_at(reader, destination, in_thumb).filter(is_its_own) {
+        // A label has no state of its own, so a branch to it keeps the one that the source has chosen.
+        let is_label =
+            !is_function && reference.symbol.value & 1 == 0 && matches!(reference.anchor, Anchor::Section(_));
+        if is_label && veneer.leads_to_thumb != in_thumb {
+            return Err(in_other_state(reader, &reference).help("declare it with `.type NAME, %function`"));
+        }
         record(reader, &reference, &veneer);
         return Ok(());
     }
@@ -70,7 +79,7 @@ pub fn branch(reader: &mut Reader<'_, '_>, reference: Reference) -> Result<()> {
         Anchor::Fixed => reader.image.place(destination).is_none(),
         Anchor::Import(_) => true,
     };
-    if !(may_have_addend && is_inside) {
+    if !(may_have_addend && is_inside) || misses_veneer(reader, &reference, destination) {
         return Err(reader
             .refusal(&reference, "is a branch that leads neither there nor to a veneer for it")
             .help("use `flatlink link`: GNU ld gets some branches with an addend wrong")
@@ -80,11 +89,27 @@ pub fn branch(reader: &mut Reader<'_, '_>, reference: Reference) -> Result<()> {
     Ok(())
 }
 
-fn arrives_in_thumb(field: &Field, unit: u64) -> bool {
-    if *field == BRANCH24 { arm::is_blx(unit) } else { *field != THUMB_BRANCH25 || unit & 0x1000 != 0 }
+fn in_other_state(reader: &Reader<'_, '_>, reference: &Reference) -> Error {
+    reader
+        .refusal(reference, "is a branch that the linker has sent there in the wrong instruction set")
+        .help("use `flatlink link`")
 }
 
-fn record(reader: &mut Reader<'_, '_>, reference: &Reference, &Veneer { place, fields, leads_to }: &Veneer) {
+/// Whether a branch lands nearer to a veneer that GNU ld has made for its function than to the function.
+fn misses_veneer(reader: &Reader<'_, '_>, reference: &Reference, destination: u64) -> bool {
+    let (file, function) = (reader.file, &reference.symbol);
+    let is_nearer = |ending: &str| {
+        let veneer = file.function_named(&[b"__", file.elf.symbols.name(function), ending.as_bytes()].concat());
+        veneer.is_some_and(|veneer| veneer.abs_diff(destination) < function.value.abs_diff(destination))
+    };
+    function.kind == elf::STT_FUNC && ["_veneer", "_from_thumb", "_from_arm"].into_iter().any(is_nearer)
+}
+
+fn arrives_in_thumb(field: &Field, unit: u64) -> bool {
+    (*field == BRANCH24) == arm::changes_state(field, unit)
+}
+
+fn record(reader: &mut Reader<'_, '_>, reference: &Reference, &Veneer { place, fields, leads_to, .. }: &Veneer) {
     let here = Some(reference.place.section);
     reader.push(Fixup { target: Anchor::Section(place.section), ..reference.fixup(here, reference.stored) });
     if fields.is_empty() {
@@ -112,7 +137,10 @@ fn veneer_at(reader: &Reader<'_, '_>, address: u64, in_thumb: bool) -> Option<Ve
         number += field.read(code.get(at as usize..)?, target)?;
     }
     let from = pc.map_or(0, |pc| reader.image.address(place) as i64 + pc);
-    Some(Veneer { place, fields: if pc.is_some() { &[] } else { fields }, leads_to: target.address(from + number) })
+    let leads_to = target.address(from + number);
+    let is_plain = fields.iter().any(|&(_, field)| [&BRANCH24, &THUMB_BRANCH25].contains(&field));
+    let leads_to_thumb = if is_plain { in_thumb } else { leads_to & 1 == 1 };
+    Some(Veneer { place, fields: if pc.is_some() { &[] } else { fields }, leads_to, leads_to_thumb })
 }
 
 /// The first instruction units of `size` bytes, and zeros past the end.

@@ -40,6 +40,8 @@ pub struct Pools {
     pub has_thumb2: bool,
     /// The addresses that code works out from the PC.
     pointers: Vec<u64>,
+    /// Where nearby branches and all fixups lead.
+    destinations: Vec<u64>,
 }
 
 impl Pools {
@@ -62,6 +64,10 @@ impl Pools {
             }
         }
         pools.pointers.sort_unstable();
+        // The entry point's address is taken to mark the start of the program, not to call it.
+        let entry = image.entry.map(|entry| image.address(entry));
+        pools.destinations.extend(addresses.into_iter().filter(|&address| Some(address) != entry));
+        pools.destinations.sort_unstable();
         let mut code_start = 0;
         for (range, mapping) in stretches(&code) {
             if mapping != Mapping::Data {
@@ -73,6 +79,11 @@ impl Pools {
             }
         }
         pools
+    }
+
+    /// Whether control may come into this range from elsewhere.
+    pub fn is_entered(&self, range: Range<u64>) -> bool {
+        !within(&self.destinations, range).is_empty()
     }
 
     fn scan(&mut self, code: &Code<'_>, range: Range<u64>, is_thumb: bool) {
@@ -98,6 +109,9 @@ impl Pools {
     }
 
     fn note(&mut self, instruction: &Instruction, pointer: u64, may_branch: bool) {
+        if let Flow::Jump(to) | Flow::Branch(to) | Flow::Call(to) = instruction.flow {
+            self.destinations.push(to);
+        }
         for effect in &instruction.effects {
             let (Effect::Load(_, sum) | Effect::Store(_, sum) | Effect::Set(_, sum)) = *effect else { continue };
             let Sum { from_pc: true, number, .. } = sum else { continue };

@@ -18,7 +18,7 @@ use crate::arch::decode::address_of;
 use crate::arch::decode::arm::SP;
 use crate::error::{Error, Result};
 use crate::image::field::{OFFSET32, WORD32};
-use crate::image::{Anchor, Field, Fixup, GotReferenceKind, Place};
+use crate::image::{Anchor, Field, Fixup, GotReferenceKind, Place, SectionId};
 use crate::lower::Lowering;
 use crate::lower::check::Cause;
 
@@ -90,11 +90,28 @@ pub fn rewrite(lowering: &mut Lowering<'_, '_>) -> Result<Option<Finish>> {
     if lowering.moved_after_got.is_empty() {
         return Ok(None);
     }
+    refuse_unsorted_index(lowering)?;
     let is_short = |index: usize| *lowering.image.fixups[index].field == PREL31;
     let needs_guard =
         lowering.troubles().iter().any(|trouble| trouble.cause == Cause::Apart && is_short(trouble.fixup));
     lowering.guarded_field = needs_guard.then_some(&PREL31);
     needs_guard.then(|| guard::add(lowering)).transpose()
+}
+
+/// The unwinder searches its index by address, and Linux may put data before text or after it.
+fn refuse_unsorted_index(lowering: &Lowering<'_, '_>) -> Result<()> {
+    let image = &lowering.image;
+    let is_index = |id: SectionId| image.section(id).name.starts_with(b".ARM.exidx");
+    let is_for_code_in_data = |fixup: &Fixup| {
+        let starts_entry = is_index(fixup.place.section) && fixup.place.offset.is_multiple_of(8);
+        starts_entry && matches!(fixup.target, Anchor::Section(id) if !lowering.is_text(id))
+    };
+    let finds_index = |fixup: &Fixup| matches!(fixup.target, Anchor::Section(id) if is_index(id));
+    if image.fixups.iter().any(is_for_code_in_data) && image.fixups.iter().any(finds_index) {
+        let message = "the unwind index has an entry for code in data, so with --xip exceptions may fail";
+        return Err(Error::refused(message).help("keep that code in text, or drop --xip"));
+    }
+    Ok(())
 }
 
 /// A plan for each word that can have one, by the index of its fixup.
@@ -120,7 +137,7 @@ fn plan(lowering: &Lowering<'_, '_>) -> Vec<(usize, Plan)> {
         let word = &image.fixups[index];
         let readers = pools.readers.get(&image.address(word.place))?;
         let plan = match word.base {
-            Some(_) => Plan::Replace(start::take_got_from_register(image, word, readers)?),
+            Some(_) => Plan::Replace(start::take_got_from_register(image, word, readers, &pools)?),
             None => can_detour(readers, pools.has_thumb2).then(|| Plan::Detour(readers.loads.clone()))?,
         };
         Some((index, plan))

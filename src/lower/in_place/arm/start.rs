@@ -6,7 +6,7 @@
 //! add r10, r3               mov r10, r10
 //! ```
 
-use super::literals::Readers;
+use super::literals::{Pools, Readers};
 use super::{Patch, R10};
 use crate::arch::decode::arm::MACHINE;
 use crate::arch::decode::{Effect, Flow, Register, Sum, address_of};
@@ -16,11 +16,13 @@ use crate::image::{Fixup, Image};
 const MAX_STEPS: usize = 64;
 
 /// The instructions to replace so that the word of this fixup is not needed. They must run straight from the entry
-/// point, so that r10 is sure to be as the loader left it.
-pub fn take_got_from_register(image: &Image<'_>, word: &Fixup, readers: &Readers) -> Option<Vec<Patch>> {
+/// point and only from there, so that r10 is sure to be as the loader left it. The sum must replace the distance, which
+/// nothing else may read.
+pub fn take_got_from_register(image: &Image<'_>, word: &Fixup, readers: &Readers, pools: &Pools) -> Option<Vec<Patch>> {
     let ([load], false) = (&readers.loads[..], readers.has_other) else { return None };
     let origin = image.address(image.got?.origin) as u32;
     let (mut pointer, mut known) = (image.address(image.entry?), [None; Register::COUNT]);
+    let entry = pointer;
     let (holder, mut is_loaded) = (Register(load.register as u8), false);
     for _ in 0..MAX_STEPS {
         let instruction = (MACHINE.decode)(image.bytes(image.place(address_of(pointer))?), pointer, image.target)?;
@@ -35,9 +37,12 @@ pub fn take_got_from_register(image: &Image<'_>, word: &Fixup, readers: &Readers
                         Patch::copy(load.pointer, load.length, load.register, load.register),
                         Patch::copy(pointer, instruction.length, register.0.into(), R10),
                     ];
-                    return (evaluate(sum, &known) == Some(origin)).then_some(patches);
+                    let is_sound = register == holder && !pools.is_entered(entry..pointer + 1);
+                    return (is_sound && evaluate(sum, &known) == Some(origin)).then_some(patches);
                 }
                 Effect::Set(register, sum) => (register, evaluate(sum, &known)),
+                Effect::Load(Some(register), sum) if ![sum.base, sum.index].contains(&Some(holder)) => (register, None),
+                _ if is_loaded => return None,
                 Effect::Load(Some(register), _) | Effect::SetHigh(register, _) | Effect::Clobber(register) => {
                     (register, None)
                 }

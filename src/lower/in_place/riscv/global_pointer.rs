@@ -97,6 +97,11 @@ pub fn check_reserved(lowering: &Lowering<'_, '_>, groups: &[Group], gp: u64) ->
     if !own.is_empty() {
         return Err(lowering.explain_own_use(&code, &own));
     }
+    let readers = writes::find_where(image, &code, |unit| unit.reads(GP));
+    if let Some(&at) = readers.keys().find(|at| !needless.contains(at)) {
+        let message = format!("{} counts from `{GLOBAL_POINTER}`, which does not lie in data", code.name(at));
+        return Err(Error::refused(message).help("link with the script that `flatlink script` prints, or drop --xip"));
+    }
     Ok(needless.into_iter().filter_map(|at| image.place(at)).collect())
 }
 

@@ -54,6 +54,7 @@ pub fn rewrite(lowering: &mut Lowering<'_, '_>) -> Result<Option<Finish>> {
     let mut groups = addresses::by_distance(&lowering.image, &troubles);
     groups.extend(addresses::by_address(lowering, &troubles, gp.map_or(u64::MAX / 2, |gp| gp.address)));
     let needless = gp.map_or(Ok(Vec::new()), |gp| global_pointer::check_reserved(lowering, &groups, gp.address))?;
+    groups.retain(|group| !group.highs.iter().any(|&high| needless.contains(&lowering.image.fixups[high].place)));
 
     let mut rewriter = Rewriter { detours: Detours::new(lowering), lowering, gp };
     rewriter.leave_gp_alone(&needless);

@@ -60,8 +60,8 @@ impl Mentions {
             if unit.may_name(GP) {
                 self.note(address, unit, is_64);
             }
-            address += unit.length();
-            bytes = &bytes[unit.length() as usize..];
+            address += unit.step();
+            bytes = bytes.get(unit.step() as usize..).unwrap_or_default();
         }
     }
 

@@ -13,6 +13,12 @@ use crate::lower::registers::code::{Code, Mapping};
 
 /// By address.
 pub fn find(image: &Image<'_>, code: &Code<'_>, register: Register) -> BTreeMap<u64, Unit> {
+    let is_64 = image.target.is_64();
+    find_where(image, code, |unit| unit.may_name(register) && unit.result(is_64) == Some(register))
+}
+
+/// The same search, for instructions of any kind.
+pub fn find_where(image: &Image<'_>, code: &Code<'_>, is_wanted: impl Fn(Unit) -> bool) -> BTreeMap<u64, Unit> {
     let (is_64, data) = (image.target.is_64(), data_in_code(image, code));
     let is_data = |address: u64| {
         data[..data.partition_point(|range| range.start <= address)].last().is_some_and(|it| it.contains(&address))
@@ -31,7 +37,7 @@ pub fn find(image: &Image<'_>, code: &Code<'_>, register: Register) -> BTreeMap<
         let (mut address, end) = (start, starts.get(index + 1).copied().unwrap_or(u64::MAX));
         let (mut bytes, mut goes_on) = (code.bytes(start), false);
         while let Some(unit) = Unit::read(bytes).filter(|_| address < end) {
-            if unit.may_name(register) && unit.result(is_64) == Some(register) {
+            if is_wanted(unit) {
                 writes.insert(address, unit);
             }
             // Most programs have no data among their code.
@@ -42,7 +48,7 @@ pub fn find(image: &Image<'_>, code: &Code<'_>, register: Register) -> BTreeMap<
                 }
                 goes_on = matches!(flow, Flow::Next | Flow::Branch(_));
             }
-            (address, bytes) = (address + unit.length(), &bytes[unit.length() as usize..]);
+            (address, bytes) = (address + unit.step(), bytes.get(unit.step() as usize..).unwrap_or_default());
         }
         entered.extend((goes_on && is_data(address)).then_some(address));
     }
@@ -51,8 +57,8 @@ pub fn find(image: &Image<'_>, code: &Code<'_>, register: Register) -> BTreeMap<
     for start in entered {
         let mut address = start.max(reached);
         while let Some(unit) = Unit::read(code.bytes(address)).filter(|_| is_data(address)) {
-            writes.extend((unit.result(is_64) == Some(register)).then_some((address, unit)));
-            address += unit.length();
+            writes.extend(is_wanted(unit).then_some((address, unit)));
+            address += unit.step();
             if matches!(unit.flow(address, None, is_64), Flow::Stop | Flow::Return | Flow::Jump(_) | Flow::JumpThrough)
             {
                 break;

@@ -59,6 +59,7 @@ pub fn run(toolchain: &Toolchain, arguments: &Arguments) -> Result<ExitCode> {
         options,
         script: Script::find(toolchain, arguments)?,
         script_file: scratch.path().join("elf2flt.ld"),
+        script_position: arguments.script_position.filter(|&position| position < arguments.passed.len()),
         debug_file: if is_scratch { scratch.path().join("a.gdb") } else { output::debug_file_of(&arguments.output) },
         choices: Choices {
             move_rodata: arguments.move_rodata,
@@ -122,6 +123,8 @@ struct Link<'a> {
     options: Options,
     script: Script,
     script_file: PathBuf,
+    /// Where among the arguments the user has named it, if any come after that.
+    script_position: Option<usize>,
     debug_file: PathBuf,
     choices: Choices,
     /// What this try is for, in place of what the options say.
@@ -193,9 +196,10 @@ impl Link<'_> {
         if !linked::may_have_sums(&linked)? || self.toolchain.is_lld() {
             return Ok(linked);
         }
+        let distances = sums::distances(&self.scripts()?.join(";"), &self.arguments.definitions, &Elf::parse(&linked)?);
         self.choices.sums_move = true;
         if let Ok(again) = self.link()
-            && linked::only_sums_moved(&linked, &again)?
+            && linked::only_sums_moved(&linked, &again, &distances)?
         {
             return Ok(again);
         }
@@ -203,11 +207,17 @@ impl Link<'_> {
         self.link()
     }
 
-    fn link_marking_sums(&mut self, linked: Contents) -> Result<Contents> {
+    /// The text of each script that is not ours.
+    fn scripts(&self) -> Result<Vec<String>> {
         let mut scripts = files::scripts_among_inputs(self.toolchain, self.arguments);
         if let Script::Foreign(_) = self.script {
             scripts.push(self.script.text(self.choices)?);
         }
+        Ok(scripts)
+    }
+
+    fn link_marking_sums(&mut self, linked: Contents) -> Result<Contents> {
+        let scripts = self.scripts()?;
         if self.arguments.definitions.is_empty() && scripts.is_empty() {
             return Ok(linked);
         }
@@ -251,6 +261,10 @@ impl Link<'_> {
         }
         remove_stale(&self.debug_file);
         if !self.last_run.insert(self.toolchain.capture(&arguments)?).status.success() {
+            // At the end, its INCLUDE also finds a file through a later -L.
+            if script.contains("INCLUDE") && self.script_position.take().is_some() {
+                return self.link();
+            }
             // `run` shows the linker's own words and status instead.
             return Err(Error::malformed("the link failed"));
         }
@@ -266,8 +280,11 @@ impl Link<'_> {
         }
         arguments.extend_from_slice(&self.extra);
         arguments.extend_from_slice(&self.sums.options);
-        let ours: [&Path; 5] = ["-q".as_ref(), "-T".as_ref(), &self.script_file, "-o".as_ref(), output];
-        arguments.extend(ours.map(OsString::from));
+        let script = ["-T".into(), self.script_file.clone().into()];
+        arguments.push("-q".into());
+        let position = self.script_position.unwrap_or(arguments.len());
+        arguments.splice(position..position, script);
+        arguments.extend(["-o".into(), output.into()]);
         arguments
     }
 
