@@ -350,3 +350,13 @@ fn the_first_input_may_be_an_archive_that_offers_nothing() {
     case.write("empty.a", "!<arch>\n");
     case.runs(Route::Link, "-T script.ld empty.a a.o");
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn an_inserted_test_for_a_later_defsym_is_warned_of() {
+    let case = Case::on(Board::Arm);
+    case.main("a.o", "", "extern char n[]; char *volatile p = n; int probe(void) { return (long)p; }");
+    case.write("more.ld", "SECTIONS { n = DEFINED(given) ? given : 1; .x : { *(.x) } } INSERT BEFORE .text;");
+    case.make(Route::Link, "-T more.ld --defsym given=42 -T script.ld a.o").fails(0, &["--defsym given", "before"]);
+    assert_eq!(case.runs(Route::Link, "--defsym given=42 a.o -T more.ld -T script.ld").stderr, "");
+}

@@ -1,16 +1,27 @@
 //! Moves the statements of each `INSERT` into the script that has its section.
 
-use super::{Action, Block, Insert, Scope, Script, Statement};
-use crate::error::Result;
+use rustc_hash::FxHashMap;
+
+use super::{Action, Block, Expression, Insert, Scope, Script, Statement};
+use crate::error::{Diagnostic, Result};
+use crate::link::Definition;
 
 /// Each in turn goes right beside its section, and so nearer than those before it. What finds no section here is for
 /// the standard layout.
-pub fn splice(script: &mut Script) -> Result<()> {
+pub fn splice(script: &mut Script, definitions: &[Definition]) -> Result<()> {
+    // The serial number of each symbol's last `--defsym`
+    let mut defsyms = FxHashMap::default();
+    for statement in script.blocks.iter().flat_map(|block| &block.statements) {
+        if let Action::Define(index) = statement.action {
+            defsyms.insert(&*definitions[index].name, statement.serial);
+        }
+    }
     for index in 0..script.blocks.len() {
         let Scope::Insert(insert) = script.blocks[index].scope.clone() else { continue };
         let mut hosts = script.blocks.iter().enumerate().filter(|&(host, _)| host != index);
         if let Some((host, at)) = hosts.find_map(|(host, block)| Some((host, place_in(block, &insert)?))) {
             let statements = std::mem::take(&mut script.blocks[index].statements);
+            script.warnings.extend(warn_of_tested_defsym(&statements, &defsyms));
             script.blocks[host].statements.splice(at..at, statements);
             script.blocks[index].scope = Scope::Symbols;
         } else if script.is_whole() {
@@ -18,6 +29,21 @@ pub fn splice(script: &mut Script) -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// Whether GNU ld has passed a later `--defsym` by then depends on where it moves the inserted statements.
+fn warn_of_tested_defsym(statements: &[Statement], defsyms: &FxHashMap<&str, usize>) -> Option<Diagnostic> {
+    for statement in statements.iter().flat_map(Statement::flattened) {
+        for term in statement.expression().map(Expression::terms).unwrap_or_default() {
+            if let Expression::Defined(name) = term
+                && defsyms.get(&**name).is_some_and(|&serial| serial > statement.serial)
+            {
+                let message = format!("in GNU ld, this inserted DEFINED may or may not see --defsym {name}");
+                return Some(statement.line.warning(message, "put --defsym before the script"));
+            }
+        }
+    }
+    None
 }
 
 /// The index at which a block takes inserted statements, if it has their section.

@@ -92,7 +92,7 @@ pub fn open(given: &Request) -> Result<Opened<'_>> {
     loader.script.entry = findings.entry;
     loader.script.wanted = findings.wanted.into_iter().map(|(name, _)| name).collect();
     loader.add_all(opened, default_script)?;
-    inserts::splice(&mut loader.script)?;
+    inserts::splice(&mut loader.script, &loader.request.definitions)?;
     loader.refuse_repeated_sections()?;
     Ok(Opened { request: Cow::Owned(loader.request), files: loader.files, script: Some(loader.script) })
 }
