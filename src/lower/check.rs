@@ -4,7 +4,7 @@ use super::Lowering;
 use crate::error::{Error, Result};
 use crate::image::field::{PAGE, Paged, WORD32};
 use crate::image::loader::{AddressZero, Targets, TextAccess, Undefined};
-use crate::image::{Anchor, Fixup, Mobility, Motion, Section, SectionId, SectionKind};
+use crate::image::{Anchor, Fixup, Mobility, Motion, Section, SectionId, SectionKind, Symbol};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Verdict {
@@ -74,16 +74,40 @@ impl Lowering<'_, '_> {
 
     /// Whether any code can find the unwind tables. Most C programs have them and no unwinder.
     pub(super) fn unwinds(&self) -> bool {
-        let tables: Vec<&Section<'_>> = self.image.sections.iter().filter(|section| is_unwind_table(section)).collect();
+        *self.unwinds.get_or_init(|| self.finds_unwind_tables())
+    }
+
+    fn finds_unwind_tables(&self) -> bool {
+        let image = &self.image;
+        let tables: Vec<&Section<'_>> = image.sections.iter().filter(|section| is_unwind_table(section)).collect();
+        // A script's mark just before a table belongs to the section before, as do those that end something there.
+        let is_just_before =
+            |address: u64| tables.iter().any(|table| table.address.wrapping_sub(address) < table.align);
+        let is_mark = |symbol: &Symbol<'_>| {
+            let Anchor::Section(home) = symbol.anchor else { return false };
+            symbol.global
+                && symbol.size == 0
+                && !is_unwind_table(image.section(home))
+                && image.symbol_address(symbol).is_some_and(is_just_before)
+                && !may_end_something(symbol.name)
+        };
+        let names_mark = |fixup: &Fixup| {
+            fixup.origin.symbol.and_then(|index| image.source.symbol(index)).is_some_and(|symbol| is_mark(&symbol))
+        };
+        let finds_table = |fixup: &Fixup| match (fixup.base, fixup.target) {
+            (_, Anchor::Fixed | Anchor::Import(_)) => false,
+            (None, _) if tables.iter().any(|table| table.contains(fixup.value as u64)) => true,
+            (Some(_), Anchor::Section(id)) if is_unwind_table(image.section(id)) => true,
+            (_, Anchor::Section(id)) => is_just_before(image.section(id).end()) && names_mark(fixup),
+        };
+        // A distance from a base register to the same section leaves no fixup, so there any such mark counts.
+        let may_be_hidden = !image.small_data_references.is_empty();
         self.has_frame_header
-            || self.image.fixups.iter().any(|fixup| {
-                let finds_table = match (fixup.base, fixup.target) {
-                    (None, Anchor::Section(_)) => tables.iter().any(|table| table.contains(fixup.value as u64)),
-                    (Some(_), Anchor::Section(target)) => is_unwind_table(self.image.section(target)),
-                    _ => false,
-                };
-                finds_table && !is_unwind_table(self.image.section(fixup.place.section))
-            })
+            || image
+                .fixups
+                .iter()
+                .any(|fixup| finds_table(fixup) && !is_unwind_table(image.section(fixup.place.section)))
+            || may_be_hidden && image.source.debug_symbols().iter().any(is_mark)
     }
 
     /// Which of the loader's moves an anchor takes part in, if any.
@@ -202,4 +226,10 @@ impl Lowering<'_, '_> {
 
 pub fn is_unwind_table(section: &Section<'_>) -> bool {
     matches!(&*section.name, b".eh_frame" | b".eh_frame_hdr" | b".gcc_except_table")
+}
+
+/// The start of a list of constructors is also its end, if it is empty.
+fn may_end_something(name: &[u8]) -> bool {
+    let name = String::from_utf8_lossy(name).to_lowercase();
+    ["end", "stop", "etext", "edata", "_array", "global_pointer"].iter().any(|word| name.contains(word))
 }

@@ -19,6 +19,8 @@ mod tests;
 pub mod threads;
 mod thunk;
 
+use std::cell::OnceCell;
+
 use self::check::Verdict;
 use crate::error::Result;
 use crate::image::loader::Entry;
@@ -34,6 +36,7 @@ pub fn lower<'a>(mut image: Image<'a>, loader: &Loader) -> Result<(Image<'a>, Pa
         moved_after_got: Vec::new(),
         guarded_field: None,
         has_frame_header: false,
+        unwinds: OnceCell::new(),
         is_rewritten: false,
         as_linked: image.sections.iter().map(|section| (section.address, section.align)).collect(),
         image,
@@ -134,6 +137,8 @@ pub struct Lowering<'l, 'a> {
     guarded_field: Option<&'static Field>,
     /// The auxiliary vector leads an unwinder to `.eh_frame`.
     has_frame_header: bool,
+    /// Whether any code finds the unwind tables. It is settled before code is rewritten, which may hide that.
+    unwinds: OnceCell<bool>,
     /// The pass that rewrites code to execute in place has begun.
     is_rewritten: bool,
     /// The address and the alignment of each section before any was moved.

@@ -183,3 +183,13 @@ fn lld_forgets_what_the_pointers_of_a_pie_belong_to() {
     assert_eq!(case.flatlink("convert a.elf -o out").ok().stderr, "");
     case.boots(case.board, "out", "");
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_plt_whose_slots_lie_among_data_is_refused() {
+    let case = Case::on(Board::Riscv64);
+    case.main("a.o", "-fPIC", "int f(void); int probe(void) { return f() + 1; }");
+    case.c("b.o", "-fPIC", "int f(void) { return 41; }");
+    case.refuses(Route::Convert, "-shared a.o b.o", &["through the PLT", "-Bsymbolic"]);
+    case.runs(Route::Convert, "-shared -Bsymbolic a.o b.o");
+}

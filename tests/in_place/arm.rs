@@ -165,3 +165,15 @@ fn an_index_with_code_in_data_may_be_out_of_order() {
     case.main("start.o", ARM_XIP, "");
     case.refuses(Route::Wrapper, "start.o a.o", &["entry for code in data", "drop --xip"]);
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_mark_just_before_the_index_goes_to_data_with_it() {
+    let case = Case::on(Board::Arm).in_place();
+    case.assemble("a.o", &format!("{THUMB}; .balign 4; {WITH_TYPE}"));
+    case.main("start.o", ARM_XIP, "");
+    let index = "__exidx_start = .; .ARM.exidx : { *(.ARM.exidx*) } __exidx_end = .; .ARM.extab : { *(.ARM.extab*) }";
+    let layout = format!(".text : {{ a.o(.text) *(.text*) }} {index} .data : {{ *(.got) *(.data) }}");
+    case.write("s.ld", format!("ENTRY(_start) SECTIONS {{ {layout} }}"));
+    case.runs(Route::Link, "start.o a.o -T s.ld");
+}

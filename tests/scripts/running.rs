@@ -360,3 +360,23 @@ fn an_inserted_test_for_a_later_defsym_is_warned_of() {
     case.make(Route::Link, "-T more.ld --defsym given=42 -T script.ld a.o").fails(0, &["--defsym given", "before"]);
     assert_eq!(case.runs(Route::Link, "--defsym given=42 a.o -T more.ld -T script.ld").stderr, "");
 }
+
+/// Returns 42 if the first function's record in the table at `eh_start` leads to it.
+const READS_FRAMES: &str = "extern int eh_start[]; volatile int ok = 42;
+    int probe(void) { int *p = eh_start + 1 + *eh_start / 4; return (long)(p + 2) + p[2] == (long)probe ? ok : 1; }";
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn unwind_records_are_found_by_a_mark_before_their_section() {
+    let case = Case::on(Board::Riscv32).in_place();
+    case.main("start.o", "", "");
+    case.c("a.o", "-fasynchronous-unwind-tables", READS_FRAMES);
+    let data = ".data : { __global_pointer$ = .; *(.data .sdata) }";
+    let layout = |rest: &str| format!("ENTRY(_start) SECTIONS {{ .text : {{ *(.text*) }} {rest} }}");
+    case.write("s.ld", layout(&format!("{data} . = ALIGN(8); eh_start = .; .eh_frame : {{ KEEP(*(.eh_frame)) }}")));
+    case.runs(Route::Link, "start.o a.o -T s.ld");
+
+    let counted = ".eh_frame : { KEEP(*(.eh_frame)) } eh_start = . - SIZEOF(.eh_frame);";
+    case.write("s.ld", layout(&format!("{counted} {data}")));
+    case.in_ram().refuses(Route::Link, "start.o a.o -T s.ld", &["`eh_start` counts from the dot", "ADDR"]);
+}

@@ -79,11 +79,16 @@ impl Reader<'_, '_> {
         let entry = entry.filter(|entry| self.image.section(entry.section).name.starts_with(b".plt"));
         if let Some(entry) = entry.filter(|_| is_relative && self.file.elf.kind == elf::ET_DYN) {
             self.direct(Reference { anchor: Anchor::Section(entry.section), ..reference }, Some(here));
-            for table in [".got", ".got.plt"] {
-                if let Some(slot) = self.file.elf.section_by_name(table).and_then(|got| self.image.place(got.address)) {
-                    let fixup = Fixup::relative(entry, &OPAQUE, Anchor::Section(slot.section), 0);
-                    self.push(Fixup { origin: reference.fixup(None, 0).origin, ..fixup });
-                }
+            let tables = [".got", ".got.plt"].map(|table| self.file.elf.section_by_name(table));
+            if tables.iter().all(Option::is_none) {
+                let refusal =
+                    self.refusal(&reference, "goes through the PLT, whose slots the script has put among other data");
+                return Err(refusal.help("link without -shared, or with -Bsymbolic"));
+            }
+            for got in tables.into_iter().flatten() {
+                let Some(slot) = self.image.place(got.address) else { continue };
+                let fixup = Fixup::relative(entry, &OPAQUE, Anchor::Section(slot.section), 0);
+                self.push(Fixup { origin: reference.fixup(None, 0).origin, ..fixup });
             }
             return Ok(());
         }

@@ -82,7 +82,7 @@ pub fn branch(reader: &mut Reader<'_, '_>, reference: Reference) -> Result<()> {
     if !(may_have_addend && is_inside) || misses_veneer(reader, &reference, destination) {
         return Err(reader
             .refusal(&reference, "is a branch that leads neither there nor to a veneer for it")
-            .help("use `flatlink link`: GNU ld gets some branches with an addend wrong")
+            .help("use `flatlink link`: other linkers get some branches with an addend wrong")
             .help("if it has no addend, link with --pic-veneer"));
     }
     reader.direct(reference, here);

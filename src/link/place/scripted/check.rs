@@ -7,6 +7,7 @@ use super::plan::Plan;
 use super::settle::State;
 use crate::error::{Diagnostic, Error, Result};
 use crate::image::{Anchor, Motion, SectionKind};
+use crate::link::index::ChunkId;
 use crate::link::place::Placed;
 use crate::link::script::{Expression, Measure};
 use crate::link::select::{Edge, bounded_section};
@@ -28,6 +29,10 @@ pub fn check<'a>(placed: &mut Placed<'a>, plan: &Plan<'a>) -> Result<()> {
         if state.has_moved && overshoots_text(placed, symbol) {
             let message = format!("`{name}` counts from one section of text into others, and some have moved to data");
             return Err(line.refuse(message, "assign it from the dot, where it belongs, or link with --ram"));
+        }
+        if symbol.chunk().is_some() && measures_across(placed, plan, step.chunk, &assignment.value) {
+            let message = format!("`{name}` counts from the dot by the size of a section that is in another segment");
+            return Err(line.refuse(message, "assign it inside that section, or use ADDR").lacking());
         }
         let is_address = |term: &&Expression| matches!(term, Expression::Section(Measure::Address, _));
         if symbol.chunk().is_some_and(|home| Some(home) == step.section)
@@ -123,6 +128,21 @@ fn check_entry(placed: &Placed<'_>, plan: &Plan<'_>) -> Result<()> {
     }
     let message = format!("the linker script has no ENTRY, so GNU ld would start at {place} and not at `_start`");
     Err(line.refuse(message, "add ENTRY(_start) to the script, or name the entry point with -e").lacking())
+}
+
+/// Whether an expression such as `. - SIZEOF(.table)` has its dot in text and that section in data, or the reverse.
+fn measures_across(placed: &Placed<'_>, plan: &Plan<'_>, dot: ChunkId, value: &Expression) -> bool {
+    let is_data = |id: ChunkId| {
+        let kind = placed.outputs[placed.start_of(id).ok()?.section].section.kind;
+        Some(matches!(kind, SectionKind::Data | SectionKind::Zero))
+    };
+    let is_across = |term: &&Expression| {
+        let Expression::Section(Measure::Size, name) = term else { return false };
+        let section = plan.bounds.get(name.as_bytes()).and_then(|bounds| is_data(bounds.start));
+        section.zip(is_data(dot)).is_some_and(|(section, dot)| section != dot)
+    };
+    let terms = value.terms();
+    terms.iter().any(|term| matches!(term, Expression::Dot)) && terms.iter().any(is_across)
 }
 
 /// Whether it lies outside the section of text that it counts from.

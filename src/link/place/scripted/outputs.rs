@@ -152,9 +152,7 @@ fn prepare<'a>(placed: &mut Placed<'a>, plan: &mut Plan<'a>, part: &Part<'a>) {
             Role::Bound(_, Edge::Start) => placed.chunk_mut(item.chunk).align = align,
             Role::Store => placed.kept.push(item.chunk),
             // The unwinder takes the index for an array that starts at its symbol.
-            Role::Mark(id)
-                if plan.steps[id].statement.assignment().is_some_and(|it| starts_index(placed, &it.name)) =>
-            {
+            Role::Mark(_) if starts_index(placed, plan, item) => {
                 placed.chunk_mut(item.chunk).align = 4;
             }
             _ => {}
@@ -165,10 +163,12 @@ fn prepare<'a>(placed: &mut Placed<'a>, plan: &mut Plan<'a>, part: &Part<'a>) {
     }
 }
 
-fn starts_index(placed: &Placed<'_>, name: &str) -> bool {
+pub fn starts_index(placed: &Placed<'_>, plan: &Plan<'_>, item: &Item<'_>) -> bool {
+    let Role::Mark(id) = item.role else { return false };
+    let Some(assignment) = plan.steps[id].statement.assignment() else { return false };
     let index = Span::Rules(Purpose::UnwindIndex, Purpose::UnwindIndex);
     let bounds = placed.resolved.layout.bounds.iter().filter(|bounds| bounds.span == index);
-    bounds.flat_map(|bounds| bounds.starts).any(|mark| mark.name() == name)
+    bounds.flat_map(|bounds| bounds.starts).any(|mark| mark.name() == assignment.name)
 }
 
 /// Takes from text what is to leave it, and returns the sections that this makes in data.

@@ -6,6 +6,7 @@
 
 use super::names;
 use super::outline::{Item, Part, Piece, Role};
+use super::outputs::starts_index;
 use super::plan::Plan;
 use super::settle::fixed_address;
 use crate::error::Result;
@@ -50,7 +51,11 @@ pub fn divide<'a>(
             }
         };
         match parts.last_mut() {
-            Some(last) if segment(last) == segment(&part) => last.items.append(&mut between),
+            Some(last) if segment(last) == segment(&part) => {
+                // `lower` may yet move the unwind index, and its first symbol must go along.
+                let count = between.iter().position(|item| starts_index(placed, plan, item)).unwrap_or(between.len());
+                last.items.extend(between.drain(..count));
+            }
             Some(last) => {
                 let count = count_staying(placed, plan, &between, last.is_text && !part.is_text)?;
                 last.items.extend(between.drain(..count));
