@@ -177,3 +177,13 @@ fn a_mark_just_before_the_index_goes_to_data_with_it() {
     case.write("s.ld", format!("ENTRY(_start) SECTIONS {{ {layout} }}"));
     case.runs(Route::Link, "start.o a.o -T s.ld");
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_word_that_its_function_points_to_from_before_another_pool_stays() {
+    let first = "ldr r1, p; ldr r2, z; 1: add r2, pc; ldr r2, [r2]; b 2f; .balign 4; z: .word p - 1b - 4";
+    let second = "2: subs r1, r2; adds r0, #2; add r0, r1; bx lr; .balign 4; p: .word two; .size helper, . - helper";
+    let case = with_helper(&format!("{first}; {second}"));
+    case.runs(Route::Link, "a.o helper.o");
+    assert!(!is_in_place(&case));
+}

@@ -116,3 +116,13 @@ fn the_bounds_of_an_empty_section_stay_together() {
     case.assemble("q.o", ".section q,\"a\"; .balign 4; .long probe");
     case.runs(Route::Wrapper, "a.o q.o");
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_rewritten_call_keeps_its_return_address() {
+    let case = Case::on(Board::M68k).in_place();
+    let code = "movel %d5,%a5; movel v@GOT(%a5),%a2; jsr f; .short 0x702a; movel %d3,%d1; moveq #1,%d0; trap #0";
+    case.assemble("a.o", &format!(".globl _start; _start: {code}; .data; v: .long 0"));
+    case.assemble("f.o", ".globl f; f: movel (%sp),%a0; movew (%a0)+,%d3; movel %a0,(%sp); rts");
+    case.runs(Route::Link, "a.o f.o");
+}

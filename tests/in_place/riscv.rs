@@ -280,3 +280,15 @@ fn constants_are_not_parted_from_the_labels_around_them() {
     case.runs(Route::Convert, "a.o 1.o 2.o 3.o --no-relax");
     assert!(!is_in_place(&case));
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_high_part_that_serves_another_page_sends_the_program_to_ram() {
+    let case = Case::on(Board::Riscv32);
+    let loads = "lui a0, %hi(d+4096); lui a1, %hi(d); lw a0, %lo(d)(a0); lw a1, %lo(d)(a1)
+        lui a2, %hi(d+4096); lw a2, %lo(d+4096)(a2)";
+    let end = "add a0, a0, a1; add a0, a0, a2; li a7, 93; ecall; .data; .balign 16; d: .word 2; .skip 4092; .word 20";
+    case.assemble("a.o", &format!(".globl _start; _start: .option norelax; {loads}; {end}"));
+    case.runs(Route::Link, "a.o");
+    assert!(!is_in_place(&case));
+}

@@ -1,6 +1,6 @@
 //! RISC-V's relaxations and alignment.
 
-use crate::support::{Board, Scratch, gcc};
+use crate::support::{Board, Case, Route, Scratch, gcc};
 use crate::{compile, symbols};
 
 const MAIN: &str = "extern int small; int near(int), far(int), aligned(void);
@@ -64,7 +64,7 @@ fn mismatched_calling_conventions_are_refused() {
 #[test]
 #[ignore = "needs cross compilers and QEMU"]
 fn a_defsym_counts_in_the_shortened_code() {
-    let case = crate::support::Case::on(Board::Riscv64);
+    let case = Case::on(Board::Riscv64);
     let source = ".globl _start, table, last
 _start: lla a0, third; lla a1, also_third; bne a0, a1, one; jr a0
 table: tail one; tail one; tail good
@@ -73,8 +73,16 @@ one: li a0, 1; j out
 good: li a0, 42
 out: li a7, 93; ecall";
     case.assemble("a.o", source);
-    case.runs(
-        crate::support::Route::Link,
-        "a.o --defsym second=table+2 --defsym third=second+2 --defsym also_third=last-2",
-    );
+    case.runs(Route::Link, "a.o --defsym second=table+2 --defsym third=second+2 --defsym also_third=last-2");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn padding_of_an_odd_size_leaves_what_follows_it_alone() {
+    let case = Case::on(Board::Riscv64);
+    for text in ["hi", "four", "sixsix"] {
+        let code = "_start: lbu a0, value; li a7, 93; ecall";
+        case.assemble("a.o", &format!(".globl _start; {code}; .asciz \"{text}\"; .balign 8; value: .word 42"));
+        case.runs(Route::Link, "a.o");
+    }
 }

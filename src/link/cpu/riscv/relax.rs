@@ -269,7 +269,10 @@ fn rewrite(chunk: &mut Chunk<'_>, sites: &[Site], deletions: &Moves) -> Result<(
             // What is left of the padding may have been cut inside a `nop`.
             _ if is_padding(&relocation) && relocation.addend > 0 => {
                 let end = deletions.apply(u64::from(old) + relocation.addend as u64).ok_or_else(lost)? as usize;
-                for at in (at..end).step_by(NOP.len()) {
+                // After data it may start at an odd address, where no instruction can.
+                let start = at + end.saturating_sub(at) % 2;
+                put(at, &[0][..start - at]);
+                for at in (start..end).step_by(NOP.len()) {
                     put(at, if end - at >= NOP.len() { &NOP } else { &SHORT_NOP });
                 }
             }

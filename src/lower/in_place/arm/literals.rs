@@ -28,7 +28,7 @@ pub struct Readers {
     pub loads: Vec<Load>,
     /// Something reads it in another way.
     pub has_other: bool,
-    /// Code works out an address in its pool or in the code before that, from which it may be reached.
+    /// Code works out an address in its pool or in its function before that, from which it may be reached.
     pub is_pointed_to: bool,
 }
 
@@ -71,7 +71,9 @@ impl Pools {
         let mut code_start = 0;
         for (range, mapping) in stretches(&code) {
             if mapping != Mapping::Data {
-                code_start = code.extent(range.end.saturating_sub(1)).map_or(0, |it| it.range.start).max(range.start);
+                let extent = code.extent(range.end.saturating_sub(1));
+                let function = extent.as_ref().filter(|it| it.is_function).map(|it| it.range.start);
+                code_start = function.unwrap_or(extent.map_or(0, |it| it.range.start).max(range.start));
             } else if !within(&pools.pointers, code_start..range.end + 1).is_empty() {
                 for word in within(words, range) {
                     pools.readers.entry(*word).or_default().is_pointed_to = true;

@@ -156,9 +156,15 @@ fn opcode_before(image: &Image<'_>, fixup: &Fixup) -> Option<u16> {
 }
 
 fn carry_out(lowering: &mut Lowering<'_, '_>, plan: &Plan) -> Result<()> {
-    let old = lowering.image.fixups[plan.fixup];
+    let mut old = lowering.image.fixups[plan.fixup];
     let start = Place { offset: old.place.offset - 2, ..old.place };
-    for (bytes, word) in lowering.image.bytes_mut(start).chunks_exact_mut(2).zip([plan.opcode, 0, NOP]) {
+    let mut words = [plan.opcode, 0, NOP];
+    // A call must keep its return address, since the routine may find arguments there.
+    if plan.opcode & !OPERAND == JSR {
+        words.rotate_right(1);
+        old.place.offset += 2;
+    }
+    for (bytes, word) in lowering.image.bytes_mut(start).chunks_exact_mut(2).zip(words) {
         Endian::Big.write(bytes, word.into());
     }
     let (target, address) = match plan.operand {
