@@ -6,6 +6,7 @@ mod fixup;
 mod functions;
 pub mod layout;
 pub mod loader;
+pub mod marks;
 mod sites;
 mod symbol;
 mod target;

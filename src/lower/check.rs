@@ -4,6 +4,7 @@ use super::Lowering;
 use crate::error::{Error, Result};
 use crate::image::field::{PAGE, Paged, WORD32};
 use crate::image::loader::{AddressZero, Targets, TextAccess, Undefined};
+use crate::image::marks::{Edge, edge_of};
 use crate::image::{Anchor, Fixup, Mobility, Motion, Section, SectionId, SectionKind, Symbol};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -230,6 +231,6 @@ pub fn is_unwind_table(section: &Section<'_>) -> bool {
 
 /// The start of a list of constructors is also its end, if it is empty.
 fn may_end_something(name: &[u8]) -> bool {
-    let name = String::from_utf8_lossy(name).to_lowercase();
-    ["end", "stop", "etext", "edata", "_array", "global_pointer"].iter().any(|word| name.contains(word))
+    let has = |word: &str| String::from_utf8_lossy(name).contains(word);
+    edge_of(name) == Some(Edge::End) || has("_array") || has("global_pointer")
 }

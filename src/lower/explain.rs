@@ -75,6 +75,9 @@ impl Lowering<'_, '_> {
         let why = match misfit {
             Misfit::OutOfRange => "out of its reach",
             Misfit::Misaligned => "misaligned for it",
+            Misfit::Opaque | Misfit::Truncated if fixup.base.is_none() => {
+                "at an address that this instruction cannot hold"
+            }
             Misfit::Opaque | Misfit::Truncated => "at a distance that flatlink cannot store in this instruction",
         };
         let loader = self.loader.name;

@@ -176,7 +176,9 @@ fn code_in_a_section_of_its_own_can_be_copied() {
 fn lld_forgets_what_the_pointers_of_a_pie_belong_to() {
     let case = Case::on(Board::Riscv64);
     case.assemble("start.o", ".globl _start; _start: call probe; li a7, 93; ecall");
-    case.c("a.o", "-fPIE", "int a[8] = {1, 2, 3, 42}, *p = a - 1; int probe(void) { return p[4]; }");
+    let source = "extern int none __attribute__((weak));
+        int a[8] = {1, 2, 3, 42}, *p = a - 1, *null = &none; int probe(void) { return null ? 1 : p[4]; }";
+    case.c("a.o", "-fPIE", source);
     case.run("ld.lld-19 -pie -q start.o a.o -o a.elf").ok();
     case.flatlink("convert a.elf -o out").fails(0, &["the pointers in .data", "--apply-dynamic-relocs"]);
     case.run("ld.lld-19 -pie -q start.o a.o --apply-dynamic-relocs -o a.elf").ok();
@@ -192,4 +194,14 @@ fn a_plt_whose_slots_lie_among_data_is_refused() {
     case.c("b.o", "-fPIC", "int f(void) { return 41; }");
     case.refuses(Route::Convert, "-shared a.o b.o", &["through the PLT", "-Bsymbolic"]);
     case.runs(Route::Convert, "-shared -Bsymbolic a.o b.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_advice_for_a_shortened_lui_works() {
+    let case = Case::on(Board::Riscv32);
+    case.main("a.o", "", "int big[3000] = {42}; int probe(void) { return big[0]; }");
+    case.refuses(Route::DefaultScript, "a.o", &["`big`", "at an address that", "--no-relax"]);
+    case.runs(Route::DefaultScript, "a.o --no-relax");
+    case.runs(Route::Convert, "a.o");
 }

@@ -215,10 +215,13 @@ fn a_pointer_into_padding_that_added_code_takes_away() {
 #[ignore = "needs cross compilers and QEMU"]
 fn a_table_with_an_end_in_text_and_one_in_data_is_warned_of() {
     let source = r#"const int a __attribute__((section(".ro"))) = 40; int b __attribute__((section(".rw"))) = 2;
-        extern int t_start[], t_end[]; int *volatile s = t_start, *volatile e = t_end; int probe(void) { return e - s; }"#;
-    let case = case(Board::Arm, source, ".ro : { t_start = .; *(.ro) } .data : { *(.rw) t_end = .; *(.data) }");
-    for route in [Route::Convert, Route::Wrapper] {
-        warns(&case, route, "one of `t_start` and `t_end` moves with text");
+        extern int START[], t_end[]; int *volatile s = START, *volatile e = t_end; int probe(void) { return e - s; }"#;
+    for start in ["t_start", "t"] {
+        let sections = format!(".ro : {{ {start} = .; *(.ro) }} .data : {{ *(.rw) t_end = .; *(.data) }}");
+        let case = case(Board::Arm, &source.replace("START", start), &sections);
+        for route in [Route::Convert, Route::Wrapper] {
+            warns(&case, route, &format!("one of `{start}` and `t_end` moves with text"));
+        }
     }
 }
 

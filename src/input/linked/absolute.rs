@@ -7,9 +7,9 @@
 use object::elf;
 use rustc_hash::FxHashMap;
 
-use super::marks::edge_by_name;
 use super::source::{Linked, has_position_name};
 use crate::error::{Diagnostic, Result};
+use crate::image::marks::edge_of;
 use crate::image::{Anchor, Image, demangle};
 use crate::input::elf::{Elf, Home, Symbol};
 
@@ -62,7 +62,7 @@ pub fn doubt_of_stray(file: &Linked<'_>, image: &Image<'_>, symbol: &Symbol) -> 
     let section = image.section(id);
     // lld puts these at the ELF header if it has nothing to put them at.
     let name = file.elf.symbols.name(symbol);
-    let is_idle = name == b"__dso_handle" || name.starts_with(b"__") && edge_by_name(name).is_some();
+    let is_idle = name == b"__dso_handle" || name.starts_with(b"__") && edge_of(name).is_some();
     let starts_program = image.sections.first().is_some_and(|first| first.address == symbol.value);
     let is_near = symbol.value.abs_diff(section.address) <= BEFORE && !starts_program;
     if !file.is_stray(symbol)

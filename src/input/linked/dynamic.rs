@@ -1,12 +1,13 @@
 //! The dynamic relocations of a static position-independent executable. We apply them here, once and for all.
 
 use object::elf;
+use rustc_hash::FxHashSet;
 
 use super::source::{LLD, Linked};
 use super::{is_undefined_weak, thread_model};
 use crate::arch::Meaning;
 use crate::error::{Diagnostic, Error, Result};
-use crate::image::{Anchor, BASE_MARK, Field, Fixup, Image, Mobility, Origin, Place, demangle};
+use crate::image::{Anchor, BASE_MARK, Field, Fixup, Image, Mobility, Origin, Place, SectionId, demangle};
 use crate::input::elf::{Home, Relocation, Section};
 
 /// A linker or its script defines these at the ELF header, which lies at 0.
@@ -122,10 +123,14 @@ pub fn warn_of_lost_records(file: &Linked<'_>, image: &Image<'_>) -> Option<Diag
     if file.elf.kind != elf::ET_DYN || image.mobility != Mobility::Free || !file.is_linked_by(LLD) {
         return None;
     }
+    let is_nameless =
+        |fixup: &&Fixup| fixup.origin.symbol.is_none() && fixup.base.is_none() && fixup.target != Anchor::Fixed;
+    let guessed: FxHashSet<SectionId> = image.fixups.iter().filter(is_nameless).map(|it| it.place.section).collect();
     let mut tables = file.elf.sections.iter().filter(|table| table.holds_relocations() && !table.has(elf::SHF_ALLOC));
     let is_blank = |record: Relocation| (record.kind, record.symbol, record.offset) == (0, 0, 0);
     let table = tables.find(|table| {
-        file.id(table.info).is_some() && file.elf.relocations(table).into_iter().flatten().any(is_blank)
+        file.id(table.info).is_some_and(|id| guessed.contains(&id))
+            && file.elf.relocations(table).into_iter().flatten().any(is_blank)
     })?;
     let section = file.elf.section(table.info).ok()?.display();
     let message = format!(

@@ -4,18 +4,13 @@
 //! move apart. Each linker has its own way to choose a section for it, so the name is the better witness.
 
 use object::elf;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::source::Linked;
 use crate::error::Diagnostic;
+use crate::image::marks::{Edge, edge_of, meaning};
 use crate::image::{Anchor, Image, SectionId, SectionKind, demangle};
 use crate::input::elf::{Home, Symbol};
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Edge {
-    Start,
-    End,
-}
 
 /// A script's symbols have no type, and are local only if it hides them. A compiler's own labels, such as a section
 /// anchor, may lie outside their section and still belong to it.
@@ -29,21 +24,7 @@ pub fn may_be_hidden_mark(file: &Linked<'_>, symbol: &Symbol) -> bool {
     symbol.kind == elf::STT_NOTYPE
         && !symbols.starts_with(symbol, b".")
         && !symbols.starts_with(symbol, b"$")
-        && edge_by_name(symbols.name(symbol)).is_some()
-}
-
-/// What a name such as `__table_start`, `_sdata` or `_etext` says it marks.
-pub fn edge_by_name(name: &[u8]) -> Option<Edge> {
-    let name = String::from_utf8_lossy(name).to_lowercase();
-    let words: Vec<&str> = name.split(['_', '.', '$']).filter(|word| !word.is_empty()).collect();
-    let has = |known: &[&str]| words.iter().any(|word| known.contains(word));
-    if has(&["start", "begin", "base", "sdata", "sbss"]) {
-        Some(Edge::Start)
-    } else if has(&["end", "stop", "limit", "etext", "erodata", "edata", "ebss"]) {
-        Some(Edge::End)
-    } else {
-        None
-    }
+        && edge_of(symbols.name(symbol)).is_some()
 }
 
 /// The last section of text and the first of data.
@@ -73,7 +54,7 @@ pub fn doubt(file: &Linked<'_>, image: &Image<'_>, boundary: Boundary, symbol: &
         symbol.value == data.address && data.address.wrapping_sub(text.end()) < MAX_PADDING
     };
     let name = file.elf.symbols.name(symbol);
-    if !is_doubtful || edge_by_name(name).is_some() || file.is_position(symbol) {
+    if !is_doubtful || edge_of(name).is_some() || file.is_position(symbol) {
         return None;
     }
     let (name, chosen) = (demangle(name), image.section(chosen).name());
@@ -82,18 +63,32 @@ pub fn doubt(file: &Linked<'_>, image: &Image<'_>, boundary: Boundary, symbol: &
     Some(Diagnostic::new(message).help("if it belongs to the other, define it inside that section"))
 }
 
-/// The indexes of each two marks such as `table_start` and `table_end` that move with different sections.
+/// The indexes of each two marks such as `table_start` and `table_end` that move with different sections. The start may
+/// also be plain `table`.
 pub fn parted_pairs(file: &Linked<'_>) -> Vec<[u32; 2]> {
+    let symbols = &file.elf.symbols;
     let (mut starts, mut ends) = (FxHashMap::default(), Vec::new());
-    for (index, symbol) in file.elf.symbols.iter().filter(|(_, symbol)| may_be_hidden_mark(file, symbol)) {
-        let name = String::from_utf8_lossy(file.elf.symbols.name(&symbol)).to_lowercase();
-        let (edges, rest): (Vec<&str>, Vec<&str>) =
-            name.split('_').filter(|word| !word.is_empty()).partition(|word| edge_by_name(word.as_bytes()).is_some());
-        let (&[edge], anchor @ Anchor::Section(_)) = (&edges[..], file.anchor(&symbol)) else { continue };
-        if edge_by_name(edge.as_bytes()) == Some(Edge::Start) {
-            starts.insert(rest.join("_"), (index, anchor));
-        } else if !rest.is_empty() {
-            ends.push((rest.join("_"), index, anchor));
+    for (index, symbol) in symbols.iter().filter(|(_, symbol)| may_be_hidden_mark(file, symbol)) {
+        let (edge, table) = meaning(&String::from_utf8_lossy(symbols.name(&symbol)), |_| false);
+        let (Some(edge), anchor @ Anchor::Section(_)) = (edge, file.anchor(&symbol)) else { continue };
+        if edge == Edge::Start {
+            starts.insert(table, (index, anchor));
+        } else if !table.is_empty() {
+            ends.push((table, index, anchor));
+        }
+    }
+    let lone: FxHashSet<&[u8]> = ends
+        .iter()
+        .map(|(table, ..)| table)
+        .filter(|table| !starts.contains_key(*table))
+        .map(String::as_bytes)
+        .collect();
+    if !lone.is_empty() {
+        for (index, symbol) in symbols.iter().filter(|(_, symbol)| symbol.kind != elf::STT_FUNC) {
+            let name = symbols.name(&symbol);
+            if lone.contains(name) {
+                starts.insert(String::from_utf8_lossy(name).into_owned(), (index, file.anchor(&symbol)));
+            }
         }
     }
     let pair = |(table, end, anchor): (String, u32, Anchor)| {

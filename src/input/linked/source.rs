@@ -10,9 +10,10 @@ use rustc_hash::FxHashMap;
 use super::absolute::{HOME_OF, SUMS_MOVE, is_count};
 use super::files::Files;
 use super::is_optional;
-use super::marks::{Edge, edge_by_name, may_be_hidden_mark, may_be_scripts};
+use super::marks::{may_be_hidden_mark, may_be_scripts};
 use crate::arch::{Arch, GOT_SYMBOL};
 use crate::error::{Error, Result};
+use crate::image::marks::{Edge, edge_of};
 use crate::image::{Anchor, Compiler, DebugSection, Linkage, Place, Section, SectionId, Source, Symbol};
 use crate::input::abi::attributes::Attributes;
 use crate::input::cpu::Reading;
@@ -232,8 +233,7 @@ impl<'a> Linked<'a> {
         }
         let starts = self.spans[self.section_near(symbol.value).index()].start == symbol.value;
         let name = self.elf.symbols.name(symbol);
-        starts
-            && edge_by_name(name).map_or(symbol.value > end, |edge| edge == Edge::Start && !self.starts_nothing(symbol))
+        starts && edge_of(name).map_or(symbol.value > end, |edge| edge == Edge::Start && !self.starts_nothing(symbol))
     }
 
     /// Whether a mark such as `table_start` has a `table_end` at the same place.

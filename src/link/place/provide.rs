@@ -6,13 +6,14 @@ use super::{Placed, got};
 use crate::arch::GOT_SYMBOL;
 use crate::error::{Diagnostic, Error, Result};
 use crate::image::loader::Spacing;
+use crate::image::marks::Edge;
 use crate::image::{SectionKind, demangle};
 use crate::layout::{Align, Mark, Purpose, SET_BY_ALL, Span};
 use crate::link::chunk::{Chunk, Formula};
 use crate::link::index::ChunkId;
 use crate::link::resolve::Resolved;
+use crate::link::select::bounded_section;
 use crate::link::select::constructors::{CONSTRUCTORS, DESTRUCTORS, Lists};
-use crate::link::select::{Edge, bounded_section};
 use crate::link::symbol::{Firmness, Global, Home, Ref, Scripted, Symbol};
 
 /// An empty chunk, or one of a word, that goes before or after everything else in a span.

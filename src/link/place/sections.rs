@@ -8,11 +8,12 @@ use super::provide::Marker;
 use super::{Placed, constants};
 use crate::error::{Error, Result};
 use crate::image::loader::{AddressZero, Entry};
+use crate::image::marks::Edge;
 use crate::image::{Role, Section, SectionKind};
 use crate::layout::{Layout, Order, Purpose, Rank, Span};
 use crate::link::chunk::Chunk;
 use crate::link::index::{ChunkId, Table};
-use crate::link::select::{Edge, constructors};
+use crate::link::select::constructors;
 
 /// One of the image's sections.
 pub struct Output<'a> {

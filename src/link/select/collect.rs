@@ -8,17 +8,12 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::eh_frame::{self, Frames};
 use super::{Fate, Selected};
 use crate::error::Diagnostic;
+use crate::image::marks::Edge;
 use crate::layout::Pattern;
 use crate::link::chunk::{Chunk, Formula};
 use crate::link::index::{ChunkId, Table};
 use crate::link::resolve::Resolved;
 use crate::link::symbol::{Home, Ref};
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Edge {
-    Start,
-    End,
-}
 
 /// The section that `__start_NAME` or `__stop_NAME` bounds.
 pub fn bounded_section(symbol: &[u8]) -> Option<(&[u8], Edge)> {

@@ -9,7 +9,7 @@ mod merge;
 mod notices;
 mod unloaded;
 
-pub use self::collect::{Edge, bounded_section};
+pub use self::collect::bounded_section;
 
 use self::compatibility::Build;
 use super::chunk::{Chunk, Moves, Version};

@@ -6,6 +6,7 @@
 use rustc_hash::FxHashSet;
 
 use crate::arch::{Advice, Meaning};
+use crate::image::field::OPAQUE;
 use crate::image::field::{Part, WORD32};
 use crate::image::loader::{DataAccess, Targets};
 use crate::image::{Compiler, Fixup, GotReferenceKind, Linkage};
@@ -179,8 +180,12 @@ impl Lowering<'_, '_> {
     /// For a field that cannot hold its value once sections have moved.
     pub(super) fn advice_for_layout(&self, fixup: &Fixup) -> &'static str {
         let may_be_relaxed = self.image.target.cpu.arch().is_relaxed && fixup.field.is_instruction();
+        // Assemblers give every instruction with an address a known field. A linker may shorten it to `c.lui`.
+        let is_shortened = fixup.base.is_none() && *fixup.field == OPAQUE;
         match self.image.source.linkage() {
-            Linkage::Other if may_be_relaxed && self.loader.data_access == DataAccess::ThroughTable => {
+            Linkage::Other
+                if may_be_relaxed && (is_shortened || self.loader.data_access == DataAccess::ThroughTable) =>
+            {
                 "link with --no-relax, or with the script that `flatlink script` prints"
             }
             Linkage::Other if self.loader.targets == Targets::Recorded => {

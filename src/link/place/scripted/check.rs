@@ -6,11 +6,12 @@ use super::empty;
 use super::plan::Plan;
 use super::settle::State;
 use crate::error::{Diagnostic, Error, Result};
+use crate::image::marks::Edge;
 use crate::image::{Anchor, Motion, SectionKind};
 use crate::link::index::ChunkId;
 use crate::link::place::Placed;
 use crate::link::script::{Expression, Measure};
-use crate::link::select::{Edge, bounded_section};
+use crate::link::select::bounded_section;
 use crate::link::symbol::{Home, Ref, Scripted, Symbol};
 
 pub fn check<'a>(placed: &mut Placed<'a>, plan: &Plan<'a>) -> Result<()> {

@@ -8,11 +8,11 @@ use super::plan::{Bounds, Plan};
 use super::sides::Start;
 use crate::error::Result;
 use crate::image::SectionKind;
+use crate::image::marks::Edge;
 use crate::layout::{Purpose, Rank, Span};
 use crate::link::place::provide::Marker;
 use crate::link::place::{Output, Placed, sections};
 use crate::link::script::Insert;
-use crate::link::select::Edge;
 
 /// Where an `INSERT` goes in the standard layout.
 pub fn place_of(placed: &Placed<'_>, insert: &Insert) -> Result<(Option<Rank>, Start)> {

@@ -1,37 +1,8 @@
-//! What a symbol's name says about the position that it marks.
-//!
-//! A script does not say which sections a symbol bounds. Mostly that is of no matter. But where the loader parts two
-//! sections, a symbol between them must go with one, and only its name tells which.
+//! What the name of a script's symbol says, among the other symbols of a link.
 
+use crate::image::marks::{Edge, meaning};
 use crate::layout::{Layout, Purpose, Span, Subject};
 use crate::link::resolve::Resolved;
-use crate::link::select::Edge;
-
-const STARTS: [&str; 4] = ["start", "begin", "first", "base"];
-const ENDS: [&str; 5] = ["end", "stop", "last", "limit", "top"];
-
-/// The edge that a name marks, and the rest of it, which the name of the other edge shares.
-///
-/// `__table_start` and `_stable` both give the start of `table`. A letter counts only if `exists` finds its opposite,
-/// or before the name of a usual section.
-pub fn meaning(name: &str, exists: impl Fn(&str) -> bool) -> (Option<Edge>, String) {
-    let lower = name.to_ascii_lowercase();
-    let mut words: Vec<&str> = lower.split(['_', '.', '$']).filter(|word| !word.is_empty()).collect();
-    if let Some(index) = words.iter().rposition(|word| STARTS.contains(word) || ENDS.contains(word)) {
-        let edge = if STARTS.contains(&words.remove(index)) { Edge::Start } else { Edge::End };
-        return (Some(edge), words.join("_"));
-    }
-    let bare = name.trim_start_matches('_');
-    let underscores = &name[..name.len() - bare.len()];
-    for (letter, opposite, edge) in [('s', 'e', Edge::Start), ('e', 's', Edge::End)] {
-        if let Some(rest) = bare.strip_prefix(letter)
-            && (["text", "rodata", "data", "bss"].contains(&rest) || exists(&format!("{underscores}{opposite}{rest}")))
-        {
-            return (Some(edge), rest.to_ascii_lowercase());
-        }
-    }
-    (None, lower)
-}
 
 /// The [`meaning`] of a name among the symbols of a link.
 pub fn meaning_in(resolved: &Resolved<'_>, name: &str) -> (Option<Edge>, String) {
@@ -43,14 +14,4 @@ pub fn belongs_to_text(layout: &Layout, name: &str) -> bool {
     let index = Span::Rules(Purpose::UnwindIndex, Purpose::UnwindIndex);
     let bounds = layout.bounds.iter().filter(|bounds| bounds.subject == Subject::Text || bounds.span == index);
     bounds.flat_map(|bounds| bounds.starts.iter().chain(bounds.ends)).any(|mark| mark.name() == name)
-}
-
-#[test]
-fn the_two_edges_of_a_table_share_a_name() {
-    let meaning = |name| meaning(name, |other| other == "_etable");
-    for name in ["__table_start", "__start_table", "TABLE_BEGIN", "_stable"] {
-        assert_eq!(meaning(name), (Some(Edge::Start), "table".to_owned()));
-    }
-    assert_eq!(meaning("__table_end__"), (Some(Edge::End), "table".to_owned()));
-    assert_eq!(meaning("_shell").0, None);
 }

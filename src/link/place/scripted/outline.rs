@@ -9,12 +9,12 @@ use super::plan::{Bounds, Entry, Plan, SectionSteps};
 use super::{empty, names, order, orphans};
 use crate::error::Result;
 use crate::image::SectionKind;
+use crate::image::marks::Edge;
 use crate::layout::Purpose;
 use crate::link::index::{ChunkId, Id, InputsId, StepId, Table};
 use crate::link::place::Placed;
 use crate::link::resolve::Claim;
 use crate::link::script::{Action, DISCARD, Expression, Line, Storage};
-use crate::link::select::Edge;
 
 /// What stands in `SECTIONS`.
 pub enum Piece<'a> {

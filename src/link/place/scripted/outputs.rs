@@ -11,6 +11,7 @@ use super::tables::{self, Moved};
 use super::{inserts, names, order, orphans, whole};
 use crate::error::{Error, Result};
 use crate::image::loader::{AddressZero, Entry};
+use crate::image::marks::Edge;
 use crate::image::{SectionKind, layout};
 use crate::layout::{Purpose, Rank, Span};
 use crate::link::chunk::Chunk;
@@ -19,7 +20,6 @@ use crate::link::place::Placed;
 use crate::link::place::provide::Marker;
 use crate::link::place::sections::{self, Constants, Output};
 use crate::link::script::Scope;
-use crate::link::select::Edge;
 
 /// The sections of one block, and where an `INSERT` puts them.
 pub struct Group<'a> {

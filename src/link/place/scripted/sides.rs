@@ -10,10 +10,10 @@ use super::outputs::starts_index;
 use super::plan::Plan;
 use super::settle::fixed_address;
 use crate::error::Result;
+use crate::image::marks::Edge;
 use crate::image::{Role as Segment, SectionKind};
 use crate::link::place::Placed;
 use crate::link::script::{Expression, Measure, Storage};
-use crate::link::select::Edge;
 
 /// The side that a block starts on.
 #[derive(Clone, Copy, PartialEq, Eq)]

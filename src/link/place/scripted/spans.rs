@@ -7,10 +7,10 @@ use super::outline::{Part, Role};
 use super::plan::Plan;
 use super::sides::Start;
 use crate::error::Result;
+use crate::image::marks::Edge;
 use crate::link::index::ChunkId;
 use crate::link::place::Placed;
 use crate::link::script::Line;
-use crate::link::select::Edge;
 
 const MOVE_THE_CODE: &str = "put that section before the data";
 

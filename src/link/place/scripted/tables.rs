@@ -20,12 +20,13 @@ use super::plan::Plan;
 use crate::error::Result;
 use crate::image::SectionKind;
 use crate::image::loader::{DataAccess, TextAccess};
+use crate::image::marks::Edge;
 use crate::link::chunk::Formula;
 use crate::link::index::ChunkId;
 use crate::link::place::Placed;
 use crate::link::place::sections::Constants;
 use crate::link::script::{Binary, Expression, Line};
-use crate::link::select::{Edge, bounded_section};
+use crate::link::select::bounded_section;
 
 /// An item in text, and the index of its section.
 type Entry<'a> = (usize, Item<'a>);

@@ -8,11 +8,11 @@ use super::outline::{Item, Part, Role};
 use super::outputs::outputs_of;
 use super::plan::{Bounds, Plan};
 use crate::error::Result;
+use crate::image::marks::{Edge, edge_of};
 use crate::image::{Role as Segment, SectionKind};
 use crate::layout::Purpose;
 use crate::link::index::ChunkId;
 use crate::link::place::{Output, Placed};
-use crate::link::select::Edge;
 use crate::link::symbol::Ref;
 
 /// `standard` has the few sections that a script does not decide.
@@ -85,9 +85,8 @@ fn part_from_code<'a>(placed: &Placed<'a>, plan: &Plan<'a>, mut part: Part<'a>) 
             .filter(|&name| item.is_content(placed) && name != current.name)
         {
             Some(name) => {
-                let starts = |item: &&Item<'_>| {
-                    name_of(item).is_some_and(|it| names::meaning(it, |_| false).0 == Some(Edge::Start))
-                };
+                let starts =
+                    |item: &&Item<'_>| name_of(item).is_some_and(|it| edge_of(it.as_bytes()) == Some(Edge::Start));
                 let mut items = current
                     .items
                     .split_off(current.items.len() - current.items.iter().rev().take_while(starts).count());

@@ -8,6 +8,8 @@
 //! | Further, in `jsr` or `jmp` | `N(a5)`, where a `jmp` in data goes on. The loader relocates that, and then clears the whole instruction cache. |
 //! | Further, in `lea` | The instruction becomes a load of the address in such a `jmp`. |
 //!
+//! The `nop` goes before a `jsr`, which keeps its return address, and after any other instruction.
+//!
 //! Neither the 68000 nor the first ColdFires have a longer distance. The usual check then sees that a5 is set and kept.
 
 mod stretch;
