@@ -57,6 +57,8 @@ pub struct Arch {
     pub usual_flags: u32,
     /// The bit of `e_flags` that says that code is little-endian, whatever data is.
     pub little_code_flag: u32,
+    /// The bit of `e_flags` that says that the CPU may lack registers which added code uses, and the name of such a CPU.
+    pub reduced_cpu: Option<(u32, &'static str)>,
     /// A second section index for common symbols.
     pub other_common: Option<u16>,
     /// The symbol that tells a disassembler where code starts, for each value of the mode bits.
@@ -195,6 +197,7 @@ impl Arch {
             layout: Extras::NONE,
             script_tag: None,
             little_code_flag: 0,
+            reduced_cpu: None,
             other_common: None,
             mapping_symbols: &[],
             attribute_vendor: None,

@@ -22,7 +22,7 @@ mod thunk;
 use std::cell::OnceCell;
 
 use self::check::Verdict;
-use crate::error::Result;
+use crate::error::{Diagnostic, Result};
 use crate::image::loader::Entry;
 use crate::image::{Field, Fixup, Image, Loader, Patches, Place, Section, SectionId, SectionKind};
 
@@ -106,6 +106,8 @@ pub fn lower<'a>(mut image: Image<'a>, loader: &Loader) -> Result<(Image<'a>, Pa
         }
     }
 
+    lowering.warn_of_reduced_cpu();
+
     let mut relocations = std::mem::take(&mut lowering.image.fixups);
     lowering.image.fixups = relocations.extract_if(.., |fixup| lowering.verdict(fixup) != Verdict::Relocate).collect();
     let address = |fixup: &Fixup| lowering.image.address(fixup.place);
@@ -178,6 +180,17 @@ impl Lowering<'_, '_> {
         self.image.sections.push(Section::new(name, SectionKind::Code, self.next_code_address(), 4, code));
         self.segment_of.push(self.text);
         Place { section, offset: 0 }
+    }
+
+    fn warn_of_reduced_cpu(&mut self) {
+        let Some((flag, name)) = self.image.target.cpu.arch().reduced_cpu else { return };
+        let has_added_code = self.image.sections[self.as_linked.len()..].iter().any(|section| section.kind.is_code());
+        if has_added_code && self.image.abi_flags & flag != 0 {
+            let message =
+                format!("the program is built for {name}, and the code that flatlink adds needs more registers");
+            let help = "if the CPU has them all, as one that runs Linux does, the image is right";
+            self.image.warnings.push(Diagnostic::new(message).help(help));
+        }
     }
 
     /// Stores a new fixup's value and records it.

@@ -94,3 +94,20 @@ fn the_head_of_a_list_does_not_show_that_anything_walks_it() {
         case.runs(Route::Convert, "crtbegin.o a.o crtend.o");
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn padding_before_an_over_aligned_entry_is_warned_of() {
+    let source = r#"int n = 40; static void add(void) { n += 2; }
+        void (*entry)(void) __attribute__((section(".init_array"), aligned(ALIGN))) = add;
+        extern void (*__init_array_start[])(void), (*__init_array_end[])(void);
+        int probe(void) { for (void (**f)(void) = __init_array_start; f != __init_array_end; f++) (*f)(); return n; }"#;
+    let case = Case::on(Board::Arm);
+    case.main("wide.o", "-DALIGN=16", source);
+    case.main("plain.o", "-DALIGN=4", source);
+    for route in [Route::Convert, Route::Lld, Route::Wrapper] {
+        case.make(route, "wide.o").fails(0, &[".init_array starts with a null entry", "4 bytes", "`flatlink link`"]);
+        assert_eq!(case.runs(route, "plain.o").stderr, "");
+    }
+    case.runs(Route::Link, "wide.o");
+}

@@ -205,3 +205,16 @@ fn the_advice_for_a_shortened_lui_works() {
     case.runs(Route::DefaultScript, "a.o --no-relax");
     case.runs(Route::Convert, "a.o");
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn added_code_is_warned_of_where_the_cpu_has_16_registers() {
+    for (case, gains_code) in [(Case::on(Board::Riscv32), true), (Case::on(Board::Riscv32).in_ram(), false)] {
+        case.write("a.s", ".option norelax; .globl _start; _start: lw a0, x; li t0, 93; ecall; .data; x: .word 42\n");
+        case.run("riscv64-linux-gnu-as -march=rv32e -mabi=ilp32e a.s -o a.o").ok();
+        for route in [Route::Link, Route::Convert, Route::Wrapper] {
+            let said = case.make(route, "a.o").ok().stderr;
+            assert_eq!(said.contains("needs more registers"), gains_code, "{said}");
+        }
+    }
+}

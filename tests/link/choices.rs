@@ -396,3 +396,29 @@ fn what_keeps_a_section_without_being_loaded() {
         both_run(&scratch, &format!("a.o {more} --gc-sections -z start-stop-gc"));
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn callers_of_two_aliases_do_not_fold_if_a_script_parts_them() {
+    let caller = |name| format!(".section .text.{name},\"ax\"; .globl {name}; {name}: b hook_{name}\n");
+    let hooks = r#"int one(void) { return 1; } int mine(void) { return 41; }
+        int hook_f(void) __attribute__((weak, alias("one"))), hook_g(void) __attribute__((weak, alias("one")));"#;
+    let main = "int f(void), g(void); int probe(void) { return f() + g(); }";
+    let scratch = objects(&[("a.c", main), ("b.s", &(caller("f") + &caller("g"))), ("c.c", hooks)]);
+    scratch.write("s.ld", "hook_f = mine;");
+    for folding in ["safe", "all"] {
+        runs(&scratch, &format!("a.o b.o c.o s.ld --icf={folding}"));
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn a_constructor_whose_name_and_number_disagree_on_its_turn_is_warned_of() {
+    for (odd, is_warned_of) in [("0x5", true), ("late", false)] {
+        let entry = |name| format!(".section .init_array.{name},\"aw\"; .long probe\n");
+        let entries = entry("00200") + &entry(odd) + &entry("00100") + &entry("a.3");
+        let scratch = objects(&[("a.c", "int probe(void) { return 42; }"), ("b.s", &entries)]);
+        let said = scratch.flatlink("link a.o b.o -o out").ok().stderr;
+        assert_eq!(said.contains(&format!("end the name .init_array.{odd} with")), is_warned_of, "{said}");
+    }
+}

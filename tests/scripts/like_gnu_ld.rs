@@ -58,6 +58,7 @@ fn descriptions_take_the_same_sections_in_the_same_order() {
         "*(.u .t.*)",
         "*(.t.3) *(.t.*) *(.t.3 .u)",
         "*(.t.[12]* .?)",
+        "*(.t.[[:digit:]]) *(.[![:punct:]])",
         "*(SORT(.t.*)) *(SORT_BY_ALIGNMENT(.u))",
         "*(SORT_BY_INIT_PRIORITY(.t.*))",
         "*(SORT_BY_NAME(SORT_BY_ALIGNMENT(.t.*)))",

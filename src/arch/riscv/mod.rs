@@ -57,6 +57,7 @@ const fn riscv(cpu: Cpu) -> Arch {
         attribute_vendor: Some(b"riscv"),
         // Compressed instructions
         usual_flags: 1,
+        reduced_cpu: Some((0x08, "the base ISA E")),
         advice: Advice {
             whole_addresses: Flags::all("-mcmodel=medany or -fPIC"),
             apart: Flags::all("-fno-pic -fno-pie -mcmodel=medlow"),

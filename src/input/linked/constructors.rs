@@ -10,7 +10,7 @@ use std::ops::Range;
 use object::elf;
 
 use super::source::{LLD, Linked};
-use crate::error::{Error, Result};
+use crate::error::{Diagnostic, Error, Result};
 use crate::image::{Anchor, Fixup, Image, Mobility, Source, SymbolKind, demangle};
 use crate::input::elf::{Home, Symbol};
 
@@ -84,6 +84,28 @@ pub fn check(file: &Linked<'_>, image: &Image<'_>) -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// A script that puts a list among other data marks its start before it knows the first entry's alignment.
+pub fn warn_of_padding(file: &Linked<'_>, image: &Image<'_>) -> Vec<Diagnostic> {
+    let size = image.target.pointer_size();
+    let warning = |list: &str| {
+        let bound = |edge: &str| file.elf.symbols.find(&format!("{}__{list}_{edge}", file.elf.arch.symbol_prefix));
+        let (start, end) = (bound("start")?.value, bound("end")?.value);
+        let words = image.bytes(image.place(start)?).chunks_exact(size as usize);
+        let nulls = words.take_while(|word| word.iter().all(|&byte| byte == 0)).count() as u64;
+        let first = start + nulls * size;
+        // Padding ends at a multiple of more than its size.
+        if nulls == 0 || first >= end || !first.is_multiple_of((nulls * size + 1).next_power_of_two()) {
+            return None;
+        }
+        let mut warning = Diagnostic::new(format!(".{list} starts with a null entry, which start-up code may call"));
+        if let Some(name) = image.place(first).and_then(|place| file.file(place)) {
+            warning = warning.at(name);
+        }
+        Some(warning.help(format!("if that is padding, align its entries to {size} bytes, or use `flatlink link`")))
+    };
+    ["preinit_array", "init_array", "fini_array"].into_iter().filter_map(warning).collect()
 }
 
 /// Such a symbol may have the address of the list beside its own.

@@ -88,6 +88,7 @@ fn read_with<'a>(data: &'a [u8], complete: bool, wanted: &[u32]) -> Result<(Imag
     image.warnings.extend(dynamic::warn_of_lost_records(&file, &image));
     image.warnings.extend(unwind::warn_of_hidden_frames(&file, &image));
     constructors::check(&file, &image)?;
+    image.warnings.extend(constructors::warn_of_padding(&file, &image));
     let warnings = gaps::warnings(&file, &image);
     image.warnings.extend(warnings);
     image.warnings.extend(replaced::warnings(&file));

@@ -72,7 +72,8 @@ pub fn sort<'a>(placed: &mut Placed<'a>, markers: &[Marker<'a>]) -> Result<()> {
     let (layout, loader) = (&resolved.layout, &resolved.loader);
     let chunks = placed.kept_chunks().filter(|(_, chunk)| !resolved.cpu.is_unwind_index(chunk));
     let chunks: Vec<ChunkId> = chunks.map(|(id, _)| id).collect();
-    let mut outputs = gather(placed, &chunks, &Constants::of(placed))?;
+    let constants = Constants::of(placed);
+    let mut outputs = gather(placed, &chunks, &constants)?;
     sort_descriptions(placed, &mut outputs)?;
     if let Some(index) = resolved.cpu.unwind_index(placed, &outputs) {
         of_purpose(&mut outputs, layout, Purpose::UnwindIndex)?.chunks.push(placed.add(index));
@@ -87,7 +88,7 @@ pub fn sort<'a>(placed: &mut Placed<'a>, markers: &[Marker<'a>]) -> Result<()> {
 }
 
 /// The sections that the rules make of these chunks, in order of rank.
-pub fn gather<'a>(placed: &Placed<'a>, chunks: &[ChunkId], constants: &Constants) -> Result<Vec<Output<'a>>> {
+pub fn gather<'a>(placed: &mut Placed<'a>, chunks: &[ChunkId], constants: &Constants) -> Result<Vec<Output<'a>>> {
     let (resolved, Constants { runs, in_data, .. }) = (placed.resolved, constants);
     let layout = &resolved.layout;
     let mut outputs = Vec::new();
@@ -108,6 +109,9 @@ pub fn gather<'a>(placed: &Placed<'a>, chunks: &[ChunkId], constants: &Constants
     }
     for output in &mut outputs {
         sort_chunks(placed, output, runs);
+        if layout.rule(output.rank).order == Order::NewList {
+            placed.warnings.extend(constructors::warn_of_odd_names(placed.selected, &output.chunks));
+        }
         if resolved.request.writable_text && output.section.kind.is_code() {
             output.section.kind = SectionKind::WritableCode;
         }

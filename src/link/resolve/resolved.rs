@@ -8,13 +8,13 @@ use super::names::Names;
 use crate::arch::Arch;
 use crate::error::Diagnostic;
 use crate::image::{Loader, Role, Target};
-use crate::layout::Layout;
+use crate::layout::{Layout, SET_BY_ALL};
 use crate::link::Request;
 use crate::link::chunk::Chunk;
 use crate::link::cpu::Linking;
 use crate::link::index::{ChunkId, GlobalId, ObjectId, Table};
 use crate::link::script::Script;
-use crate::link::symbol::{Firmness, Global, Home, Ref, Symbol};
+use crate::link::symbol::{Firmness, Global, Home, Ref, Scripted, Symbol};
 
 /// In place of a file's name, for what the linker makes.
 pub const LINKER: &str = "(linker)";
@@ -84,6 +84,13 @@ impl<'a> Resolved<'a> {
                 }
             }
         }
+    }
+
+    /// Whether a script or the layout may yet give it another meaning than its object has.
+    pub fn may_be_replaced(&self, reference: Ref) -> bool {
+        let Ref::Global(id) = reference else { return false };
+        let global = &self.globals[id];
+        global.scripted != Scripted::No || SET_BY_ALL.iter().any(|name| name.as_bytes() == global.name)
     }
 
     pub fn name(&self, reference: Ref) -> &'a [u8] {

@@ -269,7 +269,13 @@ impl Parser<'_, '_> {
             let help = format!("for the symbol, write \"{word}\" with the quotes; start a number with a digit");
             return Err(self.scanner.line().refuse(message, help).lacking());
         }
-        let value = number::parse(word).ok_or_else(|| self.scanner.expected("a number"))?;
+        let value = number::parse(word).ok_or_else(|| {
+            let help = "write it in decimal with no 0 before it, or in hexadecimal after 0x, within 64 bits";
+            self.scanner
+                .line()
+                .refuse(format!("the linker script has `{word}` where a number should be"), help)
+                .lacking()
+        })?;
         self.scanner.name("a number")?;
         Ok(Expression::Number(value))
     }

@@ -8,6 +8,7 @@
 
 mod commands;
 mod expression;
+mod glob;
 mod inserts;
 mod load;
 mod number;

@@ -10,6 +10,7 @@ use std::path::Path;
 use object::elf::{self, SectionFlags};
 
 use super::Line;
+use super::glob::matches;
 use super::scanner::Scanner;
 use crate::error::{Diagnostic, Result};
 
@@ -240,63 +241,4 @@ fn matches_section(pattern: &[u8], name: &[u8]) -> bool {
     let (start, wild, end) = split_literals(pattern);
     let Some(rest) = name.strip_prefix(start) else { return false };
     rest.ends_with(end) && (wild == b"*" || matches(&pattern[start.len()..], rest))
-}
-
-fn matches(mut pattern: &[u8], mut name: &[u8]) -> bool {
-    // What follows the last star, and where in the name that was last tried. No earlier star need take more.
-    let mut retry: Option<(&[u8], &[u8])> = None;
-    while let [byte, later @ ..] = name {
-        if let [b'*', rest @ ..] = pattern {
-            (pattern, retry) = (rest, Some((rest, name)));
-        } else if let Some(rest) = after_one(pattern, *byte) {
-            (pattern, name) = (rest, later);
-        } else if let Some((rest, [_, shorter @ ..])) = retry {
-            (pattern, name, retry) = (rest, shorter, Some((rest, shorter)));
-        } else {
-            return false;
-        }
-    }
-    pattern.iter().all(|&byte| byte == b'*')
-}
-
-/// The rest of a pattern, if its start matches one byte.
-fn after_one(pattern: &[u8], byte: u8) -> Option<&[u8]> {
-    match pattern {
-        [b'?', rest @ ..] => Some(rest),
-        [b'[', rest @ ..] => {
-            let is_negated = matches!(rest, [b'!' | b'^', ..]);
-            let class = &rest[usize::from(is_negated)..];
-            // A bracket that comes first is a member, and without a closing one there is no class.
-            let Some(end) = (1..class.len()).find(|&at| class[at] == b']') else {
-                return (byte == b'[').then_some(rest);
-            };
-            (is_in_class(&class[..end], byte) != is_negated).then_some(&class[end + 1..])
-        }
-        [b'\\', wanted, rest @ ..] | [wanted, rest @ ..] => (*wanted == byte).then_some(rest),
-        [] => None,
-    }
-}
-
-fn is_in_class(mut class: &[u8], byte: u8) -> bool {
-    loop {
-        class = match class {
-            [low, b'-', high, ..] if (low..=high).contains(&&byte) => return true,
-            [_, b'-', _, rest @ ..] => rest,
-            [member, ..] if *member == byte => return true,
-            [_, rest @ ..] => rest,
-            [] => return false,
-        };
-    }
-}
-
-#[test]
-fn patterns_are_the_shells() {
-    let matched =
-        [("*", ""), ("*a*b", "/xaabab"), (".t?xt.[a-c0]", ".text.0"), ("[!a]", "b"), ("[]]", "]"), ("[", "[")];
-    let unmatched = [("", "a"), ("*a*b", "aba"), ("?", ""), ("[a-c]", "-"), ("[^a]", "a"), ("\\*", "a")];
-    for (cases, expected) in [(matched, true), (unmatched, false)] {
-        for (pattern, name) in cases {
-            assert_eq!(matches(pattern.as_bytes(), name.as_bytes()), expected, "{pattern} {name}");
-        }
-    }
 }

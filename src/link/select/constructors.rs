@@ -56,6 +56,23 @@ pub fn priority(chunk: &Chunk<'_>) -> Option<u32> {
     if is_old { LOWEST_PRIORITY.checked_sub(suffix(chunk)?) } else { suffix(chunk) }
 }
 
+pub const TWO_ORDERS: &str = "GNU ld may order these sections otherwise: it compares some by number and some by name";
+
+/// Whether each section without a number also lies where its name puts it among all the others.
+pub fn has_one_order(selected: &Selected<'_>, chunks: &[ChunkId]) -> bool {
+    let (mut greatest, mut last_plain): (&[u8], &[u8]) = (b"", b"");
+    for chunk in chunks.iter().map(|&id| selected.chunk(id)) {
+        if priority(chunk).is_none() {
+            last_plain = greatest.max(chunk.name);
+        }
+        if chunk.name < last_plain {
+            return false;
+        }
+        greatest = greatest.max(chunk.name);
+    }
+    true
+}
+
 /// Moves old entries to the new lists where nothing else would run them in their turn.
 pub(super) fn join_lists(selected: &mut Selected<'_>) {
     let resolved = selected.resolved;
@@ -178,7 +195,7 @@ fn warn_of_unwalked(selected: &Selected<'_>, lists: &Lists) -> Option<Diagnostic
 /// Sorts a chunk in a new list: those with a priority come first, lowest first.
 pub fn new_list_key<'a>(selected: &Selected<'a>, id: ChunkId) -> impl Ord + use<'a> {
     let chunk = selected.chunk(id);
-    let has_suffix = chunk.name.iter().skip(1).any(|&byte| byte == b'.');
+    let has_suffix = has_suffix(chunk);
     let mut priority = suffix(chunk);
     if selected.redirection(id).is_some() {
         priority = priority.map(|number| LOWEST_PRIORITY.saturating_sub(number));
@@ -188,6 +205,19 @@ pub fn new_list_key<'a>(selected: &Selected<'a>, id: ChunkId) -> impl Ord + use<
         priority.or_else(|| priority_by_name(chunk)).unwrap_or(u32::MAX),
         (has_suffix || selected.resolved.request.sort_by_name).then_some(chunk.name),
     )
+}
+
+/// A warning, if a sorted new list has a name that GNU ld may put elsewhere.
+pub fn warn_of_odd_names(selected: &Selected<'_>, list: &[ChunkId]) -> Option<Diagnostic> {
+    let sorted = &list[..list.partition_point(|&id| has_suffix(selected.chunk(id)))];
+    let odd = sorted.iter().map(|&id| selected.chunk(id)).find(|chunk| priority(chunk).is_none())?;
+    let help = format!("end the name {} with a priority of five digits", String::from_utf8_lossy(odd.name));
+    let warning = Diagnostic::new(TWO_ORDERS).at(selected.resolved.file_of(odd)).help(help);
+    (!has_one_order(selected, sorted)).then_some(warning)
+}
+
+fn has_suffix(chunk: &Chunk<'_>) -> bool {
+    chunk.name.iter().skip(1).any(|&byte| byte == b'.')
 }
 
 /// GNU ld sorts a name that does not end in a number as text, among priorities that have five digits.

@@ -49,9 +49,9 @@ pub fn fold_identical_code(selected: &mut Selected<'_>, frames: &Frames) {
         let (chunk, mut references, mut inside) = (selected.chunk(id), Vec::new(), Vec::new());
         for r in chunk.relocations.iter() {
             let (home, offset) = selected.locate(&resolved.symbol(r.symbol), r.addend);
-            // Two undefined symbols have the same home, and may yet get different ones.
-            let name = (home == Home::Undefined).then_some(r.symbol);
-            let position = positions.get(&home);
+            // Two symbols with the same home may yet get different ones.
+            let name = (home == Home::Undefined || resolved.may_be_replaced(r.symbol)).then_some(r.symbol);
+            let position = positions.get(&home).filter(|_| name.is_none());
             inside.extend(position);
             references.push((
                 r.offset,

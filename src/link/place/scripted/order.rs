@@ -7,7 +7,7 @@ use crate::link::index::ChunkId;
 use crate::link::place::Placed;
 use crate::link::resolve::Claim;
 use crate::link::script::{Inputs, Sort};
-use crate::link::select::constructors::priority;
+use crate::link::select::constructors::{TWO_ORDERS, has_one_order, priority};
 
 /// Also returns whether the script itself has sorted them.
 pub fn sort(placed: &mut Placed<'_>, inputs: &Inputs, taken: &[(ChunkId, Claim)]) -> Result<(Vec<ChunkId>, bool)> {
@@ -30,9 +30,8 @@ pub fn sort(placed: &mut Placed<'_>, inputs: &Inputs, taken: &[(ChunkId, Claim)]
         Sort::AlignmentThenName => chunks.sort_by_key(|&id| (align(id), name(id))),
         Sort::Priority => by_priority(placed, &mut chunks),
     }
-    if sort == Sort::Priority && !has_one_order(placed, &chunks) {
-        let message = "GNU ld may order these sections otherwise: it compares some by number and some by name";
-        placed.warnings.push(inputs.line.warning(message, "give those with no number a line of their own"));
+    if sort == Sort::Priority && !has_one_order(placed.selected, &chunks) {
+        placed.warnings.push(inputs.line.warning(TWO_ORDERS, "give those with no number a line of their own"));
     }
     if inputs.sorts_files {
         let file = |id: ChunkId| placed.chunk(id).object.map(|object| resolved.objects[object].name);
@@ -66,21 +65,6 @@ fn sort_of(placed: &Placed<'_>, inputs: &Inputs, pattern: usize) -> Sort {
         Sort::Never => Sort::Unsaid,
         sort => sort,
     }
-}
-
-/// Whether each section without a number also lies where its name puts it among all the others.
-fn has_one_order(placed: &Placed<'_>, chunks: &[ChunkId]) -> bool {
-    let (mut greatest, mut last_plain): (&[u8], &[u8]) = (b"", b"");
-    for chunk in chunks.iter().map(|&id| placed.chunk(id)) {
-        if priority(chunk).is_none() {
-            last_plain = greatest.max(chunk.name);
-        }
-        if chunk.name < last_plain {
-            return false;
-        }
-        greatest = greatest.max(chunk.name);
-    }
-    true
 }
 
 /// Those without a number stay where their names put them.
