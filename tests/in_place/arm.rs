@@ -5,7 +5,8 @@ use crate::{OUR_LAYOUT, is_in_place};
 
 const THUMB: &str = ".syntax unified; .thumb";
 const MAIN: &str = "volatile int value = 40; int helper(int); int probe(void) { return helper(value); }";
-const TWO: &str = ".globl two; .type two, %function; two: movs r0, #2; bx lr; .size two, 4";
+const TWO: &str =
+    ".globl two; .type two, %function; two: .fnstart; movs r0, #2; bx lr; .cantunwind; .fnend; .size two, 4";
 
 fn with_helper(body: &str) -> Case {
     let case = Case::on(Board::Arm);
@@ -23,6 +24,10 @@ fn start_up_code_that_finds_the_got_by_its_distance() {
     for finds in [
         "ldr r10, 2f; adr r3, 2f; add r10, r3; bl probe; movs r7, #1; svc 0; .balign 4; 2: .word _GLOBAL_OFFSET_TABLE_ - 2b",
         "ldr r4, 2f; 1: add r4, pc; mov r10, r4; bl probe; movs r7, #1; svc 0; .balign 4; 2: .word _GLOBAL_OFFSET_TABLE_ - (1b + 4)",
+        "movs r0, #0; ldr r4, 2f; adr r3, 2f; adds r4, r3; beq 1f; mov r10, r4; bl probe; 1: movs r7, #1; svc 0
+            .balign 4; 2: .word _GLOBAL_OFFSET_TABLE_ - 2b",
+        "movs r0, #0; ldr r10, 2f; adr r3, 2f; adds r10, r3; beq 1f; bl probe; 1: movs r7, #1; svc 0
+            .balign 4; 2: .word _GLOBAL_OFFSET_TABLE_ - 2b",
     ] {
         let case = Case::on(Board::Arm);
         case.assemble("start.o", &format!("{THUMB}; .globl _start; .type _start, %function; _start: {finds}"));
@@ -73,6 +78,12 @@ fn a_word_that_cannot_be_replaced_is_refused_with_its_object() {
         format!(
             "ldr r2, 1f; ldr r3, 2f; 3: add r3, pc; ldr r3, [r3]; {CALL}; .balign 4; 2: .word 1f - 3b - 4; 1: .word two"
         ),
+        format!("b 5f; .balign 4; 1: .word two; 5: ldr.w r2, 1b; mov r3, #-16; add r3, pc; ldr r3, [r3]; {CALL}"),
+        format!(
+            "ldr r2, 1f; ldr r3, 2f; 3: add r3, pc; ldr r3, [r3]; {CALL}; nop; .size helper, . - helper
+             .balign 8; 2: .word 1f - 3b - 4; nop.w; 1: .word two"
+        ),
+        format!("ldr r2, 1f; ldr r3, =2f; ldr r3, [r3, #-4]; {CALL}; .ltorg; nop.w; 1: .word two; 2: nop"),
         format!("ldr.w r3, 1f; ldr.w r2, 1f - 2; {CALL}; .balign 4; .word 0; 1: .word two"),
         format!("ldr.w r3, 1f; {CALL}; .fpu vfpv3; vldr s0, 1f; .balign 4; 1: .word two"),
         format!("ldr.w r3, word; {CALL}; .balign 4; word: .word two; .section .far, \"ax\"; .word word - .; .text"),
@@ -106,6 +117,34 @@ fn a32_code_under_qemu() {
     case.run(&format!("arm-none-eabi-gcc {flags} -c b.s")).ok();
     case.flatlink("link b.o a.o --xip --loader qemu-user -o out").ok();
     assert_eq!(case.run("qemu-arm out").status, 42);
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn a32_code_that_subtracts_from_the_pc_may_reach_its_pool() {
+    let case = Case::on(Board::Arm).in_place();
+    case.main("a.o", ARM_XIP, MAIN);
+    for (reads, stays) in [("sub r1, pc, r3", true), ("ldr r1, [pc, -r3]", true), ("clz r1, r3; uxtb r1, r3", false)] {
+        let body = format!("b 2f; 1: .word helper; 2: ldr r2, 1b; {reads}; bx lr");
+        case.write("b.s", format!(".globl helper; .type helper, %function; helper: {body}\n"));
+        case.run("arm-none-eabi-as -march=armv7-a b.s -o b.o").ok();
+        case.run("arm-none-eabi-objcopy -R .ARM.attributes a.o").ok();
+        let run = case.make(Route::Link, "a.o b.o");
+        assert_eq!(run.stderr.contains("`helper` holds the address"), stays, "{reads}: {}", run.stderr);
+        assert_eq!(run.status, i32::from(stays));
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_distance_to_the_got_that_is_read_again_stays() {
+    let case = Case::on(Board::Arm);
+    let start = "ldr r4, 2f; adr r5, 2f; add r4, r5; mov r10, r4; ldr r4, [r5]; add r4, r5; mov r10, r4
+        bl probe; movs r7, #1; svc 0; .balign 4; 2: .word _GLOBAL_OFFSET_TABLE_ - 2b";
+    case.assemble("start.o", &format!("{THUMB}; .globl _start; .type _start, %function; _start: {start}"));
+    case.c("a.o", ARM_XIP, "volatile int value = 42; int probe(void) { return value; }");
+    case.runs(Route::Link, "start.o a.o");
+    assert!(!is_in_place(&case));
 }
 
 /// Its exception table names a type in data. It follows its own entry in the index, as the unwinder would.

@@ -34,6 +34,20 @@ fn decode(code: &[u8], address: u64, target: Target) -> Option<Instruction> {
     Some(decoder.out)
 }
 
+/// Whether an A32 instruction does arithmetic on the PC, or counts an address from it. Its effects tell that only of sums.
+pub fn has_pc_operand(unit: u32) -> bool {
+    let (first, second) = (bits(unit, 16, 4) == PC, bits(unit, 0, 4) == PC);
+    match bits(unit, 25, 3) {
+        _ if unit >> 28 > ALWAYS => false,
+        0 if unit & 0x90 == 0x90 => first,
+        0 | 1 if unit & 0x0190_0000 == 0x0100_0000 => false,
+        0 => first || second,
+        1 | 2 => first,
+        3 => first && !bit(unit, 4),
+        _ => false,
+    }
+}
+
 pub struct Decoder {
     pub out: Instruction,
     /// What the instruction gets if it reads the PC.

@@ -4,10 +4,12 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use crate::arch::decode::arm::MACHINE;
+use crate::arch::arm::PREL31;
+use crate::arch::decode::arm::{MACHINE, has_pc_operand};
 use crate::arch::decode::{Effect, Flow, Instruction, Sum};
 use crate::image::{Fixup, Image, SymbolKind};
-use crate::lower::registers::code::{Code, Mapping};
+use crate::lower::check::is_unwind_table;
+use crate::lower::registers::code::{Code, Extent, Mapping};
 
 /// No load or `ADR` reaches further than this.
 const REACH: u64 = 4096 + 8;
@@ -28,7 +30,7 @@ pub struct Readers {
     pub loads: Vec<Load>,
     /// Something reads it in another way.
     pub has_other: bool,
-    /// Code works out an address in its pool or in its function before that, from which it may be reached.
+    /// Something points to its pool, or code works out an address in its function, from which it may be reached.
     pub is_pointed_to: bool,
 }
 
@@ -52,8 +54,11 @@ impl Pools {
         // A distance within one section leaves no fixup, so a global name counts as being used.
         addresses.extend(code.labels.iter().filter(|it| it.global && !it.is_function).map(|label| label.address));
         addresses.sort_unstable();
+        // A table may be read backwards from its end, where the next function may start too.
+        let mut ends: Vec<u64> = image.fixups.iter().filter_map(|fixup| possible_end(image, fixup)).collect();
+        ends.sort_unstable();
         for (range, _) in stretches(&code).filter(|&(_, mapping)| mapping == Mapping::Data) {
-            let is_pointed_to = !within(&addresses, range.clone()).is_empty();
+            let is_pointed_to = !within(&addresses, range.clone()).is_empty() || ends.binary_search(&range.end).is_ok();
             let readers = |&word: &u64| (word, Readers { is_pointed_to, ..Readers::default() });
             pools.readers.extend(within(words, range).iter().map(readers));
         }
@@ -68,13 +73,10 @@ impl Pools {
         let entry = image.entry.map(|entry| image.address(entry));
         pools.destinations.extend(addresses.into_iter().filter(|&address| Some(address) != entry));
         pools.destinations.sort_unstable();
-        let mut code_start = 0;
-        for (range, mapping) in stretches(&code) {
-            if mapping != Mapping::Data {
-                let extent = code.extent(range.end.saturating_sub(1));
-                let function = extent.as_ref().filter(|it| it.is_function).map(|it| it.range.start);
-                code_start = function.unwrap_or(extent.map_or(0, |it| it.range.start).max(range.start));
-            } else if !within(&pools.pointers, code_start..range.end + 1).is_empty() {
+        let functions: Vec<u64> = code.labels.iter().filter(|it| it.is_function).map(|label| label.address).collect();
+        for (range, _) in stretches(&code).filter(|&(_, mapping)| mapping == Mapping::Data) {
+            let Range { start, end } = function_around(&code, &functions, range.start);
+            if !within(&pools.pointers, start..end.max(range.end + 1)).is_empty() {
                 for word in within(words, range) {
                     pools.readers.entry(*word).or_default().is_pointed_to = true;
                 }
@@ -96,6 +98,14 @@ impl Pools {
             // Wide loads, stores and arithmetic
             self.has_thumb2 |= is_thumb && matches!(code.target.code_endian.read(&bytes[..2]) >> 8, 0xe9..=0xeb | 0xf8);
             self.note(&instruction, pointer, left_in_block <= 1);
+            let is_told = |effect: &Effect| sum_of(effect).is_some_and(|sum| sum.from_pc);
+            if !is_thumb
+                && instruction.flow == Flow::Next
+                && has_pc_operand(code.target.code_endian.read(&bytes[..4]) as u32)
+                && !instruction.effects.iter().any(is_told)
+            {
+                self.pointers.push(pointer);
+            }
             if let Some(read) = floating_point_load(code, address, is_thumb) {
                 self.note_other(read);
             }
@@ -115,8 +125,7 @@ impl Pools {
             self.destinations.push(to);
         }
         for effect in &instruction.effects {
-            let (Effect::Load(_, sum) | Effect::Store(_, sum) | Effect::Set(_, sum)) = *effect else { continue };
-            let Sum { from_pc: true, number, .. } = sum else { continue };
+            let Some(sum @ Sum { from_pc: true, number, .. }) = sum_of(effect) else { continue };
             let is_plain = sum.base.is_none() && sum.index.is_none();
             if !is_plain {
                 // A sum with a register may lead anywhere nearby. A `switch` reads only its own table.
@@ -141,6 +150,31 @@ impl Pools {
             }
         }
     }
+}
+
+fn sum_of(effect: &Effect) -> Option<Sum> {
+    let (Effect::Load(_, sum) | Effect::Store(_, sum) | Effect::Set(_, sum)) = *effect else { return None };
+    Some(sum)
+}
+
+/// From the last function's start before an address to the next. Its size may leave out its pools, or be missing.
+fn function_around(code: &Code<'_>, starts: &[u64], address: u64) -> Range<u64> {
+    let section = code.section(address).map_or(address..address, |section| section.address..section.end());
+    let (before, after) = starts.split_at(starts.partition_point(|&start| start <= address));
+    let start = before.last().map_or(section.start, |&start| start.max(section.start));
+    let end = after.first().map_or(section.end, |&end| end.min(section.end));
+    match code.extent(address).filter(|extent| extent.is_function) {
+        Some(Extent { range, .. }) => start.min(range.start)..end.max(range.end),
+        None => start..end,
+    }
+}
+
+/// What a fixup leads to, unless that is a function or the end of all text. Unwind tables point only to functions.
+fn possible_end(image: &Image<'_>, fixup: &Fixup) -> Option<u64> {
+    let holder = image.section(fixup.place.section);
+    let address = address_of(image, fixup).filter(|_| *fixup.field != PREL31 && !is_unwind_table(holder))?;
+    let symbol = fixup.origin.symbol.and_then(|index| image.source.symbol(index));
+    symbol.is_none_or(|it| it.kind != SymbolKind::Function && !it.name.ends_with(b"etext")).then_some(address)
 }
 
 /// What a fixup leads to. One that counts from the PC has an addend that says little, so its symbol stands for it.

@@ -1,15 +1,15 @@
 //! Start-up code that works the GOT's address out from a distance, though the loader has already put it in r10.
 //!
 //! ```text
-//! ldr r10, 1f               nop
+//! ldr r4, 1f                mov r4, r10
 //! adr r3, 1f                adr r3, 1f
-//! add r10, r3               mov r10, r10
+//! add r4, r3                mov r4, r10
 //! ```
 
 use super::literals::{Pools, Readers};
 use super::{Patch, R10};
 use crate::arch::decode::arm::MACHINE;
-use crate::arch::decode::{Effect, Flow, Register, Sum, address_of};
+use crate::arch::decode::{Effect, Flow, Instruction, Register, Sum, address_of};
 use crate::image::{Fixup, Image};
 
 /// No more instructions than this are followed from the entry point.
@@ -25,7 +25,7 @@ pub fn take_got_from_register(image: &Image<'_>, word: &Fixup, readers: &Readers
     let entry = pointer;
     let (holder, mut is_loaded) = (Register(load.register as u8), false);
     for _ in 0..MAX_STEPS {
-        let instruction = (MACHINE.decode)(image.bytes(image.place(address_of(pointer))?), pointer, image.target)?;
+        let instruction = decode(image, pointer)?;
         if instruction.flow != Flow::Next || instruction.condition.is_some() || !instruction.governs.is_empty() {
             return None;
         }
@@ -33,12 +33,15 @@ pub fn take_got_from_register(image: &Image<'_>, word: &Fixup, readers: &Readers
             let (register, value) = match effect {
                 _ if pointer == load.pointer => (holder, Some(word.value as u32)),
                 Effect::Set(register, sum) if is_loaded && [sum.base, sum.index].contains(&Some(holder)) => {
+                    let is_sound = register == holder
+                        && evaluate(sum, &known) == Some(origin)
+                        && !pools.is_entered(entry..pointer + 1)
+                        && !is_read_through_register(image, image.address(word.place) as u32);
                     let patches = vec![
-                        Patch::copy(load.pointer, load.length, load.register, load.register),
-                        Patch::copy(pointer, instruction.length, register.0.into(), R10),
+                        Patch::copy(load.pointer, load.length, load.register, R10),
+                        in_place_of_sum(image, pointer, load.register)?,
                     ];
-                    let is_sound = register == holder && !pools.is_entered(entry..pointer + 1);
-                    return (is_sound && evaluate(sum, &known) == Some(origin)).then_some(patches);
+                    return is_sound.then_some(patches);
                 }
                 Effect::Set(register, sum) => (register, evaluate(sum, &known)),
                 Effect::Load(Some(register), sum) if ![sum.base, sum.index].contains(&Some(holder)) => (register, None),
@@ -58,6 +61,56 @@ pub fn take_got_from_register(image: &Image<'_>, word: &Fixup, readers: &Readers
         pointer += u64::from(instruction.length);
     }
     None
+}
+
+/// The register holds the result already. A sum that sets the flags becomes one that adds 0.
+fn in_place_of_sum(image: &Image<'_>, pointer: u64, register: u32) -> Option<Patch> {
+    let (bytes, endian) = (image.bytes(image.place(address_of(pointer))?), image.target.code_endian);
+    let length = decode(image, pointer)?.length;
+    let units = match (pointer & 1, length) {
+        (0, _) if endian.read(&bytes[..4]) & 1 << 20 != 0 => vec![0xe290_0000 | register << 16 | register << 12],
+        (1, 2) if endian.read(&bytes[..2]) < 0x4400 => vec![0x3000 | register << 8],
+        (1, 4) if endian.read(&bytes[..2]) & 1 << 4 != 0 => vec![0xf110 | register, register << 8],
+        _ => return Some(Patch::copy(pointer, length, register, R10)),
+    };
+    Some(Patch { pointer, units })
+}
+
+/// Whether the code that runs on from the entry point loads a word through an address that it has worked out.
+fn is_read_through_register(image: &Image<'_>, word: u32) -> bool {
+    let (Some(mut pointer), mut known) = (image.entry.map(|entry| image.address(entry)), [None; Register::COUNT])
+    else {
+        return false;
+    };
+    for _ in 0..2 * MAX_STEPS {
+        let Some(instruction) = decode(image, pointer) else { break };
+        for &effect in &instruction.effects {
+            match effect {
+                Effect::Load(register, sum) => {
+                    let overlaps = evaluate(sum, &known).is_some_and(|address| address.abs_diff(word) < 4);
+                    if overlaps && sum.base.or(sum.index).is_some() {
+                        return true;
+                    }
+                    if let Some(register) = register {
+                        known[register.index()] = None;
+                    }
+                }
+                Effect::Set(register, sum) => known[register.index()] = evaluate(sum, &known),
+                Effect::SetHigh(register, _) | Effect::Clobber(register) => known[register.index()] = None,
+                Effect::Store(..) => {}
+            }
+        }
+        pointer = match instruction.flow {
+            Flow::Jump(to) => to,
+            Flow::JumpThrough | Flow::Switch | Flow::Table(_) | Flow::Return | Flow::Stop => break,
+            _ => pointer + u64::from(instruction.length),
+        };
+    }
+    false
+}
+
+fn decode(image: &Image<'_>, pointer: u64) -> Option<Instruction> {
+    (MACHINE.decode)(image.bytes(image.place(address_of(pointer))?), pointer, image.target)
 }
 
 fn evaluate(sum: Sum, known: &[Option<u32>; Register::COUNT]) -> Option<u32> {
