@@ -1,6 +1,6 @@
 //! Archives, regular and thin: which member defines which symbol, and each member's bytes.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use object::elf;
 use object::read::archive::{ArchiveFile, ArchiveOffset, ArchiveSymbolIterator};
@@ -40,6 +40,15 @@ pub struct Archive<'a> {
     members: Vec<u64>,
     /// Each global definition, with the index of its member.
     pub symbols: Vec<(&'a [u8], u32)>,
+}
+
+/// A member, named as GNU ld names it when it matches a script's patterns.
+pub struct Member<'a> {
+    /// The innermost archive that holds it.
+    pub archive: &'a Path,
+    /// For a file of its own, that is its path from the current folder.
+    pub name: &'a [u8],
+    pub bytes: &'a [u8],
 }
 
 impl<'a> Archive<'a> {
@@ -84,7 +93,7 @@ impl<'a> Archive<'a> {
     /// Reads every member, for an archive that has no index.
     fn indexed(mut self) -> Result<Self> {
         for member in 0..self.len() {
-            let (_, bytes) = self.member(member)?;
+            let bytes = self.member(member)?.bytes;
             if bytes.starts_with(&elf::ELFMAG) || bytes.starts_with(b"BC") {
                 let symbols = Elf::parse(bytes)?.symbols;
                 let defined = symbols.iter().filter(|(_, s)| s.binding != elf::STB_LOCAL && s.home != Home::Undefined);
@@ -98,36 +107,35 @@ impl<'a> Archive<'a> {
         self.members.len() as u32
     }
 
-    /// A member's name and bytes.
-    pub fn member(&self, index: u32) -> Result<(&'a [u8], &'a [u8])> {
+    pub fn member(&self, index: u32) -> Result<Member<'a>> {
         let &offset = self.members.get(index as usize).ok_or_else(stale)?;
         if let Some(thin) = &self.file.thin {
-            return thin_member(thin, index);
+            return thin_member(&self.file.path, thin, index);
         }
         let member = self.parsed.member(ArchiveOffset(offset)).map_err(|_| stale())?;
         let (start, size) = member.file_range();
         if self.members.get(index as usize + 1).is_some_and(|&next| start.saturating_add(size) > next) {
             return Err(stale());
         }
-        Ok((member.name(), member.data(&*self.file.contents)?))
+        Ok(Member { archive: &self.file.path, name: member.name(), bytes: member.data(&*self.file.contents)? })
     }
 }
 
-fn thin_member(thin: &Thin, index: u32) -> Result<(&[u8], &[u8])> {
+fn thin_member<'a>(archive: &'a Path, thin: &'a Thin, index: u32) -> Result<Member<'a>> {
     let member = &thin.members[index as usize];
     let file = &thin.files[member.file];
     let contents = file.contents()?;
     if let Some(offset) = member.inner {
         let inner = ArchiveFile::parse(contents).ok().filter(|inner| !inner.is_thin()).ok_or_else(stale)?;
         let member = inner.member(ArchiveOffset(offset)).map_err(|_| stale())?;
-        return Ok((member.name(), member.data(contents)?));
+        return Ok(Member { archive: &file.path, name: member.name(), bytes: member.data(contents)? });
     }
     if contents.starts_with(b"!<") {
         let inner = file.path.display();
         return Err(Error::refused(format!("a thin archive names the archive {inner} without listing its members"))
             .help("name the inner archive on the command line, or build the outer one with GNU's `ar rcT`"));
     }
-    Ok((&file.name, contents))
+    Ok(Member { archive, name: file.path.as_os_str().as_encoded_bytes(), bytes: contents })
 }
 
 fn stale() -> Error {

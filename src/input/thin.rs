@@ -28,8 +28,6 @@ pub struct Member {
 }
 
 pub struct NamedFile {
-    /// As the archive spells it.
-    pub name: Vec<u8>,
     pub path: PathBuf,
     contents: OnceLock<Contents>,
 }
@@ -70,9 +68,8 @@ impl Thin {
             };
             let file = *file_at.entry(name).or_insert(thin.files.len());
             if file == thin.files.len() {
-                let name = name.to_vec();
-                let path = folder.join(super::os_string(name.clone()));
-                thin.files.push(NamedFile { name, path, contents: OnceLock::new() });
+                let path = folder.join(super::os_string(name.to_vec()));
+                thin.files.push(NamedFile { path, contents: OnceLock::new() });
             }
             thin.members.push(Member { header: offset, file, inner });
         }

@@ -177,6 +177,8 @@ fn only_the_compilers_crtbegin_keeps_its_constructors_apart() {
         int probe(void) { for (void (**p)(void) = __init_array_start; p < __init_array_end; p++) (*p)(); return v; }";
     let scratch = objects(&[("a.c", walks), ("crtbegin_board.s", ".section .ctors,\"aw\"; .long set")]);
     both_run(&scratch, "a.o crtbegin_board.o");
+    crate::compile(&scratch, A32, &[("crtbegin.s", ".section .ctors.65435,\"aw\"; .long set")]);
+    both_run(&scratch, "a.o crtbegin.o");
     let later = ("later.c", "extern volatile int v; __attribute__((constructor)) void later(void) { v = 1; }");
     crate::compile(
         &scratch,

@@ -199,3 +199,16 @@ fn sections_in_the_order_of_others_keep_to_their_patterns() {
         agree(&case, &format!("{patterns} *(.data .u .t.*)"), "", "o.o");
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn a_thin_archives_members_go_by_their_paths_and_inner_archives() {
+    let case = objects();
+    for command in ["mkdir sub", "mv z.o sub", "ar rcs inner.a y.o", "rm libz.a", "ar rcsT sub/all.a sub/z.o inner.a"] {
+        case.run(command).ok();
+    }
+    case.write("libz.a", "INPUT(sub/all.a)");
+    for inside in ["*sub/*.o(.u)", "z.*(.u)", "*inner.a:*(.u)", "*all.a:*(.u)", "*(EXCLUDE_FILE(*inner.a) .t.*)"] {
+        agree(&case, inside, REST, "");
+    }
+}

@@ -9,7 +9,7 @@ use super::marks::FDPIC_SYSTEM;
 use super::{Review, header};
 use crate::error::Result;
 use crate::input::Contents;
-use crate::input::archive::{Archive, File};
+use crate::input::archive::{Archive, File, Member};
 use crate::input::elf::{Elf, Home};
 
 const OS_ABI_OFFSET: usize = 7;
@@ -28,7 +28,7 @@ pub fn refuse_fdpic_input(path: &Path, linked: &Elf<'_>) -> Result<()> {
     }
     let Ok(archive) = Archive::parse(&file, true) else { return Ok(()) };
     for index in 0..archive.len() {
-        if let Ok((name, bytes)) = archive.member(index)
+        if let Ok(Member { name, bytes, .. }) = archive.member(index)
             && let Some(object) = marked(bytes)
             && is_part_of(&object, linked)
         {

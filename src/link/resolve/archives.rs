@@ -216,8 +216,8 @@ impl<'a> Resolver<'a> {
     fn member(&self, library: LibraryId, member: u32) -> Result<(Name<'a>, &'a [u8])> {
         let library = &self.archives.libraries[library];
         let path = &self.files[library.position].path;
-        let (member, bytes) = library.archive.member(member).map_err(|error| error.in_file(path.display()))?;
-        Ok((Name { path, member: Some(member) }, bytes))
+        let member = library.archive.member(member).map_err(|error| error.in_file(path.display()))?;
+        Ok((Name { path: member.archive, member: Some(member.name) }, member.bytes))
     }
 
     /// `global` is what the member is needed for.

@@ -107,7 +107,8 @@ fn is_script(input: &Input, file: &File) -> bool {
 }
 
 fn cpu_of(file: &File) -> Option<Cpu> {
-    let bytes = if file.is_archive() { Archive::parse(file, false).ok()?.member(0).ok()?.1 } else { &file.contents };
+    let bytes =
+        if file.is_archive() { Archive::parse(file, false).ok()?.member(0).ok()?.bytes } else { &file.contents };
     Some(Elf::parse(bytes).ok()?.target.cpu)
 }
 

@@ -2,6 +2,7 @@
 //!
 //! A description has a pattern for files, and patterns for the names of their sections. Patterns are the shell's, but
 //! `*` also matches a slash. A file goes by its path as it was given, and an archive's member by its own name alone.
+//! In a thin archive, that name is a path too.
 //!
 //! As in GNU ld, a comma that touches a pattern is a part of it.
 

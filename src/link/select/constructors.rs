@@ -233,11 +233,12 @@ pub fn old_list_key(resolved: &Resolved<'_>, chunk: &Chunk<'_>) -> impl Ord + us
     (!is_from(resolved, chunk, "crtbegin"), is_from(resolved, chunk, "crtend"), suffix(chunk))
 }
 
-/// Whether a chunk is from the compiler's file of that name, such as `crtbeginT.o` or `clang_rt.crtbegin-arm.o`.
+/// Whether a chunk is the mark in the compiler's file of that name, such as `crtbeginT.o` or `clang_rt.crtbegin-arm.o`.
 fn is_from(resolved: &Resolved<'_>, chunk: &Chunk<'_>, stem: &str) -> bool {
-    let Some(object) = chunk.object else { return false };
+    let Some(object) = chunk.object.filter(|_| !has_suffix(chunk)) else { return false };
     let name = resolved.objects[object].name;
-    let file = name.member.or_else(|| Some(name.path.file_name()?.as_encoded_bytes()));
+    let path = name.member.unwrap_or(name.path.as_os_str().as_encoded_bytes());
+    let file = path.rsplit(|&byte| byte == b'/').next();
     let Some((file, at)) = file.and_then(|file| Some((file, memchr::memmem::find(file, stem.as_bytes())?))) else {
         return false;
     };
