@@ -46,7 +46,10 @@ impl Lowering<'_, '_> {
         // The routine works in 32 bits. Only the one that goes with a table checks the range of a distance.
         let fits = if !target.is_64() {
             let is_guarded = trouble.cause == Cause::Apart && self.guarded_field == Some(fixup.field);
-            matches!(fixup.field.codec, Codec::Bits(_)) && (fixup.field.range.is_total(target) || is_guarded)
+            let needs_sign = *fixup.field == WORD64 && fixup.base.is_some();
+            matches!(fixup.field.codec, Codec::Bits(_))
+                && !needs_sign
+                && (fixup.field.range.is_total(target) || is_guarded)
         } else if trouble.cause == Cause::Apart {
             through_table && *fixup.field == OFFSET32
         } else {

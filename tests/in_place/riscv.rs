@@ -292,3 +292,16 @@ fn a_high_part_that_serves_another_page_sends_the_program_to_ram() {
     case.runs(Route::Link, "a.o");
     assert!(!is_in_place(&case));
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_64_bit_distance_keeps_its_sign_on_rv32() {
+    let case = Case::on(Board::Riscv32);
+    let code = "lla a1, t; lw a0, 4(a1); addi a0, a0, 43; li a7, 93; ecall";
+    case.assemble("a.o", &format!(".option norelax; .globl _start; _start: {code}; .data; t: .quad _start - t"));
+    for route in OUR_LAYOUT {
+        case.runs(route, "a.o");
+        assert!(!is_in_place(&case), "{route:?}");
+    }
+    case.in_place().refuses(Route::Link, "a.o", &["--xip"]);
+}
