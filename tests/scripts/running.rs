@@ -380,3 +380,28 @@ fn unwind_records_are_found_by_a_mark_before_their_section() {
     case.write("s.ld", layout(&format!("{counted} {data}")));
     case.in_ram().refuses(Route::Link, "start.o a.o -T s.ld", &["`eh_start` counts from the dot", "ADDR"]);
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn constants_that_a_script_picks_by_name_are_a_table() {
+    let case = Case::on(Board::Riscv32);
+    let source = r#"int value = 40; __attribute__((section(".rodata.rows"))) int *const rows[] = {&value};
+        extern int *const rows_end[];
+        int probe(void) { int *const *volatile first = rows; return *first[0] + (MORE); }"#;
+    for (more, after) in [("(long)first[1]", "LONG(2)"), ("2 * (rows_end - first)", "rows_end = .;")] {
+        case.main("a.o", "-msmall-data-limit=0", &source.replace("MORE", more));
+        case.write("s.ld", format!("SECTIONS {{ .rows : {{ KEEP(*(.rodata.rows)) {after} }} }} INSERT AFTER .rodata;"));
+        case.runs(Route::Link, "a.o -T s.ld");
+    }
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_test_for_a_symbol_of_the_standard_layout_is_warned_of() {
+    let case = Case::on(Board::Arm);
+    case.main("a.o", "", "extern char n[]; char *volatile p = n; int probe(void) { return p != 0 ? 42 : 1; }");
+    case.write("s.ld", "SECTIONS { n = DEFINED(_edata) ? _edata : 0; } INSERT AFTER .bss;");
+    case.make(Route::Link, "a.o -T s.ld").fails(0, &["DEFINED(_edata)", "without the test"]);
+    case.write("s.ld", "SECTIONS { n = _edata; } INSERT AFTER .bss;");
+    assert_eq!(case.runs(Route::Link, "a.o -T s.ld").stderr, "");
+}

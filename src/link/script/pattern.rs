@@ -193,6 +193,13 @@ impl Pattern {
         Ok(Self { name, excluded, sort })
     }
 
+    /// Whether it picks constants out by a name of the program's, which a compiler would not give to all of a kind.
+    pub fn names_constants(&self) -> bool {
+        let start = split_literals(self.name.as_bytes()).0;
+        let own = start.strip_prefix(b".rodata.").or(start.strip_prefix(b".data.rel.ro."));
+        own.is_some_and(|own| !matches!(own, b"" | b"str" | b"cst" | b"local" | b"local."))
+    }
+
     /// The pieces of these functions must stay as linked, whatever `--sort-section` says.
     pub fn is_for_pieces(&self) -> bool {
         self.name == ".init" || self.name == ".fini"

@@ -12,7 +12,7 @@ use crate::link::index::ChunkId;
 use crate::link::place::Placed;
 use crate::link::script::{Expression, Measure};
 use crate::link::select::bounded_section;
-use crate::link::symbol::{Home, Ref, Scripted, Symbol};
+use crate::link::symbol::{Firmness, Home, Ref, Scripted, Symbol};
 
 pub fn check<'a>(placed: &mut Placed<'a>, plan: &Plan<'a>) -> Result<()> {
     let state = &plan.state;
@@ -49,6 +49,7 @@ pub fn check<'a>(placed: &mut Placed<'a>, plan: &Plan<'a>) -> Result<()> {
     warn_of_gaps(placed, plan)?;
     warn_of_order(placed, plan);
     warn_of_provided_bounds(placed, plan);
+    warn_of_tested_bounds(placed, plan);
     empty::warn_of_room(placed, plan);
     check_entry(placed, plan)?;
     check_memory(placed, state)
@@ -66,6 +67,27 @@ fn warn_of_provided_bounds(placed: &mut Placed<'_>, plan: &Plan<'_>) {
             let message =
                 format!("GNU ld may put `{}` at the edge of its section, despite this PROVIDE", assignment.name);
             placed.warnings.push(step.statement.line.warning(message, "assign it without PROVIDE"));
+        }
+    }
+}
+
+/// To GNU ld, a symbol of the standard layout is defined from its line in that linker's own script on.
+fn warn_of_tested_bounds(placed: &mut Placed<'_>, plan: &Plan<'_>) {
+    let resolved = placed.resolved;
+    let is_layouts = |name: &str| {
+        let mut marks = resolved.layout.bounds.iter().flat_map(|bounds| bounds.starts.iter().chain(bounds.ends));
+        let global = resolved.find(name).map(|id| &resolved.globals[id]);
+        marks.any(|mark| mark.name() == name)
+            && global.is_none_or(|it| it.firmness == Firmness::Undefined && it.scripted == Scripted::No)
+    };
+    for step in plan.steps.iter().filter(|_| !resolved.has_whole_script()) {
+        for term in step.statement.expression().map(Expression::terms).unwrap_or_default() {
+            if let Expression::Defined(name) = term
+                && is_layouts(name)
+            {
+                let message = format!("in GNU ld, DEFINED({name}) depends on where its own script defines that");
+                placed.warnings.push(step.statement.line.warning(message, format!("use `{name}` without the test")));
+            }
         }
     }
 }

@@ -5,7 +5,7 @@
 //!
 //! - all that lies between two symbols whose names make a pair, such as `__commands_start` and `__commands_end`;
 //! - all from any other symbol to the next, or to the end of its section;
-//! - neighbours that the source has named, that the script has sorted or picked by file, or that it stores.
+//! - neighbours that the source has named, that the script has sorted or picked by file or by name, or that it stores.
 //!
 //! A table that holds code cannot move. Nor can one whose last symbol may just as well mark the end of text. Nor can
 //! one that the program may measure from a symbol that stays, since it uses that symbol without its partner.
@@ -209,14 +209,22 @@ impl<'t, 'a> Text<'t, 'a> {
 
     /// In order, and no two overlap.
     fn tables(&self, constants: &Constants) -> Vec<Table> {
+        let resolved = self.placed.resolved;
         let by_hand: FxHashSet<ChunkId> = constants.by_hand.iter().copied().collect();
         let is_ordered = |item: &Item<'_>| {
             let chunk = self.placed.chunk(item.chunk);
-            let is_unusual = self.placed.resolved.layout.find(chunk.name, chunk.kind).is_none();
+            let is_unusual = resolved.layout.find(chunk.name, chunk.kind).is_none();
             let is_constant = chunk.is_named(".rodata") || chunk.is_named(".data.rel.ro");
+            let is_picked = || {
+                let claim = resolved.claim(item.chunk).zip(resolved.script);
+                claim.is_some_and(|(claim, script)| {
+                    script.inputs[claim.inputs].patterns[claim.pattern].names_constants()
+                })
+            };
             match item.role {
                 Role::Input { is_sorted } if !self.is_fixed(item) && !chunk.kind.is_code() => {
                     is_sorted
+                        || is_picked()
                         || is_unusual
                         || by_hand.contains(&item.chunk)
                         || chunk.kind != SectionKind::ReadOnly && !is_constant
