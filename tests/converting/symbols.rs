@@ -132,3 +132,21 @@ fn an_alias_of_the_end_of_text_moves_with_text() {
     case.main("a.o", "", source);
     case.runs(Route::Wrapper, "a.o --defsym alias=_etext-4");
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_wrapper_follows_sums_of_sums_in_any_order() {
+    let case = Case::on(Board::Arm);
+    let source = "int x = 1, y = 2; extern char _end[], a[], d[]; char *volatile p = a, *volatile q = d;
+        int probe(void) { return p - _end + (long)q; }";
+    case.main("a.o", "", source);
+    case.write("more.ld", "a = b + 8; b = c; c = _end + 22; e = a - b; d = e + 4;");
+    assert_eq!(case.runs(Route::Wrapper, "a.o more.ld").stderr, "");
+    for (script, words) in [
+        ("b = _end + 8; a = b & ~3;", "`a` is worked out from an address"),
+        ("a = x; x = y; y = a;", "`a` is made of a symbol that is made of it"),
+    ] {
+        case.write("more.ld", format!("{script} d = 0;"));
+        case.make(Route::Wrapper, "a.o more.ld").fails(0, &[words]);
+    }
+}

@@ -4,9 +4,10 @@
 //! the definitions, so we can tell the conversion which section each moves with. Of several definitions we
 //! cannot tell which the linker took, so each is held against the value that the symbol has.
 
+use std::collections::BTreeMap;
 use std::ffi::OsString;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::expression::{Positions, home, is_address, sum_of, tokens};
 use super::script::without_comments;
@@ -33,24 +34,27 @@ pub fn find(script: &str, definitions: &[String], linked: &Elf<'_>) -> Sums {
         .filter(|(_, symbol)| symbol.home == Home::Absolute && !has_position_name(linked, symbol))
         .map(|(_, symbol)| (linked.symbols.name(&symbol), symbol))
         .collect();
-    let mut homes: FxHashMap<&str, u32> = FxHashMap::default();
     let is_absolute = |name: &str| absolute.contains_key(name.as_bytes());
     let all: Vec<Assignment<'_>> =
         assignments(&tokens).filter(|it| is_absolute(it.name)).take(MAX_DEFINITIONS).collect();
-    for assignment in &all {
-        let Assignment { name, expression, .. } = *assignment;
+    // Whether each gave its symbol the value that it has. None if that cannot be told.
+    let is_used = |assignment: &Assignment<'_>| match sum_of(assignment.expression, linked) {
+        Some(sum) => Some(linked.target.address(sum as i64) == absolute[assignment.name.as_bytes()].value),
+        None if assignment.is_provided || all.iter().filter(|it| it.name == assignment.name).count() > 1 => None,
+        None => Some(true),
+    };
+    let uses: Vec<Option<bool>> = all.iter().map(is_used).collect();
+    let used = all.iter().zip(&uses).filter(|&(it, &is_used)| is_used == Some(true) && !it.is_compound);
+    let bases = bases_of(&used.map(|(it, _)| *it).collect::<Vec<_>>(), linked);
+    for (assignment, &is_used) in all.iter().zip(&uses) {
+        let name = assignment.name;
         let others = || all.iter().filter(|other| other.name == name && !std::ptr::eq(*other, assignment));
         let may_have_lost = assignment.is_provided || others().any(|other| !other.is_compound);
-        let base = base_of(expression, linked).filter(|_| !assignment.is_compound);
-        let section = base.and_then(|base| homes.get(base).copied().or_else(|| home(base, linked)));
-        let is_used = match sum_of(expression, linked) {
-            Some(sum) => Some(linked.target.address(sum as i64) == absolute[name.as_bytes()].value),
-            None if assignment.is_provided || others().next().is_some() => None,
-            None => Some(true),
-        };
+        let expression: Vec<&str> = assignment.expression.iter().map(|token| first_base(token, &bases)).collect();
+        let expression = &expression[..];
+        let section = base_of(expression, linked).filter(|_| !assignment.is_compound).and_then(|it| home(it, linked));
         let is_unsure = match (section, is_used) {
             (Some(section), Some(true)) => {
-                homes.insert(name, section);
                 sums.options.push(format!("--defsym={HOME_OF}{name}={section}").into());
                 false
             }
@@ -75,7 +79,46 @@ pub fn find(script: &str, definitions: &[String], linked: &Elf<'_>) -> Sums {
         }
     }
     sums.warnings.dedup();
+    sums.warnings.extend(warn_of_circle(&tokens, linked));
     sums
+}
+
+/// For each symbol that is another plus a number, that other one.
+fn bases_of<'t>(assignments: &[Assignment<'t>], linked: &Elf<'_>) -> FxHashMap<&'t str, &'t str> {
+    let mut bases: FxHashMap<&str, &str> =
+        assignments.iter().filter_map(|it| Some((it.name, base_of(it.expression, linked)?))).collect();
+    // What looked like a number may be a sum itself, and so an address.
+    for assignment in assignments {
+        let expression: Vec<&str> = assignment.expression.iter().map(|token| first_base(token, &bases)).collect();
+        if base_of(&expression, linked).is_none() {
+            bases.remove(assignment.name);
+        }
+    }
+    bases
+}
+
+/// The symbol that a chain of sums starts from. A script may have its links in any order.
+fn first_base<'t>(name: &'t str, bases: &FxHashMap<&str, &'t str>) -> &'t str {
+    std::iter::successors(Some(name), |name| bases.get(name).copied()).take(bases.len() + 1).last().unwrap_or(name)
+}
+
+/// GNU ld runs a script several times. Symbols that are made of each other may keep an address from an early run.
+fn warn_of_circle(tokens: &[&str], linked: &Elf<'_>) -> Option<Diagnostic> {
+    let is_sure = |it: &Assignment<'_>| it.name != "." && !it.is_provided && !it.expression.contains(&"DEFINED");
+    let mut sources: BTreeMap<&str, Vec<&str>> = BTreeMap::new();
+    for Assignment { name, expression, .. } in assignments(tokens).filter(is_sure).take(MAX_DEFINITIONS) {
+        sources.entry(name).or_default().extend(expression.iter().filter(|&&token| token != name));
+    }
+    let leads_back = |name: &str| {
+        let (mut pending, mut seen) = (sources[name].clone(), FxHashSet::default());
+        while let Some(next) = pending.pop() {
+            pending.extend(sources.get(next).filter(|_| seen.insert(next)).into_iter().flatten());
+        }
+        seen.contains(name)
+    };
+    let name = sources.keys().find(|name| leads_back(name) && home(name, linked).is_some())?;
+    let message = format!("`{name}` is made of a symbol that is made of it, so GNU ld may give it a stale address");
+    Some(Diagnostic::new(message).help("assign new names, and leave those that they are made of alone"))
 }
 
 /// The symbols that are defined as a distance between two positions, and so are numbers.
