@@ -424,3 +424,11 @@ fn a_constructor_whose_name_and_number_disagree_on_its_turn_is_warned_of() {
         assert_eq!(said.contains(&format!("end the name .init_array.{odd} with")), is_warned_of, "{said}");
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_first_entry_of_the_index_stays_though_it_cannot_unwind() {
+    let first = "extern int __exidx_start[], __exidx_end[];
+        int probe(void) { return __exidx_end - __exidx_start >= 2 ? 41 + __exidx_start[1] : 1; }";
+    both_run(&objects(&[("a.c", first), ("b.s", ".fnstart; bx lr; .cantunwind; .fnend")]), "b.o a.o");
+}

@@ -405,3 +405,27 @@ fn a_test_for_a_symbol_of_the_standard_layout_is_warned_of() {
     case.write("s.ld", "SECTIONS { n = _edata; } INSERT AFTER .bss;");
     assert_eq!(case.runs(Route::Link, "a.o -T s.ld").stderr, "");
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_shortened_call_still_reaches_across_room_that_ends_at_a_fixed_offset() {
+    let case = Case::on(Board::Riscv64);
+    let start = ".globl _start; _start: .rept 8; call near; .endr; tail far; near: ret";
+    case.assemble("a.o", &format!("{start}; .section .far,\"ax\"; far: li a0, 42; li a7, 93; ecall"));
+    runs(&case, Route::Link, "ENTRY(_start) SECTIONS { .text : { *(.text) . = 2048 + 48; *(.far) } }", "");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_section_that_is_kept_and_not_loaded_keeps_others() {
+    let case = Case::on(Board::Arm);
+    case.main("a.o", "", "extern char t_start[], t_end[]; int probe(void) { return t_end - t_start; }");
+    for (source, more) in [
+        (".section .meta,\"\"; .long k; .section .t,\"a\"; k:", ".meta 0 (INFO) : { KEEP(*(.meta)) }"),
+        (".section .meta,\"GR\",%progbits,g,comdat; .byte 1; .section .t,\"aG\",%progbits,g,comdat", ""),
+    ] {
+        case.assemble("b.o", &format!("{source}; .zero 42"));
+        let script = format!("SECTIONS {{ .t : {{ t_start = .; *(.t) t_end = .; }} {more} }} INSERT AFTER .rodata;");
+        runs(&case, Route::Link, &script, "b.o");
+    }
+}

@@ -104,6 +104,15 @@ impl<'a> Placed<'a> {
         &self.chunks[id]
     }
 
+    /// Room that a script leaves may end at a fixed offset, and so grow by all that shrinks before it. This is the most
+    /// that lies before any in code.
+    pub fn bytes_before_room_in_code(&self) -> u64 {
+        let Some(plan) = &self.plan else { return 0 };
+        let code = self.outputs.iter().filter(|output| output.section.kind.is_code());
+        let rooms = code.flat_map(|output| &output.chunks).filter(|&&id| plan.state.is_room(id));
+        rooms.filter_map(|&id| Some(self.try_start_of(id)?.offset.into())).max().unwrap_or(0)
+    }
+
     pub fn chunk_mut(&mut self, id: ChunkId) -> &mut Chunk<'a> {
         self.chunks[id].to_mut()
     }

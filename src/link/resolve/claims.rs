@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::input::abi;
 use crate::input::archive::File;
 use crate::input::elf::Section;
-use crate::link::index::{ChunkId, InputsId, Table};
+use crate::link::index::{ChunkId, InputsId, ObjectId, Table};
 use crate::link::script::{DISCARD, Inputs, Literals, Script};
 
 /// A description, and the index of the pattern in it that matches.
@@ -30,6 +30,8 @@ pub struct Claims {
     kept: Table<ChunkId, bool>,
     /// For each description, a section without the "a" flag that it takes. GNU ld would load that along with the rest.
     pub unloaded: Table<InputsId, Option<String>>,
+    /// The sections without that flag that are under `KEEP`, each by its object and its index there.
+    pub kept_unloaded: FxHashSet<(ObjectId, usize)>,
     /// Whether each would take thread-local data. That has a layout of its own, which no script changes.
     pub thread_local: Table<InputsId, bool>,
 }
@@ -65,8 +67,8 @@ impl Resolved<'_> {
 pub fn find(resolved: &Resolved<'_>, script: &Script, files: &[File]) -> Result<Claims> {
     refuse_unlinked_files(resolved, script, files)?;
     let (taken, kept) = (resolved.chunks.parallel(None), resolved.chunks.parallel(false));
-    let mut claims =
-        Claims { taken, kept, unloaded: script.inputs.parallel(None), thread_local: script.inputs.parallel(false) };
+    let (unloaded, thread_local) = (script.inputs.parallel(None), script.inputs.parallel(false));
+    let mut claims = Claims { taken, kept, unloaded, kept_unloaded: FxHashSet::default(), thread_local };
     let mut chunks: Table<_, Vec<ChunkId>> = resolved.objects.parallel(Vec::new());
     for (id, chunk) in resolved.chunks.entries() {
         // The format places a section that it makes a segment of.
@@ -93,10 +95,14 @@ pub fn find(resolved: &Resolved<'_>, script: &Script, files: &[File]) -> Result<
                 claims.taken[id].get_or_insert(claim);
             }
         }
-        for section in object.elf.sections.iter().filter(|section| is_unloaded_content(section)) {
-            if let Some(claim) = matching(section.name, section.flags).first() {
+        for (index, section) in object.elf.sections.iter().enumerate().filter(|(_, it)| is_unloaded_content(it)) {
+            let found = matching(section.name, section.flags);
+            if let Some(claim) = found.first() {
                 claims.unloaded[claim.inputs]
                     .get_or_insert_with(|| format!("{} in {}", section.display(), object.name));
+            }
+            if found.iter().any(|claim| script.inputs[claim.inputs].is_kept) {
+                claims.kept_unloaded.insert((object.id, index));
             }
         }
     }

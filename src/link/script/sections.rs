@@ -170,16 +170,18 @@ fn refuse_load_address(scanner: &Scanner<'_>) -> Result<()> {
 /// most significant.
 fn fill(scanner: &mut Scanner<'_>) -> Result<Vec<u8>> {
     let mut ahead = scanner.clone();
-    while ahead.eat("(")? || ahead.eat("+")? {}
+    while ahead.eat("(")? || ahead.eat("+")? || ahead.eat_keyword("ABSOLUTE")? {}
     let (line, word) = (scanner.line(), ahead.peek());
     let digits = word.strip_prefix("0x").or(word.strip_prefix("0X")).filter(|it| !it.ends_with(['k', 'K', 'm', 'M']));
+    let lacked = || line.lacks("this fill", "give it as a number of at most 8 bytes");
+    if digits.is_some_and(|digits| digits.len() > 16) {
+        return Err(lacked());
+    }
     let expression = Expression::parse(scanner)?;
     let size = match (&expression, digits) {
         (Expression::Number(_), Some(digits)) => digits.len().div_ceil(2),
         _ => 4,
     };
-    match expression.constant(&|_| None) {
-        Some(value) if size <= 8 => Ok(value.to_be_bytes()[8 - size..].to_vec()),
-        _ => Err(line.lacks("this fill", "give it as a number of at most 8 bytes")),
-    }
+    let value = expression.constant(&|_| None).ok_or_else(lacked)?;
+    Ok(value.to_be_bytes()[8 - size..].to_vec())
 }

@@ -12,7 +12,7 @@ use crate::image::marks::Edge;
 use crate::layout::Pattern;
 use crate::link::chunk::{Chunk, Formula};
 use crate::link::index::{ChunkId, Table};
-use crate::link::resolve::Resolved;
+use crate::link::resolve::{Resolved, words};
 use crate::link::symbol::{Home, Ref};
 
 /// The section that `__start_NAME` or `__stop_NAME` bounds.
@@ -109,17 +109,30 @@ impl Search<'_> {
     }
 }
 
-/// What notes and retained sections refer to, where they are not loaded themselves.
+/// What notes and retained sections refer to, where they are not loaded themselves, and the rest of a retained one's group.
 fn unloaded_roots(resolved: &Resolved<'_>) -> Vec<Ref> {
     let mut roots = Vec::new();
     for object in resolved.objects.iter() {
-        for table in object.elf.sections.iter().filter(|section| section.holds_relocations()) {
-            let index = table.info as usize;
-            let Some(section) = object.elf.sections.get(index) else { continue };
-            let is_root = section.kind == elf::SHT_NOTE || section.has(elf::SHF_GNU_RETAIN);
-            if is_root && object.chunks[index].is_none() && !object.repeated[index] {
+        let sections = &object.elf.sections;
+        let is_unloaded =
+            |index: usize| index < sections.len() && object.chunks[index].is_none() && !object.repeated[index];
+        let is_retained = |index: usize| {
+            is_unloaded(index)
+                && (sections[index].has(elf::SHF_GNU_RETAIN)
+                    || resolved.claims.kept_unloaded.contains(&(object.id, index)))
+        };
+        for section in sections {
+            let index = section.info as usize;
+            if section.kind == elf::SHT_GROUP {
+                let members = || words(&object.elf, section).skip(1).map(|member| member as usize);
+                if members().any(is_retained) {
+                    roots.extend(members().filter_map(|member| *object.chunks.get(member)?).map(Ref::Chunk));
+                }
+            } else if section.holds_relocations()
+                && (is_retained(index) || is_unloaded(index) && sections[index].kind == elf::SHT_NOTE)
+            {
                 // Nothing else reads this table, so damage to it does no harm.
-                let entries = object.elf.relocations(table).into_iter().flatten();
+                let entries = object.elf.relocations(section).into_iter().flatten();
                 roots.extend(entries.filter_map(|entry| object.reference(entry.symbol)));
             }
         }

@@ -40,7 +40,11 @@ impl Index {
         self.last = table.is_none().then_some(action);
     }
 
+    /// Before the first entry nothing can be unwound anyway.
     fn add_cannot_unwind(&mut self, code: ChunkId, offset: u64) {
+        if self.bytes.is_empty() {
+            return;
+        }
         let function = Relocation::new(0, Formula::Address(Base::Place), &PREL31, Ref::Chunk(code), offset as i64);
         self.add(function, CANNOT_UNWIND, None);
     }
@@ -85,9 +89,8 @@ pub fn build<'a>(placed: &Placed<'a>, outputs: &[Output<'a>]) -> Option<Chunk<'a
     }
     let of_function: FxHashMap<ChunkId, &Chunk<'_>> =
         inputs.into_iter().filter(|input| input.size > 0).filter_map(|input| Some((input.describes?, input))).collect();
-    // Before the first entry nothing can be unwound.
-    let (endian, last) = (placed.resolved.target.endian, Some(CANNOT_UNWIND));
-    let mut index = Index { endian, bytes: Vec::new(), relocations: Vec::new(), last };
+    let endian = placed.resolved.target.endian;
+    let mut index = Index { endian, bytes: Vec::new(), relocations: Vec::new(), last: None };
     let code = outputs.iter().filter(|output| output.section.kind.is_code()).flat_map(|output| &output.chunks);
     let code: Vec<ChunkId> = code.copied().filter(|&id| placed.chunk(id).size > 0).collect();
     for &id in &code {

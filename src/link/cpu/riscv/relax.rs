@@ -88,10 +88,11 @@ pub fn lay_out(placed: &mut Placed<'_>) -> Result<()> {
     global_pointer::centre(placed)?;
     let rounds = if placed.resolved.request.no_relax { 0 } else { MAX_ROUNDS };
     for round in 0..rounds {
-        // As code shrinks, padding can grow, but no distance by more than the greatest alignment.
+        // As code shrinks, padding can grow, but no distance by more than the greatest alignment and a script's room.
         let code_sections =
             placed.outputs.iter().map(|output| &output.section).filter(|section| section.kind.is_code());
-        let slack = code_sections.map(|section| section.align).fold(1, u64::max) as i64;
+        let align = code_sections.map(|section| section.align).fold(1, u64::max);
+        let slack = (align + placed.bytes_before_room_in_code()) as i64;
         // Data does not shrink, so one look is enough.
         let gp = if round == 0 { global_pointer::find(placed)? } else { None };
         let chooser = Chooser { placed, slack, gp };

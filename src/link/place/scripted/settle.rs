@@ -58,6 +58,11 @@ pub struct State<'a> {
 }
 
 impl State<'_> {
+    /// Whether a chunk is room that a move of the dot has left, other than to align.
+    pub fn is_room(&self, id: ChunkId) -> bool {
+        self.paddings.get(&id).is_some_and(|padding| matches!(padding.extent, Extent::Bytes(1..)))
+    }
+
     /// What a chunk aligns to, if it stands for `. = ALIGN(N)`, and otherwise 1.
     pub fn alignment_of(&self, id: ChunkId) -> u64 {
         match self.paddings.get(&id) {

@@ -237,7 +237,9 @@ impl<'e, 'a> Evaluator<'e, 'a> {
         let [start, end] = [bounds.start, bounds.end].map(|id| self.value_of(Symbol::new(Home::Chunk(id), 0)));
         let (Some(start), Some(end)) = (start, end) else {
             let message = format!("the linker script measures {name}, which is not one of its loaded sections");
-            return Err(line.refuse(message, "describe that section in the script").lacking());
+            return Err(line
+                .refuse(message, "measure only a section that the script describes, and that has the \"a\" flag")
+                .lacking());
         };
         match measure {
             Measure::Address => Ok(Value { frame: Frame::Section(name.as_bytes()), ..start }),
