@@ -140,7 +140,7 @@ fn the_wrapper_follows_sums_of_sums_in_any_order() {
     let source = "int x = 1, y = 2; extern char _end[], a[], d[]; char *volatile p = a, *volatile q = d;
         int probe(void) { return p - _end + (long)q; }";
     case.main("a.o", "", source);
-    case.write("more.ld", "a = b + 8; b = c; c = _end + 22; e = a - b; d = e + 4;");
+    case.write("more.ld", "a = 8 + b; b = (c); c = 2 + (_end + 4) + 2 * 8; e = a - b; d = e + 4;");
     assert_eq!(case.runs(Route::Wrapper, "a.o more.ld").stderr, "");
     for (script, words) in [
         ("b = _end + 8; a = b & ~3;", "`a` is worked out from an address"),

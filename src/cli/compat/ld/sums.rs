@@ -4,7 +4,7 @@
 //! the definitions, so we can tell the conversion which section each moves with. Of several definitions we
 //! cannot tell which the linker took, so each is held against the value that the symbol has.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::ffi::OsString;
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -17,6 +17,8 @@ use crate::input::linked::{HOME_OF, has_position_name};
 
 /// No more definitions than this are looked at.
 const MAX_DEFINITIONS: usize = 1000;
+/// Definitions that are made of each other might never settle.
+const MAX_STEPS: usize = 16 * MAX_DEFINITIONS;
 
 #[derive(Default)]
 pub struct Sums {
@@ -50,8 +52,7 @@ pub fn find(script: &str, definitions: &[String], linked: &Elf<'_>) -> Sums {
         let name = assignment.name;
         let others = || all.iter().filter(|other| other.name == name && !std::ptr::eq(*other, assignment));
         let may_have_lost = assignment.is_provided || others().any(|other| !other.is_compound);
-        let expression: Vec<&str> = assignment.expression.iter().map(|token| first_base(token, &bases)).collect();
-        let expression = &expression[..];
+        let expression = &with_bases(assignment.expression, &bases);
         let section = base_of(expression, linked).filter(|_| !assignment.is_compound).and_then(|it| home(it, linked));
         let is_unsure = match (section, is_used) {
             (Some(section), Some(true)) => {
@@ -83,23 +84,28 @@ pub fn find(script: &str, definitions: &[String], linked: &Elf<'_>) -> Sums {
     sums
 }
 
-/// For each symbol that is another plus a number, that other one.
+/// For each sum, the symbol with a section that it counts from, perhaps by way of other sums. Those may come later.
 fn bases_of<'t>(assignments: &[Assignment<'t>], linked: &Elf<'_>) -> FxHashMap<&'t str, &'t str> {
-    let mut bases: FxHashMap<&str, &str> =
-        assignments.iter().filter_map(|it| Some((it.name, base_of(it.expression, linked)?))).collect();
-    // What looked like a number may be a sum itself, and so an address.
-    for assignment in assignments {
-        let expression: Vec<&str> = assignment.expression.iter().map(|token| first_base(token, &bases)).collect();
-        if base_of(&expression, linked).is_none() {
-            bases.remove(assignment.name);
+    let mut bases = FxHashMap::default();
+    // Each is looked at again when one that it uses turns out to be an address, or not to be one after all.
+    let mut pending: VecDeque<&Assignment<'t>> = assignments.iter().collect();
+    for _ in 0..MAX_STEPS {
+        let Some(Assignment { name, expression, .. }) = pending.pop_front() else { break };
+        let base = base_of(&with_bases(expression, &bases), linked);
+        let old = match base {
+            Some(base) => bases.insert(*name, base),
+            None => bases.remove(name),
+        };
+        if old != base {
+            pending.extend(assignments.iter().filter(|it| it.name != *name && it.expression.contains(name)));
         }
     }
     bases
 }
 
-/// The symbol that a chain of sums starts from. A script may have its links in any order.
-fn first_base<'t>(name: &'t str, bases: &FxHashMap<&str, &'t str>) -> &'t str {
-    std::iter::successors(Some(name), |name| bases.get(name).copied()).take(bases.len() + 1).last().unwrap_or(name)
+/// An expression with each sum replaced by the symbol that it counts from.
+fn with_bases<'t>(expression: &[&'t str], bases: &FxHashMap<&str, &'t str>) -> Vec<&'t str> {
+    expression.iter().map(|token| *bases.get(token).unwrap_or(token)).collect()
 }
 
 /// GNU ld runs a script several times. Symbols that are made of each other may keep an address from an early run.
@@ -182,12 +188,19 @@ fn up_to_end<'t>(tokens: &'t [&'t str]) -> &'t [&'t str] {
     super::expression::up_to_closing(&tokens[..end])
 }
 
-/// The symbol at the start of an expression that only adds numbers to it.
+/// The one symbol with a section in an expression that only adds numbers to it. A distance counts as a number.
 fn base_of<'t>(expression: &[&'t str], linked: &Elf<'_>) -> Option<&'t str> {
-    let (&base, rest) = expression.split_first()?;
-    let binds_loosely = |token: &&str| ["&", "|", "^", "<", ">", "=", "?"].contains(token);
-    let is_sum = matches!(rest, [] | ["+" | "-", ..]) && !rest.iter().any(binds_loosely) && !is_address(rest, linked);
-    is_sum.then_some(base)
+    let at = expression.iter().position(|token| home(token, linked).is_some())?;
+    let (before, rest) = (&expression[..at], &expression[at + 1..]);
+    // Parentheses may open before it, if nothing is done to them but a sum.
+    let is_added = |tokens: &[&str]| matches!(tokens, [] | [.., "+" | "("]);
+    let is_sum = is_added(before)
+        && (0..at).all(|index| before[index] != "(" || is_added(&before[..index]))
+        && matches!(rest, [] | ["+" | "-" | ")", ..])
+        && !(before.contains(&"(")
+            && rest.windows(2).any(|pair| pair[0] == ")" && !matches!(pair[1], "+" | "-" | ")")))
+        && !expression.iter().any(|token| ["&", "|", "^", "<", ">", "=", "?"].contains(token));
+    (is_sum && !is_address(&[before, &["0"], rest].concat(), linked)).then_some(expression[at])
 }
 
 /// Whether it is an address that was rounded, rather than one that the user made absolute, or a mask of its low bits.
