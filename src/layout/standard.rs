@@ -85,9 +85,12 @@ const DATA: Bounds = Bounds {
     align: [Align::Word; 2],
 };
 
+const ZEROED: Span<'_> = Span::Rules(Purpose::SmallBss, Purpose::OtherBss);
+
+/// Start-up code that clears bss spares other zeroed sections, such as `.noinit`.
 const BSS: Bounds = Bounds {
     subject: Subject::Bss,
-    span: Span::Rules(Purpose::SmallBss, Purpose::OtherBss),
+    span: Span::Rules(Purpose::SmallBss, Purpose::Bss),
     starts: &[Set("_sbss"), Set("__bss_start"), Provided("__bss_start__")],
     ends: &[Set("_ebss"), Provided("__bss_end__"), Unscripted("_bss_end__")],
     align: [Align::Word, Align::Stack],
@@ -104,6 +107,7 @@ const BOUNDS: &[Bounds] = &[
     BSS,
     Bounds {
         subject: Subject::Program,
+        span: ZEROED,
         starts: &[],
         ends: &[Set("_end"), Provided("end"), Unscripted("__end__"), Set("_stack_start")],
         ..BSS
@@ -118,7 +122,7 @@ const BOUNDS: &[Bounds] = &[
     // GNU ld's own scripts have these. They may lie elsewhere there, as in the ELF header.
     Bounds { subject: Subject::Part, starts: &[Unscripted("__executable_start")], ends: &[], ..TEXT },
     Bounds { subject: Subject::Part, starts: &[Unscripted("__DATA_BEGIN__")], ends: &[], ..DATA },
-    Bounds { subject: Subject::Part, starts: &[], ends: &[Unscripted("__BSS_END__")], ..BSS },
+    Bounds { subject: Subject::Part, span: ZEROED, starts: &[], ends: &[Unscripted("__BSS_END__")], ..BSS },
     around(Purpose::SmallData, &[Unscripted("__SDATA_BEGIN__")], &[]),
 
     Bounds {

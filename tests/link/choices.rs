@@ -432,3 +432,16 @@ fn the_first_entry_of_the_index_stays_though_it_cannot_unwind() {
         int probe(void) { return __exidx_end - __exidx_start >= 2 ? 41 + __exidx_start[1] : 1; }";
     both_run(&objects(&[("a.c", first), ("b.s", ".fnstart; bx lr; .cantunwind; .fnend")]), "b.o a.o");
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn clearing_bss_spares_noinit() {
+    let source = r#"volatile int saved __attribute__((section(".noinit"))), other;
+        extern char __bss_start__[], __bss_end__[];
+        int probe(void) {
+            saved = 42, other = 1;
+            for (volatile char *byte = __bss_start__; byte < __bss_end__; byte++) *byte = 0;
+            return saved + other;
+        }"#;
+    both_run(&objects(&[("a.c", source)]), "a.o");
+}

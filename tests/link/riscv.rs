@@ -86,3 +86,37 @@ fn padding_of_an_odd_size_leaves_what_follows_it_alone() {
         case.runs(Route::Link, "a.o");
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_lui_stays_for_another_label_in_its_aligned_block() {
+    let case = Case::on(Board::Riscv32);
+    let source = ".globl _start, __global_pointer$
+        _start: .option push; .option norelax; lla gp, __global_pointer$; .option pop
+        lui a1, %hi(low); lw a0, %lo(low)(a1); lw a2, %lo(high)(a1); add a0, a0, a2; li a7, 93; ecall
+        .data; .balign 16; .space 4096; low: .word 40; high: .word 2; .set __global_pointer$, low - 2044";
+    case.assemble("a.o", source);
+    case.runs(Route::Link, "a.o");
+    case.runs(Route::Link, "a.o --ram");
+}
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_difference_may_subtract_first() {
+    let case = Case::on(Board::Riscv32);
+    let source = ".option norelax; .globl _start; _start: lw a0, d; li a7, 93; ecall
+        .data; d: .reloc ., R_RISCV_SUB32, from; .reloc ., R_RISCV_ADD32, to; .word 0; from: .space 42; to:";
+    case.assemble("a.o", source);
+    case.refuses(Route::Convert, "a.o", &["`flatlink link`"]);
+    case.runs(Route::Link, "a.o");
+}
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn the_bounds_of_a_thread_local_section_are_refused() {
+    let case = Case::on(Board::Riscv32);
+    let source = r#"__thread int one __attribute__((section("own"), used)) = 1;
+        extern int __stop_own[]; int probe(void) { return (int)__stop_own; }"#;
+    case.main("a.o", "", source);
+    case.refuses(Route::Link, "a.o --auxv", &["`__stop_own` marks thread-local data", "a.o"]);
+}

@@ -1,5 +1,6 @@
 //! The symbols that the linker defines: those of the layout, the bounds of named sections, and `--defsym`.
 
+use object::elf;
 use rustc_hash::FxHashSet;
 
 use super::{Placed, got};
@@ -37,6 +38,7 @@ impl Marker<'_> {
 /// are to be placed, which is from the inside out.
 pub fn define_symbols<'a>(placed: &mut Placed<'a>) -> Result<Vec<Marker<'a>>> {
     let resolved = placed.resolved;
+    refuse_thread_bounds(placed)?;
     let mut markers = Vec::new();
     for lists in [&DESTRUCTORS, &CONSTRUCTORS] {
         if resolved.asks_for(&lists.old_bounds) && !resolved.has_whole_script() {
@@ -76,6 +78,25 @@ pub fn define_symbols<'a>(placed: &mut Placed<'a>) -> Result<Vec<Marker<'a>>> {
     }
     warn_of_late_members(placed, &section_names);
     Ok(markers)
+}
+
+/// Thread-local data becomes one block, in which its sections lose their names.
+fn refuse_thread_bounds(placed: &Placed<'_>) -> Result<()> {
+    let resolved = placed.resolved;
+    for (_, chunk) in
+        placed.kept_chunks().filter(|(_, it)| it.flags.contains(elf::SHF_TLS) && !it.name.starts_with(b"."))
+    {
+        let mut bounds =
+            ["__start_", "__stop_"].iter().filter_map(|edge| resolved.find([edge.as_bytes(), chunk.name].concat()));
+        if let Some(id) = bounds.find(|&id| is_wanted(&resolved.globals[id])) {
+            let message =
+                format!("`{}` marks thread-local data, which has no one address", demangle(resolved.globals[id].name));
+            return Err(Error::refused(message)
+                .at(resolved.file_of(chunk))
+                .help("find that data through the auxiliary vector, or take `__thread` off it"));
+        }
+    }
+    Ok(())
 }
 
 /// GNU ld does not go back to an archive, so it defines itself what we have found in one whose turn had passed.

@@ -97,6 +97,13 @@ fn read_table(
     if !relocations.is_sorted_by_key(|relocation| relocation.offset) {
         relocations.sort_by_key(|relocation| relocation.offset);
     }
+    // The two halves of a difference may come in either order.
+    for index in 1..relocations.len() {
+        let (first, second) = (&relocations[index - 1], &relocations[index]);
+        if (first.formula, second.formula, first.offset) == (Formula::Subtract, Formula::Add, second.offset) {
+            relocations.swap(index - 1, index);
+        }
+    }
     refuse_stacks(&mut relocations);
     Ok(relocations)
 }

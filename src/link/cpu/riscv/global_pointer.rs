@@ -4,7 +4,7 @@
 //! offset from gp. No object says that the start-up code does so, or when. So we follow the code from the entry point,
 //! and use gp only if it is loaded before anything else is called.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{GP, REACH, destination, instruction, mixes};
 use crate::arch::riscv::{GLOBAL_POINTER, HI20, LO12_I, LO12_S};
@@ -28,6 +28,17 @@ pub struct Gp {
     /// For an object and a symbol, whether every `%lo` of it can use gp. Nothing says which `lui` serves which of them,
     /// so only then can a `lui` go.
     needs_no_lui: FxHashMap<(Option<ObjectId>, Ref), bool>,
+    /// The blocks in which an object has a `%lo` that cannot. It may share the `lui` of another label there.
+    needs_lui: FxHashSet<(Option<ObjectId>, Block)>,
+}
+
+/// A chunk, and the number of a stretch in it that is as long as its alignment. No page starts within that.
+type Block = (ChunkId, u64);
+
+fn block_of(placed: &Placed<'_>, part: &Relocation) -> Option<Block> {
+    let symbol = placed.symbol(part.symbol);
+    let id = symbol.chunk()?;
+    Some((id, symbol.value.wrapping_add_signed(part.addend) / placed.chunk(id).align.max(1)))
 }
 
 impl Gp {
@@ -41,7 +52,9 @@ impl Gp {
         address: u64,
     ) -> bool {
         let is_lui = *part.field == HI20 && part.formula == Formula::Address(Base::Zero);
-        if is_lui && self.needs_no_lui.get(&(placed.chunk(id).object, part.symbol)) != Some(&true) {
+        let object = placed.chunk(id).object;
+        let is_shared = || block_of(placed, part).is_some_and(|block| self.needs_lui.contains(&(object, block)));
+        if is_lui && (self.needs_no_lui.get(&(object, part.symbol)) != Some(&true) || is_shared()) {
             return false;
         }
         part.symbol != self.symbol
@@ -86,8 +99,9 @@ fn find_among(placed: &Placed<'_>, segments: &[usize]) -> Option<Gp> {
     let (Anchor::Section(home), address) = placed.address(&placed.symbol(symbol), 0)? else { return None };
     let too_early = way_to_loading(placed, symbol)?;
     let is_near = segments.iter().map(|&segment| segment == segments[home.index()] && segment != segments[0]).collect();
-    let mut gp = Gp { symbol, address, is_near, too_early, needs_no_lui: FxHashMap::default() };
-    let mut needs_no_lui = FxHashMap::default();
+    let (mut needs_no_lui, mut needs_lui) = (FxHashMap::default(), FxHashSet::default());
+    let gp =
+        Gp { symbol, address, is_near, too_early, needs_no_lui: FxHashMap::default(), needs_lui: FxHashSet::default() };
     for (id, chunk) in placed.kept_chunks() {
         for low in chunk.relocations.iter() {
             if low.formula == Formula::Address(Base::Zero) && [&LO12_I, &LO12_S].contains(&low.field) {
@@ -95,13 +109,15 @@ fn find_among(placed: &Placed<'_>, segments: &[usize]) -> Option<Gp> {
                     Some((Anchor::Section(section), address)) => gp.serves(placed, id, low, section, address),
                     _ => false,
                 };
-                *needs_no_lui.entry((chunk.object, low.symbol)).or_insert(true) &=
-                    is_served && low.relax && chunk.kind.is_code();
+                let uses_gp = is_served && low.relax && chunk.kind.is_code();
+                *needs_no_lui.entry((chunk.object, low.symbol)).or_insert(true) &= uses_gp;
+                if !uses_gp {
+                    needs_lui.extend(block_of(placed, low).map(|block| (chunk.object, block)));
+                }
             }
         }
     }
-    gp.needs_no_lui = needs_no_lui;
-    Some(gp)
+    Some(Gp { needs_no_lui, needs_lui, ..gp })
 }
 
 /// The relocations from the entry point to the instruction that loads `symbol` into gp, following the first call or

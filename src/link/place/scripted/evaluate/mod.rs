@@ -174,8 +174,10 @@ impl<'e, 'a> Evaluator<'e, 'a> {
                 let frame = Some(self.frame_of(name, &symbol)).filter(|&it| it != Frame::Absolute).unwrap_or(of_number);
                 self.sources.push(symbol);
                 self.value_of(symbol).map(|value| Value { frame, ..value }).ok_or_else(|| {
-                    let message = format!("the linker script uses `{name}`, whose section is discarded or not loaded");
-                    line.refuse(message, "keep that section, and give it the \"a\" flag").lacking()
+                    let message = format!(
+                        "the linker script uses `{name}`, whose section is discarded, not loaded or thread-local"
+                    );
+                    line.refuse(message, "use a symbol in ordinary code or data, with the \"a\" flag").lacking()
                 })
             }
             Expression::Defined(name) => Ok(Value::number(self.is_defined(name).into())),
