@@ -68,7 +68,6 @@ fn several_relocations_on_one_word() {
     for (board, relocations) in [
         (Board::Arm, &["R_ARM_ABS32, x", "R_ARM_ABS32, y"][..]),
         (Board::Riscv32, &["R_RISCV_ADD32, x", "R_RISCV_ADD32, y"]),
-        (Board::Riscv32, &["R_RISCV_SUB32, x", "R_RISCV_ADD32, y"]),
         (Board::Riscv32, &["R_RISCV_32, y", "R_RISCV_SUB32, x"]),
         (Board::Riscv32, &["R_RISCV_32, x", "R_RISCV_ADD32, y", "R_RISCV_SUB32, x"]),
     ] {

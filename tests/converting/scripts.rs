@@ -322,3 +322,19 @@ fn a_script_in_the_sysroot_names_files_there() {
         case.runs(route, &format!("--sysroot={} =/../a.o -L=/inside -T s.ld", case.path("root").display()));
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_origin_of_a_device_near_the_program_is_warned_of() {
+    let case = Case::on(Board::Arm);
+    case.main("a.o", "", "extern char uart[]; char *volatile p = uart; int probe(void) { return *p; }");
+    case.write(
+        "script.ld",
+        "ENTRY(_start) MEMORY { ram : ORIGIN = 0x10000, LENGTH = 64K  dev : ORIGIN = 0x200000, LENGTH = 4K }
+         SECTIONS { .text : { *(.text*) } >ram .data : ALIGN(32) { *(.data*) } >ram } uart = ORIGIN(dev);",
+    );
+    for (route, arguments) in [(Route::Convert, "a.o"), (Route::Wrapper, "a.o -T script.ld")] {
+        let said = case.make(route, arguments).fails(0, &["`uart` will move with"]).stderr;
+        assert_eq!(said.matches("warning").count(), 1, "{said}");
+    }
+}

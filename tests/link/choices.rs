@@ -445,3 +445,14 @@ fn clearing_bss_spares_noinit() {
         }"#;
     both_run(&objects(&[("a.c", source)]), "a.o");
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn sorting_by_alignment_applies_to_the_lists_of_functions() {
+    for list in ["init_array", "preinit_array"] {
+        let entry = |align, value| format!(".section .{list},\"aw\"; .balign {align}; .long {value}");
+        let reads = format!("extern int __{list}_start[]; int probe(void) {{ return __{list}_start[0]; }}");
+        let scratch = objects(&[("a.c", &reads), ("b.s", &entry(4, 1)), ("c.s", &entry(8, 42))]);
+        both_run(&scratch, "a.o b.o c.o --sort-section alignment");
+    }
+}

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::source::{Linked, has_position_name};
 use crate::error::{Diagnostic, Result};
-use crate::image::marks::edge_of;
+use crate::image::marks::{Edge, edge_of};
 use crate::image::{Anchor, Image, demangle};
 use crate::input::elf::{Elf, Home, Symbol};
 
@@ -65,7 +65,11 @@ pub fn doubt_of_stray(file: &Linked<'_>, image: &Image<'_>, symbol: &Symbol) -> 
     let is_idle = name == b"__dso_handle" || name.starts_with(b"__") && edge_of(name).is_some();
     let starts_program = image.sections.first().is_some_and(|first| first.address == symbol.value);
     let is_near = symbol.value.abs_diff(section.address) <= BEFORE && !starts_program;
-    if !file.is_stray(symbol)
+    // GNU ld gives a section to `ORIGIN(region)` too. The end of a heap or a stack mostly says so in its name.
+    let is_apart = file.distance_to(symbol.value) > REACH
+        && edge_of(name) != Some(Edge::End)
+        && !image.sections.last().is_some_and(|last| is_round_sum(last.end(), symbol.value));
+    if !(file.is_stray(symbol) || is_apart)
         || is_near
         || has_position_name(&file.elf, symbol)
         || is_idle && symbol.value < section.address

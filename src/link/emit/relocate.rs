@@ -140,7 +140,7 @@ impl<'p> Relocator<'p> {
 
     fn refuse(&self, id: ChunkId, relocation: &Relocation) -> Error {
         let name = self.placed.resolved.name(relocation.symbol);
-        let whom = if name.is_empty() { "a section".to_owned() } else { format!("`{}`", demangle(name)) };
+        let whom = if name.is_empty() { "a place with no name".to_owned() } else { format!("`{}`", demangle(name)) };
         let needs = |what: &str| {
             Error::refused(format!("the reference to {whom} needs {what}, which an image cannot provide"))
                 .help("build the program and its libraries as plain static code")

@@ -158,11 +158,12 @@ fn destination<'a>(
 fn sort_chunks(placed: &Placed<'_>, output: &mut Output<'_>, runs: &[Vec<ChunkId>]) {
     let (resolved, chunks) = (placed.resolved, &mut output.chunks);
     match resolved.layout.rule(output.rank).order {
-        Order::AsLinked | Order::List => {}
+        Order::AsLinked => {}
         Order::NewList => chunks.sort_by_key(|&id| constructors::new_list_key(placed.selected, id)),
         Order::OldList => chunks.sort_by_key(|&id| constructors::old_list_key(resolved, placed.chunk(id))),
         _ if resolved.request.sort_by_name => chunks.sort_by_key(|&id| placed.chunk(id).name),
         _ if resolved.request.sort_by_alignment => chunks.sort_by_key(|&id| Reverse(placed.chunk(id).align)),
+        Order::List => {}
         Order::Compact => constants::sort(placed, chunks, runs),
         Order::Sortable => gather_sorted(placed, chunks),
     }

@@ -6,6 +6,8 @@
 //!
 //! Few programs walk both kinds. So, as GNU ld does, we turn old entries round and move them to the new lists.
 
+use std::cmp::Reverse;
+
 use super::Selected;
 use crate::error::Diagnostic;
 use crate::layout::Purpose;
@@ -194,7 +196,7 @@ fn warn_of_unwalked(selected: &Selected<'_>, lists: &Lists) -> Option<Diagnostic
 
 /// Sorts a chunk in a new list: those with a priority come first, lowest first.
 pub fn new_list_key<'a>(selected: &Selected<'a>, id: ChunkId) -> impl Ord + use<'a> {
-    let chunk = selected.chunk(id);
+    let (chunk, request) = (selected.chunk(id), selected.resolved.request);
     let has_suffix = has_suffix(chunk);
     let mut priority = suffix(chunk);
     if selected.redirection(id).is_some() {
@@ -203,7 +205,8 @@ pub fn new_list_key<'a>(selected: &Selected<'a>, id: ChunkId) -> impl Ord + use<
     (
         !has_suffix,
         priority.or_else(|| priority_by_name(chunk)).unwrap_or(u32::MAX),
-        (has_suffix || selected.resolved.request.sort_by_name).then_some(chunk.name),
+        (has_suffix || request.sort_by_name).then_some(chunk.name),
+        (!has_suffix && request.sort_by_alignment).then_some(Reverse(chunk.align)),
     )
 }
 

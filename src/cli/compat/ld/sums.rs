@@ -182,9 +182,10 @@ fn assignments<'t>(tokens: &'t [&'t str]) -> impl Iterator<Item = Assignment<'t>
     })
 }
 
-/// An assignment ends at a semicolon, or at the parenthesis that closes a `PROVIDE`.
+/// An assignment ends at a semicolon, or at the parenthesis that closes a `PROVIDE`. What looks like one in `MEMORY`
+/// ends at the brace.
 fn up_to_end<'t>(tokens: &'t [&'t str]) -> &'t [&'t str] {
-    let end = tokens.iter().position(|&token| token == ";").unwrap_or(tokens.len());
+    let end = tokens.iter().position(|&token| token == ";" || token == "}").unwrap_or(tokens.len());
     super::expression::up_to_closing(&tokens[..end])
 }
 
