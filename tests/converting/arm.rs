@@ -271,3 +271,14 @@ fn a_veneer_that_enters_a_label_in_the_other_state() {
     case.refuses(Route::Lld, "start.o a.o", &["`g`", "wrong instruction set", "%function"]);
     case.runs(Route::Link, "start.o a.o");
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_veneer_that_lld_adds_for_an_alias_of_a_near_function() {
+    let case = Case::on(Board::Arm);
+    case.main("a.o", "", "int handler(void); __attribute__((noinline)) int probe(void) { return handler(); }");
+    case.c("b.o", "", "int real(void) { return 42; }");
+    case.write("alias.ld", "PROVIDE(handler = fallback); PROVIDE(fallback = real);");
+    case.runs(Route::Lld, "a.o b.o alias.ld");
+    assert!(case.run("llvm-nm-19 in.elf").ok().stdout.contains("ABSLongThunk_handler"));
+}

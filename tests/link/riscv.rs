@@ -120,3 +120,16 @@ fn the_bounds_of_a_thread_local_section_are_refused() {
     case.main("a.o", "", source);
     case.refuses(Route::Link, "a.o --auxv", &["`__stop_own` marks thread-local data", "a.o"]);
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_load_sees_what_the_program_has_stored_in_a_got_slot() {
+    let case = Case::on(Board::Riscv64);
+    let source = ".option norelax; .globl _start, x
+        _start: 1: auipc a1, %got_pcrel_hi(x); lla a2, y; sd a2, %pcrel_lo(1b)(a1); call read; li a7, 93; ecall
+        .section .text.read; read: 2: auipc a0, %got_pcrel_hi(x); ld a0, %pcrel_lo(2b)(a0); lw a0, 0(a0); ret
+        .data; x: .word 21; y: .word 42";
+    case.assemble("a.o", source);
+    case.runs(Route::Link, "a.o");
+    case.runs(Route::Link, "a.o --ram");
+}

@@ -45,13 +45,6 @@ pub fn branch(reader: &mut Reader<'_, '_>, reference: Reference) -> Result<()> {
     let distance = target.distance(reference.address, start);
     let is_home =
         |address: u64| matches!(reference.anchor, Anchor::Section(id) if reader.image.section(id).contains(address));
-    // A linker adds a veneer only to reach further or to change instruction set, and never to a 16-bit branch.
-    let is_near = is_function && field.range.contains(distance.saturating_mul(8), target) && is_home(destination);
-    if may_have_addend && (is_near && !misses_veneer(reader, &reference, destination) || field.size() == 2) {
-        reader.direct(reference, here);
-        return Ok(());
-    }
-
     // lld puts an addend in the veneer, and a section's symbol stands for any place in it.
     let may_miss =
         reference.addend.is_none() && (reference.symbol.kind == elf::STT_SECTION || reader.file.is_linked_by(LLD));
@@ -61,7 +54,19 @@ pub fn branch(reader: &mut Reader<'_, '_>, reference: Reference) -> Result<()> {
         Anchor::Fixed => may_miss,
         Anchor::Import(_) => true,
     };
-    if let Some(veneer) = veneer_at(reader, destination, in_thumb).filter(is_its_own) {
+    let veneer = veneer_at(reader, destination, in_thumb).filter(is_its_own);
+    // A linker adds a veneer to reach further or to change instruction set, and never to a 16-bit branch. lld also keeps
+    // one that it added before it knew a script's symbol.
+    let is_near = is_function && field.range.contains(distance.saturating_mul(8), target) && is_home(destination);
+    let holds_address = veneer.as_ref().is_some_and(|veneer| !veneer.fields.is_empty());
+    if may_have_addend
+        && (is_near && !holds_address && !misses_veneer(reader, &reference, destination) || field.size() == 2)
+    {
+        reader.direct(reference, here);
+        return Ok(());
+    }
+
+    if let Some(veneer) = veneer {
         // A label has no state of its own, so a branch to it keeps the one that the source has chosen.
         let is_label =
             !is_function && reference.symbol.value & 1 == 0 && matches!(reference.anchor, Anchor::Section(_));

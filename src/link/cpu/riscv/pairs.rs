@@ -6,6 +6,7 @@
 
 use object::elf;
 use rayon::prelude::*;
+use rustc_hash::FxHashSet;
 
 use super::{instruction, rebased};
 use crate::arch::riscv::{HI20, LO12_I};
@@ -17,7 +18,7 @@ use crate::link::emit::site;
 use crate::link::in_order;
 use crate::link::index::ChunkId;
 use crate::link::place::Placed;
-use crate::link::symbol::Home;
+use crate::link::symbol::{Home, Ref};
 
 /// The opcode and function bits of an instruction with one immediate.
 const OPERATION: u32 = 0x707f;
@@ -53,7 +54,14 @@ pub fn join(placed: &mut Placed<'_>) -> Result<()> {
     let is_half = |relocation: &Relocation| relocation.formula == Formula::LowOfLabel || *relocation.field == HI20;
     let ids: Vec<ChunkId> =
         placed.kept_chunks().filter(|(_, chunk)| chunk.relocations.iter().any(is_half)).map(|(id, _)| id).collect();
-    let paired = in_order(ids.par_iter().with_min_len(32).map(|&id| pair(placed, id)))?;
+    let pair_all = |kept: &FxHashSet<Ref>| in_order(ids.par_iter().with_min_len(32).map(|&id| pair(placed, id, kept)));
+    let mut paired = pair_all(&FxHashSet::default())?;
+    // Code that does more with a slot than load it may store there, and every load must then see that.
+    let is_in_slot = |it: &&Relocation| matches!(it.formula, Formula::Slot(_)) && may_bypass_slot(placed, it.symbol);
+    let kept: FxHashSet<Ref> = paired.iter().flat_map(|(all, _)| all).filter(is_in_slot).map(|it| it.symbol).collect();
+    if !kept.is_empty() {
+        paired = pair_all(&kept)?;
+    }
     for (id, (relocations, patches)) in ids.into_iter().zip(paired) {
         let chunk = placed.chunk_mut(id);
         chunk.relocations = relocations.into();
@@ -64,15 +72,21 @@ pub fn join(placed: &mut Placed<'_>) -> Result<()> {
     Ok(())
 }
 
-/// A chunk's new relocations, and the instructions to replace.
-fn pair(placed: &Placed<'_>, id: ChunkId) -> Result<(Vec<Relocation>, Patches)> {
+fn may_bypass_slot(placed: &Placed<'_>, symbol: Ref) -> bool {
+    let loader = &placed.resolved.loader;
+    let can_reach = loader.motion != Motion::Apart || loader.data_access == DataAccess::ThroughTable;
+    can_reach && !placed.resolved.request.no_relax && matches!(placed.symbol(symbol).home, Home::Chunk(_))
+}
+
+/// A chunk's new relocations, and the instructions to replace. The symbols in `kept` keep their GOT slots.
+fn pair(placed: &Placed<'_>, id: ChunkId, kept: &FxHashSet<Ref>) -> Result<(Vec<Relocation>, Patches)> {
     let chunk = placed.chunk(id);
     let mut relocations = chunk.relocations.to_vec();
     let lows = link_to_highs(placed, id, &mut relocations)?;
     let mut patches = Vec::new();
     for (high, lows) in relocations.iter_mut().zip(&lows).filter(|(high, _)| *high.field == HI20) {
         match lows {
-            Some(lows) => patches.extend(adapt_high(placed, id, high, lows)?),
+            Some(lows) => patches.extend(adapt_high(placed, id, high, lows, kept)?),
             // Nothing says how the program uses this `auipc`.
             None if high.formula != Formula::Address(Base::Zero) => high.relax = false,
             None => {}
@@ -132,7 +146,13 @@ fn link_to_highs(placed: &Placed<'_>, id: ChunkId, relocations: &mut [Relocation
 }
 
 /// Returns a patch if the instruction must change.
-fn adapt_high(placed: &Placed<'_>, id: ChunkId, high: &mut Relocation, lows: &Lows) -> Result<Option<(u32, u32)>> {
+fn adapt_high(
+    placed: &Placed<'_>,
+    id: ChunkId,
+    high: &mut Relocation,
+    lows: &Lows,
+    kept: &FxHashSet<Ref>,
+) -> Result<Option<(u32, u32)>> {
     let symbol = placed.symbol(high.symbol);
     if let Formula::Slot(_) = high.formula {
         if high.addend != 0 || lows.addend != Some(0) {
@@ -140,13 +160,7 @@ fn adapt_high(placed: &Placed<'_>, id: ChunkId, high: &mut Relocation, lows: &Lo
                 .at(site(placed, id, high))
                 .help("load the symbol's address first, and add to it afterwards"));
         }
-        let loader = &placed.resolved.loader;
-        let can_reach = loader.motion != Motion::Apart || loader.data_access == DataAccess::ThroughTable;
-        if can_reach
-            && !placed.resolved.request.no_relax
-            && lows.are_plain_loads
-            && matches!(symbol.home, Home::Chunk(_))
-        {
+        if lows.are_plain_loads && may_bypass_slot(placed, high.symbol) && !kept.contains(&high.symbol) {
             (high.formula, high.relax) = (Formula::Address(Base::Place), lows.may_relax);
         }
         return Ok(None);
