@@ -429,3 +429,20 @@ fn a_section_that_is_kept_and_not_loaded_keeps_others() {
         runs(&case, Route::Link, &script, "b.o");
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn symbols_around_room_that_is_not_loaded_are_refused() {
+    let case = Case::on(Board::Arm);
+    case.main("a.o", "", "extern char heap_start[], heap_end[]; int probe(void) { return heap_end - heap_start; }");
+    case.assemble("b.o", ".section .heap; .space 42");
+    let script = |heap: &str| format!("SECTIONS {{ heap_start = .; {heap} heap_end = .; }} INSERT AFTER .bss;");
+    for (heap, words) in [
+        (".room (COPY) : { . += 42; }", ["symbols around .room", "take its type out"]),
+        (".room (NOLOAD) : { KEEP(*(.heap)) }", [".heap in b.o", "no \"a\" flag"]),
+    ] {
+        case.write("s.ld", script(heap));
+        case.refuses(Route::Link, "a.o b.o -T s.ld", &words);
+    }
+    runs(&case, Route::Link, &script(".room : { . += 42; }"), "");
+}

@@ -225,7 +225,8 @@ pub fn pieces<'a>(
         match entry {
             Entry::Step(id) => pieces.extend(outside(*id).map(Piece::Outside)),
             Entry::Section(steps) => {
-                let Some(mut part) = part_of(placed, plan, steps, taken, has_section)? else { continue };
+                let is_measured = lies_between_marks(plan, &entries[..index], &entries[index + 1..]);
+                let Some(mut part) = part_of(placed, plan, steps, taken, has_section, is_measured)? else { continue };
                 let mut leading = steps.address.and_then(outside);
                 // An orphan may yet fill it.
                 if !orphans.contains(part.name) {
@@ -239,6 +240,14 @@ pub fn pieces<'a>(
         }
     }
     Ok(pieces)
+}
+
+/// Whether the program uses a symbol on each side of a section, with no other section between them.
+fn lies_between_marks(plan: &Plan<'_>, before: &[Entry<'_>], after: &[Entry<'_>]) -> bool {
+    let step = |entry: &Entry<'_>| if let Entry::Step(id) = *entry { Some(id) } else { None };
+    let is_mark =
+        |id: StepId| plan.steps[id].is_live && item_of(plan, id).is_some_and(|it| matches!(it.role, Role::Mark(_)));
+    before.iter().rev().map_while(step).any(is_mark) && after.iter().map_while(step).any(is_mark)
 }
 
 /// None for a statement that needs no place.
@@ -261,6 +270,7 @@ fn part_of<'a>(
     steps: &SectionSteps<'a>,
     taken: &Taken,
     follows_another: bool,
+    is_between_marks: bool,
 ) -> Result<Option<Part<'a>>> {
     let (section, line) = (steps.section, steps.line);
     let (name, fill) = (section.name.as_bytes(), section.fill.as_deref().unwrap_or_default());
@@ -305,10 +315,16 @@ fn part_of<'a>(
     if is_unloaded && has_inputs {
         return Err(line.lacks(format!("code or data in {}, which is not loaded", section.name), "take its type out"));
     }
+    let takes_room = unloaded.is_some() || part.items.iter().any(|item| item.is_content(placed));
+    if is_unloaded && takes_room && is_between_marks && address.is_none() {
+        return Err(line.lacks(format!("symbols around {}, which is not loaded", section.name), "take its type out"));
+    }
     if section.name == DISCARD || is_unloaded {
         return Ok(None);
     }
-    if let Some((input, line)) = unloaded.filter(|_| !part.is_empty() || bounds.measured_at.is_some()) {
+    if let Some((input, line)) =
+        unloaded.filter(|_| !part.is_empty() || bounds.measured_at.is_some() || is_between_marks)
+    {
         let message = format!("the linker script loads {input}, which has no \"a\" flag");
         return Err(line.refuse(message, "declare that section with the flags \"a\" or \"aw\"").lacking());
     }
