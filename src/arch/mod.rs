@@ -26,6 +26,7 @@ pub use threads::{SlotBase, SlotKind, ThreadUse, Threads};
 
 use self::decode::Machine;
 use self::prologue::Prologue;
+use crate::image::field::Part;
 use crate::image::{Anchor, Cpu, Field, Fixup, Target};
 use crate::layout::Extras;
 
@@ -94,6 +95,7 @@ pub struct Arch {
     pub branch_destination: Option<FindDestination>,
     /// Code to run in place of an instruction that holds an address.
     pub detour: Option<FindDetour>,
+    pub is_part_used_alone: FindLoneUse,
     pub jump: Option<fn(Target) -> Jump>,
     /// A jump that stands in for an imported function.
     pub thunk: Option<fn() -> Stub>,
@@ -145,6 +147,10 @@ pub struct Site<'a> {
 }
 
 pub type FindDestination = fn(&Field, u64, u64, i64) -> Option<u64>;
+
+/// Whether code that starts with a part of an address is seen to use that without the other part. The last argument
+/// tells whether a low part lies at an offset in the code.
+pub type FindLoneUse = fn(&[u8], Part, &dyn Fn(u32) -> bool) -> bool;
 
 pub type FindDetour = fn(&Fixup, &[u8], Target) -> Option<Detour>;
 
@@ -198,6 +204,7 @@ impl Arch {
             script_tag: None,
             little_code_flag: 0,
             reduced_cpu: None,
+            is_part_used_alone: |_, _, _| false,
             other_common: None,
             mapping_symbols: &[],
             attribute_vendor: None,

@@ -92,7 +92,11 @@ impl Lowering<'_, '_> {
         self.warn_of_lost_high_part(troubles);
         // A linker that has left whole addresses in instructions leaves no choice: only detours can mend those.
         let has_choice = self.troubled_parts(troubles, Part::Whole).next().is_none();
-        if has_choice && (self.has_lone_part(troubles) || !target.is_64() && self.may_be_copied(troubles)) {
+        if has_choice
+            && (self.has_lone_part(troubles)
+                || self.uses_part_alone(troubles)
+                || !target.is_64() && self.may_be_copied(troubles))
+        {
             return Ok(false);
         }
         let (mut detours, mut skewed) = (Detours::new(self), Vec::new());
@@ -128,6 +132,17 @@ impl Lowering<'_, '_> {
         self.take_detours(detours)?;
         self.arrange()?;
         Ok(true)
+    }
+
+    /// Rewriting keeps only the sum of two parts right.
+    pub(super) fn uses_part_alone(&self, troubles: &[Trouble]) -> bool {
+        let is_used_alone = self.image.target.cpu.arch().is_part_used_alone;
+        let lows: FxHashSet<Place> = self.troubled_parts(troubles, Part::Low).map(|fixup| fixup.place).collect();
+        self.troubled_parts(troubles, Part::High).chain(self.troubled_parts(troubles, Part::Low)).any(|fixup| {
+            let has_low_part =
+                |offset: u32| lows.contains(&Place { offset: fixup.place.offset + offset, ..fixup.place });
+            is_used_alone(self.image.bytes(fixup.place), fixup.field.part, &has_low_part)
+        })
     }
 
     /// Adds their code, and drops the fixups that they replace. Indexes of fixups are stale after this.

@@ -305,3 +305,23 @@ fn a_64_bit_distance_keeps_its_sign_on_rv32() {
     }
     case.in_place().refuses(Route::Link, "a.o", &["--xip"]);
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_part_that_is_used_alone_beside_a_pair_sends_the_program_to_ram() {
+    let case = Case::on(Board::Riscv32);
+    for alone in [
+        "lui a0, %hi(d); lw t0, 0(a0)",
+        ".option rvc; lui a0, %hi(d); li a2, 0; lw a1, 0(a0); mv t0, a1",
+        "addi t0, zero, %lo(d + 20)",
+        "lla t1, d; lui t2, %hi(d); bne t1, t2, 1f; li t0, 20",
+    ] {
+        let end = "1: lui a1, %hi(d + 4); lw a0, %lo(d + 4)(a1); add a0, a0, t0; li a7, 93; ecall";
+        let data = ".data; .balign 4096; d: .word 20, 22, 0, 0, 0, 0";
+        case.assemble("a.o", &format!(".option norelax; .option norvc; .globl _start; _start: {alone}; {end}; {data}"));
+        for route in [Route::Link, Route::Convert] {
+            case.runs(route, "a.o");
+            assert!(!is_in_place(&case), "{route:?}: {alone}");
+        }
+    }
+}

@@ -109,6 +109,25 @@ impl Unit {
         fields.iter().any(|&low| self.register(low) == register)
     }
 
+    /// One of x8 to x15, from a compressed instruction's field of three bits.
+    fn narrow_register(self, low: u32) -> Register {
+        Register(8 + bits(self.0, low, 3) as u8)
+    }
+
+    /// The base of a compressed load or store, other than of the stack.
+    pub fn narrow_base(self) -> Option<Register> {
+        matches!(self.compressed(), (0, 1..)).then(|| self.narrow_register(7))
+    }
+
+    /// The register that a narrow field may name for a result.
+    pub fn narrow_result(self) -> Option<Register> {
+        match self.compressed() {
+            (0, 0..=4) => Some(self.narrow_register(2)),
+            (1, 4) => Some(self.narrow_register(7)),
+            _ => None,
+        }
+    }
+
     /// The base and offset of a load, store or `ADDI` of full length. These are what a linker makes relative to gp.
     pub fn access(self) -> Option<(Register, i32)> {
         let offset = match self.opcode() {

@@ -7,6 +7,7 @@
 //! - Code reaches data relative to the PC, so the two can move apart only once it is rewritten to use gp.
 //! - On RV64, `lui` sign-extends: the `medlow` code model cannot reach RAM at 0x80000000.
 
+pub mod halves;
 pub mod in_place;
 
 use super::SlotBase::Place;
@@ -38,6 +39,7 @@ const fn riscv(cpu: Cpu) -> Arch {
         refine,
         make_absolute: Some(auipc_to_lui),
         detour: Some(detour),
+        is_part_used_alone: halves::is_used_alone,
         startup: Some(|target, _| assemble::<4>(target, STARTUP)),
         prologue: Some(&prologue::riscv::RISCV),
         threads: Some(Threads { gap: 0, pointer_bias: 0, block_bias: 0x800, reader: None }),

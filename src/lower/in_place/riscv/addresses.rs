@@ -5,9 +5,7 @@ use std::collections::BTreeMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::REACH;
-use crate::arch::decode::Flow;
-use crate::arch::decode::riscv::Unit;
-use crate::arch::riscv::{HI20, LO12_I, LO12_S, is_auipc, is_lui};
+use crate::arch::riscv::{HI20, LO12_I, LO12_S, halves, is_auipc, is_lui};
 use crate::image::field::OPAQUE;
 use crate::image::{Anchor, Fixup, Image, Place, SectionId};
 use crate::lower::Lowering;
@@ -124,37 +122,23 @@ pub fn by_address(lowering: &Lowering<'_, '_>, troubles: &[Trouble], gp: u64) ->
     }
     // A low part in a page that no `lui` gives has counted on another's.
     let groups: Vec<Group> = groups.into_values().filter(|group| !group.highs.is_empty()).collect();
-    if mixes_pages(image, &groups) { Vec::new() } else { groups }
+    if mixes_pages(image, &groups) || lowering.uses_part_alone(troubles) { Vec::new() } else { groups }
 }
 
 /// Whether a `lui` is seen to serve a low part of another group, as in `%hi(x+4096)` with `%lo(x)`. The two groups would
 /// not stay a page apart.
 fn mixes_pages(image: &Image<'_>, groups: &[Group]) -> bool {
-    const MAX_STEPS: usize = 16;
     let mut group_of: FxHashMap<Place, usize> = FxHashMap::default();
     for (number, group) in groups.iter().enumerate() {
         group_of.extend(group.lows.iter().map(|low| (image.fixups[low.fixup].place, number)));
     }
-    let serves_another = |number: usize, mut place: Place| {
-        let mut unit = Unit::read(image.bytes(place))?;
-        let register = unit.result(false)?;
-        for _ in 0..MAX_STEPS {
-            place.offset += unit.length() as u32;
-            unit = Unit::read(image.bytes(place))?;
-            let is_base = unit.access().is_some_and(|(base, _)| base == register);
-            if is_base && group_of.get(&place).is_some_and(|&other| other != number) {
-                return Some(true);
-            }
-            // The narrow fields of compressed instructions are not decoded, so any of those may have replaced it.
-            let may_replace =
-                unit.result(false) == Some(register) || unit.length() == 2 && (8..16).contains(&register.0);
-            if may_replace || unit.flow(0, None, false) != Flow::Next {
-                break;
-            }
-        }
-        Some(false)
+    let serves_another = |number: usize, place: Place| {
+        halves::users(image.bytes(place)).into_iter().any(|(offset, unit, register)| {
+            let group = group_of.get(&Place { offset: place.offset + offset, ..place });
+            unit.access().is_some_and(|(base, _)| base == register) && group.is_some_and(|&other| other != number)
+        })
     };
     let mut highs =
         groups.iter().enumerate().flat_map(|(number, group)| group.highs.iter().map(move |&high| (number, high)));
-    highs.any(|(number, high)| serves_another(number, image.fixups[high].place) == Some(true))
+    highs.any(|(number, high)| serves_another(number, image.fixups[high].place))
 }
