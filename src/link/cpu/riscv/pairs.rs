@@ -131,7 +131,7 @@ fn link_to_highs(placed: &Placed<'_>, id: ChunkId, relocations: &mut [Relocation
             *high.field == HI20 && high.formula != Formula::Address(Base::Zero) || high.formula == Formula::Refused
         };
         let Some(found) = at_label.position(is_high).filter(|_| label.home == Home::Chunk(id)) else {
-            return Err(Error::refused("a %pcrel_lo has no %pcrel_hi at its label")
+            return Err(Error::refused("a %pcrel_lo has no %pcrel_hi at its label in the same section")
                 .at(site(placed, id, low))
                 .help("give it the label of an `auipc` in the same section"));
         };
