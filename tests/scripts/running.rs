@@ -446,3 +446,19 @@ fn symbols_around_room_that_is_not_loaded_are_refused() {
     }
     runs(&case, Route::Link, &script(".room : { . += 42; }"), "");
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn clearing_bss_spares_what_is_inserted_after_it() {
+    let case = Case::on(Board::Arm);
+    let source = r#"volatile int late __attribute__((section(".late"))) = 42; BSS
+        extern char __bss_start__[], __bss_end__[], _end[]; char *volatile end = _end;
+        int probe(void) {
+            for (volatile char *byte = __bss_start__; byte < __bss_end__; byte++) *byte = 0;
+            return (char *)&late < end ? late : 1;
+        }"#;
+    for bss in ["", "int zero __attribute__((used, retain));"] {
+        case.main("a.o", "", &source.replace("BSS", bss));
+        runs(&case, Route::Link, "SECTIONS { .late : { *(.late) } } INSERT AFTER .bss;", "");
+    }
+}

@@ -71,8 +71,8 @@ pub fn measures_of_standard<'a>(
     markers
 }
 
-/// Adds inserted sections to the standard ones. They lie inside the bounds of text, data and bss, and outside those of
-/// any one rule. So this places the `markers` of that kind first, and leaves the others.
+/// Adds inserted sections to the standard ones. They lie inside the bounds of text, data and the program, but after the
+/// end of bss, and outside the bounds of any one rule. So this places those `markers` first, and leaves the others.
 pub fn add<'a>(
     placed: &mut Placed<'a>,
     plan: &mut Plan<'a>,
@@ -82,7 +82,11 @@ pub fn add<'a>(
     markers: &mut Vec<Marker<'a>>,
 ) -> Result<()> {
     let layout = &placed.resolved.layout;
-    let is_wide = |marker: &Marker<'_>| matches!(marker.span, Span::Rules(first, last) if first != last);
+    let is_wide = |marker: &Marker<'_>| match marker.span {
+        Span::Rules(_, Purpose::Bss) if marker.edge == Edge::End => false,
+        Span::Rules(first, last) => first != last,
+        Span::Named(_) => false,
+    };
     for marker in markers.iter().filter(|marker| !is_wide(marker)) {
         sections::place_marker(outputs, layout, marker)?;
     }
