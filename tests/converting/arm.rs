@@ -282,3 +282,18 @@ fn a_veneer_that_lld_adds_for_an_alias_of_a_near_function() {
     case.runs(Route::Lld, "a.o b.o alias.ld");
     assert!(case.run("llvm-nm-19 in.elf").ok().stdout.contains("ABSLongThunk_handler"));
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn a_16_bit_branch_to_a32_is_refused() {
+    let case = Case::on(Board::Arm);
+    case.write("b.s", ".globl f; .type f, %function; f: mov r0, #42; mov r7, #1; svc 0\n");
+    let link = |branch: &str| {
+        case.write("a.s", format!(".syntax unified; .thumb; .globl _start; .thumb_func; _start: {branch} f\n"));
+        case.run("arm-none-eabi-gcc -march=armv7-a -c a.s b.s").ok();
+        case.make(Route::Convert, "a.o b.o")
+    };
+    link("b.n").fails(1, &["16-bit branch", "`b.w`"]);
+    link("b.w").ok();
+    assert_eq!(case.flatlink("run --target arm out").status, 42);
+}

@@ -127,9 +127,11 @@ impl Reader<'_, '_> {
         };
         let Some(first) = slots.first() else {
             let refusal = self.refusal(reference, "goes through a GOT slot that cannot be found");
-            return Err(self
-                .file
-                .advise_on_stale(refusal.help("if the script is your own, start data with `*(.got.plt) *(.got)`")));
+            let mut refusal = refusal.help("if the script is your own, start data with `*(.got.plt) *(.got)`");
+            if reference.addend.is_none() {
+                refusal = refusal.help("if assembly adds a number to the slot's offset, use `flatlink link`");
+            }
+            return Err(self.file.advise_on_stale(refusal));
         };
         let fixup = Fixup { target: Anchor::Section(first.section), ..reference.fixup(base, value) };
         self.push(fixup);

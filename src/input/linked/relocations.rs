@@ -196,7 +196,8 @@ impl Reader<'_, '_> {
                     |wanted: u64| has_bits_of(row.field, bytes, target, wanted.wrapping_sub(relocation.offset) as i64);
                 return (matches!(row.field.codec, Codec::Opaque) || wanted.is_none_or(holds)).then_some(());
             };
-            let unit = row.field.load(bytes, target).filter(|_| addend.is_none())?;
+            // No linker adapts a branch of two bytes to its target.
+            let unit = row.field.load(bytes, target).filter(|_| addend.is_none() && row.field.size() > 2)?;
             let destination = find_destination(row.field, relocation.offset, unit, row.field.decode(unit))?;
             return (destination == symbol.value & !u64::from(target.mode_bits(true))).then_some(());
         }

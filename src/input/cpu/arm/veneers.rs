@@ -35,6 +35,10 @@ pub fn branch(reader: &mut Reader<'_, '_>, reference: Reference) -> Result<()> {
     if destination == start && !suits_symbol && arm::changes_state(field, unit) {
         return Err(in_other_state(reader, &reference).help("write the call as `bl`, which the linker adapts"));
     }
+    if destination == start && !suits_symbol && field.size() == 2 && matches!(reference.anchor, Anchor::Section(_)) {
+        let what = "is a 16-bit branch to A32 code, and such a branch cannot change the instruction set";
+        return Err(reader.refusal(&reference, what).help("write it as `b.w`, for which the linker adds a veneer"));
+    }
     if destination == start || matches!(reference.anchor, Anchor::Import(_)) && field.size() == 2 {
         reader.direct(reference, here);
         return Ok(());

@@ -171,7 +171,7 @@ impl<'t, 'a> Text<'t, 'a> {
                     Role::Bound(name, edge) => {
                         let line = plan.bounds.get(name).and_then(|bounds| bounds.measured_at);
                         let is_live = line.is_some() || has_offsets || bounded.contains(name);
-                        let name = format!("the size of {}", String::from_utf8_lossy(name));
+                        let name = format!("the address or size of {}", String::from_utf8_lossy(name));
                         text.marks.push(Mark { index, edge: Some(edge), stem: name.clone(), name, line, is_live });
                     }
                     _ => {}
