@@ -92,7 +92,7 @@ SECTIONS
   __flatlink_data_alignment = ALIGNOF(.data);
   .eh_frame_hdr : { *(.eh_frame_hdr) }
   .eh_frame : {
-    KEEP(*(.eh_frame))
+    KEEP(*(SORT_NONE(.eh_frame)))
   }
   .gcc_except_table : {
     *(.gcc_except_table .gcc_except_table.*)

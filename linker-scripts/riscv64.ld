@@ -33,7 +33,7 @@ SECTIONS
   }
   .eh_frame_hdr : { *(.eh_frame_hdr) }
   .eh_frame : {
-    KEEP(*(.eh_frame))
+    KEEP(*(SORT_NONE(.eh_frame)))
   }
   .gcc_except_table : {
     *(.gcc_except_table .gcc_except_table.*)

@@ -255,8 +255,8 @@ impl Script<'_> {
         self.line(match rule.purpose {
             Purpose::SmallBss => format!("*({inputs} .scommon)"),
             Purpose::Bss => format!("*({inputs} COMMON)"),
-            Purpose::Frames => format!("KEEP(*({inputs}))"),
-            _ if is_kept => format!("KEEP(*(SORT_NONE({inputs})))"),
+            // `crtbegin.o` and `crtend.o` mark the ends of the unwind table, whatever `--sort-section` says.
+            _ if is_kept || rule.purpose == Purpose::Frames => format!("KEEP(*(SORT_NONE({inputs})))"),
             _ => format!("*({inputs})"),
         });
     }

@@ -297,3 +297,16 @@ fn a_16_bit_branch_to_a32_is_refused() {
     link("b.w").ok();
     assert_eq!(case.flatlink("run --target arm out").status, 42);
 }
+
+#[test]
+#[ignore = "needs cross compilers"]
+fn the_wrapper_warns_that_lld_may_fold_handlers() {
+    let case = Case::on(Board::Arm);
+    case.main("a.o", "", "void __gxx_personality_v0(void) {} int probe(void) { return 42; }");
+    for (folding, is_warned_of) in [("safe", true), ("none", false)] {
+        let mut wrapper = case.command(case.path("ld-elf2flt"));
+        wrapper.env("FLATLINK_LD", "ld.lld-19").args(["-elf2flt", "a.o", &format!("--icf={folding}"), "-o", "out"]);
+        let said = crate::support::Run::of(&mut wrapper).ok().stderr;
+        assert_eq!(said.contains("catch different exceptions"), is_warned_of, "{said}");
+    }
+}

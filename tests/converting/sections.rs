@@ -113,3 +113,16 @@ fn every_address_in_an_unwind_table_is_corrected() {
         }
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn sorting_by_alignment_leaves_the_unwind_table_in_order() {
+    let case = Case::on(Board::Riscv64);
+    case.assemble("begin.o", ".section .eh_frame,\"a\"; .balign 4; .globl frames; frames:");
+    let source = "extern int frames[]; int probe(void) { return frames[0] > 0 && frames[1] == 0 ? 42 : 1; }";
+    case.main("a.o", "-fasynchronous-unwind-tables", source);
+    case.assemble("end.o", ".section .eh_frame,\"a\"; .balign 4; .word 0");
+    for route in [Route::Convert, Route::Wrapper] {
+        case.runs(route, "begin.o a.o end.o --sort-section=alignment");
+    }
+}

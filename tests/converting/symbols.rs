@@ -150,3 +150,15 @@ fn the_wrapper_follows_sums_of_sums_in_any_order() {
         case.make(Route::Wrapper, "a.o more.ld").fails(0, &[words]);
     }
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_wrapper_keeps_the_base_of_a_sum_from_garbage_collection() {
+    let case = Case::on(Board::Arm);
+    case.main("a.o", "", "extern int second[]; int probe(void) { return second[0]; }");
+    case.c("b.o", "", "const int table[40000] = {[30000] = 42};");
+    case.write("more.ld", "first = table + 60000; second = first + 60000;");
+    for definition in ["--defsym second=table+120000", "more.ld"] {
+        assert_eq!(case.runs(Route::Wrapper, &format!("a.o b.o {definition} --gc-sections")).stderr, "");
+    }
+}

@@ -226,3 +226,17 @@ fn a_word_that_its_function_points_to_from_before_another_pool_stays() {
     case.runs(Route::Link, "a.o helper.o");
     assert!(!is_in_place(&case));
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_start_of_text_is_no_pointer_to_the_entry_point() {
+    let case = Case::on(Board::Arm).in_place();
+    let start = "ldr r10, 2f; adr r3, 2f; add r10, r3; bl probe; movs r7, #1; svc 0
+        .balign 4; 2: .word _GLOBAL_OFFSET_TABLE_ - 2b";
+    case.assemble("start.o", &format!("{THUMB}; .globl _start; .type _start, %function; _start: {start}"));
+    let source = "extern char _stext[]; void *volatile text; volatile int value = 21;
+        static int read(void) { return value; } int (*volatile reads)(void) = read;
+        int probe(void) { text = _stext; return reads() + value; }";
+    case.c("a.o", ARM_XIP, source);
+    case.runs(Route::Link, "start.o a.o");
+}

@@ -152,6 +152,7 @@ pub enum Meaning {
     Got,
     MoveRodata,
     SortSections,
+    Fold,
     InPlace,
     LibraryId,
     Shared,

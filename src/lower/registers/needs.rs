@@ -17,7 +17,7 @@ use super::value::{Table, Value, untouched};
 use crate::arch::Meaning;
 use crate::arch::decode::{Flow, Machine, Register, address_of};
 use crate::image::loader::Module;
-use crate::image::{Anchor, Image, Loader};
+use crate::image::{Anchor, Fixup, Image, Loader};
 use crate::lower::check::is_unwind_table;
 
 /// Callers are read again when a callee turns out not to return, or to change a register, up to so many calls away.
@@ -126,6 +126,7 @@ pub fn find_faults(
         (entries.iter().chain(&taken).copied().collect(), MAX_EFFORT * size + (1 << 16));
     let mut routines = follow_all(&mut program, roots.clone(), effort)?;
     taken.extend(routines.values().flat_map(|routine| &routine.pointers));
+    taken.retain(|&pointer| !only_marks_start(image, pointer));
     // Only now is it known what a call through a pointer may do.
     let changes = taken.iter().filter_map(|start| program.summaries.get(start)).flat_map(|summary| &summary.changes);
     let spoiled: BTreeMap<Register, Value> =
@@ -143,6 +144,20 @@ pub fn find_faults(
     let mut graph = Graph::new(loader, &program, &routines, &taken);
     graph.carry_needs();
     Some(graph.faults(&entries, got_starts_data))
+}
+
+/// Whether this is the entry point, and the program knows it only as the start of text, which nothing calls.
+fn only_marks_start(image: &Image<'_>, pointer: u64) -> bool {
+    let address = address_of(pointer);
+    if image.entry.is_none_or(|entry| address_of(image.address(entry)) != address) {
+        return false;
+    }
+    let is_mark = |fixup: &Fixup| {
+        let symbol = fixup.origin.symbol.and_then(|index| image.source.symbol(index));
+        symbol.is_some_and(|symbol| matches!(symbol.name, b"_stext" | b"__executable_start"))
+    };
+    let mut holders = image.fixups.iter().filter(|it| it.base.is_none() && address_of(it.value as u64) == address);
+    holders.clone().next().is_some() && holders.all(is_mark)
 }
 
 /// The routines whose addresses lie outside any function. Those within one count only if that function can run.

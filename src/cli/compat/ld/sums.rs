@@ -20,6 +20,9 @@ const MAX_DEFINITIONS: usize = 1000;
 /// Definitions that are made of each other might never settle.
 const MAX_STEPS: usize = 16 * MAX_DEFINITIONS;
 
+/// The argument of each of these is a section, a region or a constant.
+const NAME_NO_SYMBOL: [&str; 7] = ["ADDR", "LOADADDR", "SIZEOF", "ALIGNOF", "ORIGIN", "LENGTH", "CONSTANT"];
+
 #[derive(Default)]
 pub struct Sums {
     /// For the next link.
@@ -125,6 +128,28 @@ fn warn_of_circle(tokens: &[&str], linked: &Elf<'_>) -> Option<Diagnostic> {
     let name = sources.keys().find(|name| leads_back(name) && home(name, linked).is_some())?;
     let message = format!("`{name}` is made of a symbol that is made of it, so GNU ld may give it a stale address");
     Some(Diagnostic::new(message).help("assign new names, and leave those that they are made of alone"))
+}
+
+/// The symbols that a definition uses and `linked` lacks. To GNU ld's `--gc-sections`, a sum is no reason to keep its base.
+pub fn lost_bases(script: &str, definitions: &[String], linked: &Elf<'_>) -> Vec<String> {
+    let text = joined(script, definitions);
+    let tokens = unquoted_tokens(&text);
+    let mut lost = Vec::new();
+    for Assignment { name, expression, .. } in assignments(&tokens).take(MAX_DEFINITIONS) {
+        // What is only tested for, or stands beside such a test, need not exist.
+        if expression.contains(&"DEFINED") || linked.symbols.find(name).is_none_or(|it| it.home != Home::Absolute) {
+            continue;
+        }
+        for (at, token) in expression.iter().enumerate() {
+            let is_name = token.starts_with(|c: char| c.is_alphabetic() || c == '_');
+            let is_argument = matches!(expression[..at], [.., function, "("] if NAME_NO_SYMBOL.contains(&function));
+            let is_keyword = expression.get(at + 1) == Some(&"(") || *token == "SIZEOF_HEADERS";
+            if is_name && !is_argument && !is_keyword && linked.symbols.find(token).is_none() {
+                lost.push((*token).to_owned());
+            }
+        }
+    }
+    lost
 }
 
 /// The symbols that are defined as a distance between two positions, and so are numbers.

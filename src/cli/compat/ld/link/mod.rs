@@ -3,6 +3,7 @@
 mod constants;
 mod in_place;
 
+use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -25,6 +26,7 @@ use crate::format::bflt::header::{self, Header};
 use crate::image::{Anchor, Fixup, SectionKind};
 use crate::input::elf::Elf;
 use crate::input::{Contents, abi, linked};
+use crate::layout::Purpose;
 use crate::output::{self, Mode};
 use crate::{Options, Output, Placement, api};
 
@@ -72,6 +74,7 @@ pub fn run(toolchain: &Toolchain, arguments: &Arguments) -> Result<ExitCode> {
         with_addresses: Vec::new(),
         scratch: scratch.path(),
         extra: Vec::new(),
+        kept: BTreeSet::new(),
         sums: Sums::default(),
         last_run: None,
         warnings: Vec::new(),
@@ -93,6 +96,7 @@ pub fn run(toolchain: &Toolchain, arguments: &Arguments) -> Result<ExitCode> {
         files::correct_rule(rule, [&link.debug_file, &arguments.output], &link.script_file, script.as_deref())?;
     }
     let image = image.map_err(|error| error.after(&link.warnings))?;
+    link.warn_of_folded_handlers()?;
     if let Script::Foreign(_) = link.script {
         let linked = Contents::open(&link.debug_file)?;
         link.warnings.extend(unrecorded::warnings(&link.script.text(link.choices)?, &Elf::parse(&linked)?));
@@ -134,6 +138,8 @@ struct Link<'a> {
     scratch: &'a Path,
     /// The options that earlier runs have shown a need for.
     extra: Vec<OsString>,
+    /// The symbols that an earlier run has dropped, though a definition uses them.
+    kept: BTreeSet<String>,
     /// Those of the last link.
     sums: Sums,
     last_run: Option<process::Output>,
@@ -167,6 +173,7 @@ impl Link<'_> {
     }
 
     fn convert_with_sums(&mut self, linked: Contents) -> Result<Converted> {
+        let linked = self.link_keeping_bases(linked)?;
         let linked = self.link_moving_sums(linked)?;
         let linked = self.link_marking_sums(linked)?;
         self.convert(&linked).or_else(|error| match error.data_address {
@@ -189,6 +196,31 @@ impl Link<'_> {
         // The option may have given the sections other indexes.
         let linked = self.link_marking_sums(linked)?;
         self.convert(&linked)
+    }
+
+    fn link_keeping_bases(&mut self, linked: Contents) -> Result<Contents> {
+        let scripts = self.scripts()?;
+        if self.arguments.definitions.is_empty() && scripts.is_empty() {
+            return Ok(linked);
+        }
+        let lost = sums::lost_bases(&scripts.join(";"), &self.arguments.definitions, &Elf::parse(&linked)?);
+        let count = self.kept.len();
+        self.kept.extend(lost);
+        if self.kept.len() == count { Ok(linked) } else { self.link() }
+    }
+
+    /// lld does not compare the tables that some CPUs keep beside their unwind index.
+    fn warn_of_folded_handlers(&mut self) -> Result<()> {
+        let has_index = self.choices.target.cpu.arch().layout.sections.iter().any(|it| it.0 == Purpose::UnwindIndex);
+        if self.arguments.folds
+            && has_index
+            && self.toolchain.is_lld()
+            && Elf::parse(&Contents::open(&self.debug_file)?)?.symbols.find("__gxx_personality_v0").is_some()
+        {
+            let warning = Diagnostic::new("lld's --icf may fold functions that catch different exceptions");
+            self.warnings.push(warning.help("drop --icf, or use `flatlink link`"));
+        }
+        Ok(())
     }
 
     /// GNU ld makes `--defsym second=table+4` absolute unless its script says otherwise. Other linkers reject that line.
@@ -279,6 +311,7 @@ impl Link<'_> {
             arguments.extend_from_slice(&self.arguments.for_lld);
         }
         arguments.extend_from_slice(&self.extra);
+        arguments.extend(self.kept.iter().map(|name| format!("--undefined={name}").into()));
         arguments.extend_from_slice(&self.sums.options);
         let script = ["-T".into(), self.script_file.clone().into()];
         arguments.push("-q".into());
