@@ -109,7 +109,12 @@ pub fn place(
         };
         let (mut end, mut file_end, mut first_zero) = (start, start, None);
         for (id, section) in members() {
-            if section.address.wrapping_add(shift).wrapping_sub(end) > slack || !shift.is_multiple_of(stride) {
+            // A loader finds the GOT at the very start of data, however far the end of text has moved.
+            let is_first_got = !rigid && end == start && *section.name == *b".got";
+            if is_first_got
+                || section.address.wrapping_add(shift).wrapping_sub(end) > slack
+                || !shift.is_multiple_of(stride)
+            {
                 let address = end.checked_add(section.address.wrapping_sub(end) % stride).ok_or_else(too_large)?;
                 shift = address.wrapping_sub(section.address);
             }

@@ -240,3 +240,18 @@ fn the_start_of_text_is_no_pointer_to_the_entry_point() {
     case.c("a.o", ARM_XIP, source);
     case.runs(Route::Link, "start.o a.o");
 }
+
+#[test]
+#[ignore = "needs cross compilers and QEMU"]
+fn the_got_stays_at_the_start_of_data_when_tables_leave_text() {
+    let case = Case::on(Board::Arm).in_place();
+    let start = "ldr r10, 2f; adr r3, 2f; add r10, r3; bl probe; movs r7, #1; svc 0
+        .balign 4; 2: .word _GLOBAL_OFFSET_TABLE_ - 2b";
+    case.assemble("start.o", &format!("{THUMB}; .globl _start; .type _start, %function; _start: {start}"));
+    case.c("a.o", ARM_XIP, "volatile int value = 42; int probe(void) { return value; }");
+    for size in [0, 8, 16, 24] {
+        let table = format!(".section .ARM.extab,\"a\"; .balign 4; .word value - .; .space 64 + {size}");
+        case.assemble("b.o", &format!("{table}; .section .eh_frame,\"a\"; .word 0"));
+        case.runs(Route::Link, "start.o a.o b.o");
+    }
+}
