@@ -4,7 +4,8 @@ use crate::arch::decode::riscv::Unit;
 use crate::arch::decode::{Flow, Register};
 use crate::image::field::Part;
 
-/// The instructions, each with its offset and the register, that read the result of the first one in `code`, as far as that runs straight on.
+/// The instructions that read the result of the first one in `code`, as far as that runs straight on. Each comes with
+/// its offset and the register that has the result.
 pub fn users(code: &[u8]) -> Vec<(u32, Unit, Register)> {
     const MAX_STEPS: usize = 16;
     let mut users = Vec::new();

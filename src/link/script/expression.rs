@@ -89,15 +89,8 @@ const OPERATORS: [(&str, Binary, u8); 18] = [
 ];
 
 /// These lay an ELF file out in pages.
-const FOR_PAGES: [&str; 7] = [
-    "CONSTANT",
-    "DATA_SEGMENT_ALIGN",
-    "DATA_SEGMENT_END",
-    "DATA_SEGMENT_RELRO_END",
-    "NEXT",
-    "SEGMENT_START",
-    "SIZEOF_HEADERS",
-];
+const FOR_PAGES: [&str; 6] =
+    ["CONSTANT", "DATA_SEGMENT_ALIGN", "DATA_SEGMENT_END", "DATA_SEGMENT_RELRO_END", "SEGMENT_START", "SIZEOF_HEADERS"];
 
 impl Unary {
     pub fn apply(self, number: u64) -> u64 {
@@ -301,6 +294,7 @@ impl Parser<'_, '_> {
             "MIN" => self.pair(Binary::Min)?,
             "MAX" => self.pair(Binary::Max)?,
             "ASSERT" => return Err(line.lacks("ASSERT inside an expression", "make it a statement of its own")),
+            "NEXT" => return Err(line.lacks("NEXT", "write ALIGN, which gives the same where memory has no holes")),
             _ if FOR_PAGES.contains(&name) => {
                 return Err(line.lacks(name, "take it out: an image has no ELF headers, and its loader places it"));
             }

@@ -109,7 +109,8 @@ impl Search<'_> {
     }
 }
 
-/// What notes and retained sections refer to, where they are not loaded themselves, and the rest of a retained one's group.
+/// What notes and retained sections refer to, where they are not loaded themselves. A retained one also keeps
+/// its group.
 fn unloaded_roots(resolved: &Resolved<'_>) -> Vec<Ref> {
     let mut roots = Vec::new();
     for object in resolved.objects.iter() {

@@ -130,7 +130,7 @@ fn warn_of_circle(tokens: &[&str], linked: &Elf<'_>) -> Option<Diagnostic> {
     Some(Diagnostic::new(message).help("assign new names, and leave those that they are made of alone"))
 }
 
-/// The symbols that a definition uses and `linked` lacks. To GNU ld's `--gc-sections`, a sum is no reason to keep its base.
+/// The symbols that a definition uses and `linked` lacks. GNU ld's `--gc-sections` drops the base of a sum.
 pub fn lost_bases(script: &str, definitions: &[String], linked: &Elf<'_>) -> Vec<String> {
     let text = joined(script, definitions);
     let tokens = unquoted_tokens(&text);
