@@ -32,7 +32,7 @@ fn compare(board: Board, assembler: &str, ways: &[&str]) {
     for (a, first) in ways.iter().enumerate() {
         for (b, second) in ways.iter().enumerate().skip(a + 1) {
             let theirs = case.run(&format!("{ld} {cpu} {a}.o {b}.o -o gnu"));
-            let ours = case.make(Route::Link, &format!("{a}.o {b}.o --no-debug-file"));
+            let ours = case.make(Route::Link, &format!("{a}.o {b}.o --ram --no-debug-file"));
             if outcome(&ours) != outcome(&theirs) {
                 differences.push(format!("{first} | {second}\nGNU ld: {}\nflatlink: {}", theirs.stderr, ours.stderr));
             }
