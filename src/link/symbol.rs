@@ -3,6 +3,7 @@
 use object::elf;
 
 use super::index::{ChunkId, GlobalId, ObjectId, OfferId};
+use crate::layout::SET_BY_ALL;
 
 /// What a relocation names.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -150,6 +151,11 @@ impl<'a> Global<'a> {
             is_hidden: false,
             offered: None,
         }
+    }
+
+    /// Whether every linker's script sets it, whatever a weak or common definition says.
+    pub fn is_set_by_all(&self) -> bool {
+        SET_BY_ALL.iter().any(|name| name.as_bytes() == self.name)
     }
 
     /// Whether a member that gives it a value should be taken.

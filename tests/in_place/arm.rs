@@ -8,6 +8,15 @@ const MAIN: &str = "volatile int value = 40; int helper(int); int probe(void) { 
 const TWO: &str =
     ".globl two; .type two, %function; two: .fnstart; movs r0, #2; bx lr; .cantunwind; .fnend; .size two, 4";
 
+/// `start.o` finds the GOT by its distance, as uClibc's does.
+fn with_start_up_code() -> Case {
+    let case = Case::on(Board::Arm).in_place();
+    let start = "ldr r10, 2f; adr r3, 2f; add r10, r3; bl probe; movs r7, #1; svc 0
+        .balign 4; 2: .word _GLOBAL_OFFSET_TABLE_ - 2b";
+    case.assemble("start.o", &format!("{THUMB}; .globl _start; .type _start, %function; _start: {start}"));
+    case
+}
+
 fn with_helper(body: &str) -> Case {
     let case = Case::on(Board::Arm);
     case.main("a.o", ARM_XIP, MAIN);
@@ -230,10 +239,7 @@ fn a_word_that_its_function_points_to_from_before_another_pool_stays() {
 #[test]
 #[ignore = "needs cross compilers and QEMU"]
 fn the_start_of_text_is_no_pointer_to_the_entry_point() {
-    let case = Case::on(Board::Arm).in_place();
-    let start = "ldr r10, 2f; adr r3, 2f; add r10, r3; bl probe; movs r7, #1; svc 0
-        .balign 4; 2: .word _GLOBAL_OFFSET_TABLE_ - 2b";
-    case.assemble("start.o", &format!("{THUMB}; .globl _start; .type _start, %function; _start: {start}"));
+    let case = with_start_up_code();
     let source = "extern char _stext[]; void *volatile text; volatile int value = 21;
         static int read(void) { return value; } int (*volatile reads)(void) = read;
         int probe(void) { text = _stext; return reads() + value; }";
@@ -244,10 +250,7 @@ fn the_start_of_text_is_no_pointer_to_the_entry_point() {
 #[test]
 #[ignore = "needs cross compilers and QEMU"]
 fn the_got_stays_at_the_start_of_data_when_tables_leave_text() {
-    let case = Case::on(Board::Arm).in_place();
-    let start = "ldr r10, 2f; adr r3, 2f; add r10, r3; bl probe; movs r7, #1; svc 0
-        .balign 4; 2: .word _GLOBAL_OFFSET_TABLE_ - 2b";
-    case.assemble("start.o", &format!("{THUMB}; .globl _start; .type _start, %function; _start: {start}"));
+    let case = with_start_up_code();
     case.c("a.o", ARM_XIP, "volatile int value = 42; int probe(void) { return value; }");
     for size in [0, 8, 16, 24] {
         let table = format!(".section .ARM.extab,\"a\"; .balign 4; .word value - .; .space 64 + {size}");

@@ -9,7 +9,7 @@ use crate::error::{Diagnostic, Error, Result};
 use crate::image::loader::Spacing;
 use crate::image::marks::Edge;
 use crate::image::{SectionKind, demangle};
-use crate::layout::{Align, Mark, Purpose, SET_BY_ALL, Span};
+use crate::layout::{Align, Mark, Purpose, Span};
 use crate::link::chunk::{Chunk, Formula};
 use crate::link::index::ChunkId;
 use crate::link::resolve::Resolved;
@@ -119,7 +119,7 @@ fn is_wanted(global: &Global<'_>) -> bool {
     match global.firmness {
         _ if global.scripted != Scripted::No => false,
         Firmness::Undefined => global.is_used,
-        Firmness::Weak | Firmness::Common => SET_BY_ALL.iter().any(|name| name.as_bytes() == global.name),
+        Firmness::Weak | Firmness::Common => global.is_set_by_all(),
         Firmness::Strong | Firmness::Command => false,
     }
 }

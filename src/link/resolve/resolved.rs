@@ -8,7 +8,7 @@ use super::names::Names;
 use crate::arch::Arch;
 use crate::error::Diagnostic;
 use crate::image::{Loader, Role, Target};
-use crate::layout::{Layout, SET_BY_ALL};
+use crate::layout::Layout;
 use crate::link::Request;
 use crate::link::chunk::Chunk;
 use crate::link::cpu::Linking;
@@ -90,7 +90,7 @@ impl<'a> Resolved<'a> {
     pub fn may_be_replaced(&self, reference: Ref) -> bool {
         let Ref::Global(id) = reference else { return false };
         let global = &self.globals[id];
-        global.scripted != Scripted::No || SET_BY_ALL.iter().any(|name| name.as_bytes() == global.name)
+        global.scripted != Scripted::No || global.is_set_by_all()
     }
 
     pub fn name(&self, reference: Ref) -> &'a [u8] {

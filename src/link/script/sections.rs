@@ -170,7 +170,7 @@ fn refuse_load_address(scanner: &Scanner<'_>) -> Result<()> {
 /// most significant.
 fn fill(scanner: &mut Scanner<'_>) -> Result<Vec<u8>> {
     let mut ahead = scanner.clone();
-    while ahead.eat("(")? || ahead.eat("+")? || ahead.eat_keyword("ABSOLUTE")? {}
+    while ahead.eat("(")? || ahead.eat("+")? {}
     let (line, word) = (scanner.line(), ahead.peek());
     let digits = word.strip_prefix("0x").or(word.strip_prefix("0X")).filter(|it| !it.ends_with(['k', 'K', 'm', 'M']));
     let lacked = || line.lacks("this fill", "give it as a number of at most 8 bytes");

@@ -6,8 +6,7 @@
 use rustc_hash::FxHashSet;
 
 use crate::arch::{Advice, Meaning};
-use crate::image::field::OPAQUE;
-use crate::image::field::{Part, WORD32};
+use crate::image::field::{OPAQUE, Part, WORD32};
 use crate::image::loader::{DataAccess, Targets};
 use crate::image::{Compiler, Fixup, GotReferenceKind, Linkage};
 use crate::lower::Lowering;

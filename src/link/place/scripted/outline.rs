@@ -225,8 +225,10 @@ pub fn pieces<'a>(
         match entry {
             Entry::Step(id) => pieces.extend(outside(*id).map(Piece::Outside)),
             Entry::Section(steps) => {
-                let is_measured = lies_between_marks(plan, &entries[..index], &entries[index + 1..]);
-                let Some(mut part) = part_of(placed, plan, steps, taken, has_section, is_measured)? else { continue };
+                let is_between_marks = lies_between_marks(plan, &entries[..index], &entries[index + 1..]);
+                let Some(mut part) = part_of(placed, plan, steps, taken, has_section, is_between_marks)? else {
+                    continue;
+                };
                 let mut leading = steps.address.and_then(outside);
                 // An orphan may yet fill it.
                 if !orphans.contains(part.name) {

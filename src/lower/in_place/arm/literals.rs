@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::arch::arm::PREL31;
 use crate::arch::decode::arm::{MACHINE, has_pc_operand};
@@ -50,15 +50,20 @@ impl Pools {
     /// `words` are in order of address.
     pub fn around(image: &Image<'_>, words: &[u64]) -> Self {
         let (code, mut pools) = (Code::of(image), Self::default());
-        let mut addresses: Vec<u64> = image.fixups.iter().filter_map(|fixup| address_of(image, fixup)).collect();
+        let targets: Vec<(u64, &Fixup)> =
+            image.fixups.iter().filter_map(|fixup| Some((address_of(image, fixup)?, fixup))).collect();
+        let mut addresses: Vec<u64> = targets.iter().map(|&(address, _)| address).collect();
         // A distance within one section leaves no fixup, so a global name counts as being used.
         addresses.extend(code.labels.iter().filter(|it| it.global && !it.is_function).map(|label| label.address));
         addresses.sort_unstable();
         // A table may be read backwards from its end, where the next function may start too.
-        let mut ends: Vec<u64> = image.fixups.iter().filter_map(|fixup| possible_end(image, fixup)).collect();
-        ends.sort_unstable();
-        for (range, _) in stretches(&code).filter(|&(_, mapping)| mapping == Mapping::Data) {
-            let is_pointed_to = !within(&addresses, range.clone()).is_empty() || ends.binary_search(&range.end).is_ok();
+        let data: Vec<Range<u64>> =
+            stretches(&code).filter(|&(_, mapping)| mapping == Mapping::Data).map(|(range, _)| range).collect();
+        let ends: FxHashSet<u64> = data.iter().map(|range| range.end).collect();
+        let to_ends = targets.iter().filter(|(address, fixup)| ends.contains(address) && may_mark_end(image, fixup));
+        let known_ends: FxHashSet<u64> = to_ends.map(|&(address, _)| address).collect();
+        for range in data.iter().cloned() {
+            let is_pointed_to = !within(&addresses, range.clone()).is_empty() || known_ends.contains(&range.end);
             let readers = |&word: &u64| (word, Readers { is_pointed_to, ..Readers::default() });
             pools.readers.extend(within(words, range).iter().map(readers));
         }
@@ -74,7 +79,7 @@ impl Pools {
         pools.destinations.extend(addresses.into_iter().filter(|&address| Some(address) != entry));
         pools.destinations.sort_unstable();
         let functions: Vec<u64> = code.labels.iter().filter(|it| it.is_function).map(|label| label.address).collect();
-        for (range, _) in stretches(&code).filter(|&(_, mapping)| mapping == Mapping::Data) {
+        for range in data {
             let Range { start, end } = function_around(&code, &functions, range.start);
             if !within(&pools.pointers, start..end.max(range.end + 1)).is_empty() {
                 for word in within(words, range) {
@@ -169,12 +174,12 @@ fn function_around(code: &Code<'_>, starts: &[u64], address: u64) -> Range<u64> 
     }
 }
 
-/// What a fixup leads to, unless that is a function or the end of all text. Unwind tables point only to functions.
-fn possible_end(image: &Image<'_>, fixup: &Fixup) -> Option<u64> {
-    let holder = image.section(fixup.place.section);
-    let address = address_of(image, fixup).filter(|_| *fixup.field != PREL31 && !is_unwind_table(holder))?;
+/// Whether a fixup names neither a function nor the end of all text. Unwind tables point only to functions.
+fn may_mark_end(image: &Image<'_>, fixup: &Fixup) -> bool {
     let symbol = fixup.origin.symbol.and_then(|index| image.source.symbol(index));
-    symbol.is_none_or(|it| it.kind != SymbolKind::Function && !it.name.ends_with(b"etext")).then_some(address)
+    *fixup.field != PREL31
+        && !is_unwind_table(image.section(fixup.place.section))
+        && symbol.is_none_or(|it| it.kind != SymbolKind::Function && !it.name.ends_with(b"etext"))
 }
 
 /// What a fixup leads to. One that counts from the PC has an addend that says little, so its symbol stands for it.

@@ -36,10 +36,10 @@ pub fn take_got_from_register(image: &Image<'_>, word: &Fixup, readers: &Readers
                     let is_sound = register == holder
                         && evaluate(sum, &known) == Some(origin)
                         && !pools.is_entered(entry..pointer + 1)
-                        && !is_read_through_register(image, image.address(word.place) as u32);
+                        && !is_read_through_register(image, entry, image.address(word.place) as u32);
                     let patches = vec![
                         Patch::copy(load.pointer, load.length, load.register, R10),
-                        in_place_of_sum(image, pointer, load.register)?,
+                        in_place_of_sum(image, pointer, instruction.length, load.register)?,
                     ];
                     return is_sound.then_some(patches);
                 }
@@ -64,9 +64,8 @@ pub fn take_got_from_register(image: &Image<'_>, word: &Fixup, readers: &Readers
 }
 
 /// The register holds the result already. A sum that sets the flags becomes one that adds 0.
-fn in_place_of_sum(image: &Image<'_>, pointer: u64, register: u32) -> Option<Patch> {
+fn in_place_of_sum(image: &Image<'_>, pointer: u64, length: u8, register: u32) -> Option<Patch> {
     let (bytes, endian) = (image.bytes(image.place(address_of(pointer))?), image.target.code_endian);
-    let length = decode(image, pointer)?.length;
     let units = match (pointer & 1, length) {
         (0, _) if endian.read(&bytes[..4]) & 1 << 20 != 0 => vec![0xe290_0000 | register << 16 | register << 12],
         (1, 2) if endian.read(&bytes[..2]) < 0x4400 => vec![0x3000 | register << 8],
@@ -77,11 +76,8 @@ fn in_place_of_sum(image: &Image<'_>, pointer: u64, register: u32) -> Option<Pat
 }
 
 /// Whether the code that runs on from the entry point loads a word through an address that it has worked out.
-fn is_read_through_register(image: &Image<'_>, word: u32) -> bool {
-    let (Some(mut pointer), mut known) = (image.entry.map(|entry| image.address(entry)), [None; Register::COUNT])
-    else {
-        return false;
-    };
+fn is_read_through_register(image: &Image<'_>, entry: u64, word: u32) -> bool {
+    let (mut pointer, mut known) = (entry, [None; Register::COUNT]);
     for _ in 0..2 * MAX_STEPS {
         let Some(instruction) = decode(image, pointer) else { break };
         for &effect in &instruction.effects {
